@@ -1,0 +1,96 @@
+"""KaFFPa, through KaHIP's C library where its wheel ships one, which saves copying the graph."""
+
+from __future__ import annotations
+
+import functools
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from partmap.adapters import Adapter, Capabilities, Request
+from partmap.checks import Array
+from partmap.errors import CapabilityError
+
+MODES = ("fast", "eco", "strong", "fastsocial", "ecosocial", "strongsocial")
+_DECLARATIONS = """
+int kahip_sizeof_idx();
+void kaffpa(int*, int*, int*, int*, int*, int*, double*, bool, int, int, int*, int*);
+void kaffpa_balance_NE(int*, int*, int*, int*, int*, int*, double*, bool, int, int, int*, int*);
+void kaffpa_balance(int*, int*, int*, int*, int*, int*, double*, bool, bool, int, int, int*, int*);
+void process_mapping(int*, int*, int*, int*, int*, int*, int*, int, int, int, double*, bool, int,
+                     int*, int*, int*);
+"""
+
+
+class KaFFPa(Adapter):
+    name = "kaffpa"
+    package = "kahip"
+    configs = ("eco", *(mode for mode in MODES if mode != "eco"))
+    options = ("perfectly_balance", "balance_edges")
+    capabilities = Capabilities(reproducible=True)
+
+    def partition(self, request: Request) -> Any:
+        if library() is None:
+            return _through_python(request)
+        ffi, kahip = library()
+        blocks = np.zeros(request.num_vertices, np.int32)
+        problem = *graph_arguments(request), [request.k], [request.imbalance]
+        rest = True, request.seed, MODES.index(request.config), [0], ffi.from_buffer("int[]", blocks)
+        if request.options.get("balance_edges"):
+            kahip.kaffpa_balance_NE(*problem, *rest)
+        elif request.options.get("perfectly_balance"):
+            kahip.kaffpa_balance(*problem, True, *rest)
+        else:
+            kahip.kaffpa(*problem, *rest)
+        return blocks
+
+
+@functools.cache
+def library() -> Any:
+    """cffi's handle and the 32-bit library, or None."""
+    import cffi
+
+    spec = find_spec("kahip")
+    site = Path(spec.origin).parents[1] if spec and spec.origin else None
+    for path in sorted(site.glob("lib*/libkahip.[sd]*")) if site else []:
+        ffi = cffi.FFI()
+        ffi.cdef(_DECLARATIONS)
+        try:
+            kahip = ffi.dlopen(str(path))
+            if kahip.kahip_sizeof_idx() == 4:
+                return ffi, kahip
+        except (OSError, AttributeError):
+            continue
+    return None
+
+
+def graph_arguments(request: Request) -> list[Any]:
+    """The five arguments with which each of KaHIP's C functions starts."""
+    ffi = library()[0]
+    arrays = request.vertex_weights, request.xadj, request.edge_weights, request.adjncy
+    pointers = [ffi.NULL if array is None else ffi.from_buffer("int[]", array) for array in arrays]
+    return [[request.num_vertices], *pointers]
+
+
+def _through_python(request: Request) -> Any:
+    import kahip
+
+    if any(request.options.values()):
+        raise CapabilityError("kaffpa's options need libkahip, which this kahip package lacks")
+
+    def listed(weights: Array | None, size: int) -> list[int]:
+        return [1] * size if weights is None else weights.tolist()
+
+    return kahip.kaffpa(
+        listed(request.vertex_weights, request.num_vertices),
+        request.xadj.tolist(),
+        listed(request.edge_weights, len(request.adjncy)),
+        request.adjncy.tolist(),
+        request.k,
+        request.imbalance,
+        True,
+        request.seed,
+        MODES.index(request.config),
+    )[1]

@@ -1,0 +1,65 @@
+"""How kernels are compiled.
+
+Kernels allocate nothing: a thin NumPy wrapper hands them their arrays, always of the same types.
+That keeps one signature each, makes compiling quick and spares inner loops reference counting.
+"""
+
+from __future__ import annotations
+
+import functools
+import logging
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+wide: Callable[[Any], int] = numba.int64
+"""Widen an integer, so that the helper it is passed to is compiled once and not for each width."""
+
+_OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Numba notices a change to a kernel's own file only, so the shared helpers go into its name.
+_HELPERS = ("heap.py", "moves.py", "rng.py", "topology.py")
+_STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _HELPERS))
+
+
+def kernel(function: F) -> F:
+    """Compile a loop that Python calls. It is cached on disk and releases the GIL."""
+    function.__qualname__ += f"_{_STAMP:08x}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package nor the user's cache folder can be written
+        return numba.njit(**_OPTIONS)(function)
+
+
+def helper(function: F) -> F:
+    """Compile a step that only kernels call."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def step(function: F) -> F:
+    """Paste a long helper into its one caller, so that it is optimized once and not twice."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("partmap.kernels").info(
+        "compiling kernels for this first run (up to 20 s); later runs start at once"
+    )
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("partmap."):
+            _announce()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,177 @@
+"""The bookkeeping that every local search shares: what a move gains, and making it.
+
+Each vertex near a border keeps one link for each block it touches, with the weight of its edges
+there. A gain then costs a look at the links and not at the edges, which matters at hubs.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.graph import Csr
+from partmap.kernels.jit import helper, kernel, wide
+from partmap.kernels.topology import UNIFORM, Topology, distance
+
+_LINK = np.dtype([("block", np.int32), ("edges", np.int32), ("weight", np.float64)])
+_VERTEX = np.dtype(
+    [("first", np.int64), ("links", np.int32), ("listed", np.bool_), ("fixed", np.bool_)],
+    align=True,
+)
+_MOST_CANDIDATES = 8
+
+
+class State(NamedTuple):
+    graph: Csr
+    topology: Topology
+    blocks: Array  # of each vertex; changed in place
+    room: Array  # capacity less load, of each block
+    vertices: Array  # _VERTEX; "first" is 0 until the vertex's links are made
+    links: Array  # _LINK
+    border: Array  # the listed vertices: all on a border, and some that were
+    counts: Array  # of listed vertices, and of links handed out
+
+
+def new_state(
+    graph: Csr, topology: Topology, blocks: Array, capacity: Array, fixed: Array | None = None
+) -> State:
+    """Prepare to change `blocks` in place. `fixed` marks the vertices that must stay."""
+    vertices = np.zeros(graph.n, _VERTEX)
+    if fixed is not None:
+        vertices["fixed"] = fixed
+    # Only the pages of `links` that are handed out are ever touched.
+    links = np.empty(min(len(graph.adjncy), graph.n * len(capacity)) + 1, _LINK)
+    border, counts = np.empty(graph.n, np.int32), np.array([0, 1], np.int64)
+    state = State(graph, topology, blocks, capacity.copy(), vertices, links, border, counts)
+    _find_border(state)
+    return state
+
+
+@helper
+def _add_link(state: State, v: int, block: int, weight: float) -> None:
+    vertex = state.vertices[v]
+    end = vertex["first"] + vertex["links"]
+    for i in range(vertex["first"], end):
+        link = state.links[i]
+        if link["block"] == block:
+            link["edges"] += 1
+            link["weight"] += weight
+            return
+    link = state.links[end]
+    link["block"], link["edges"], link["weight"] = block, 1, weight
+    vertex["links"] += 1
+
+
+@helper
+def _drop_link(state: State, v: int, block: int, weight: float) -> None:
+    vertex = state.vertices[v]
+    i = vertex["first"]
+    while state.links[i]["block"] != block:
+        i += 1
+    link = state.links[i]
+    link["edges"] -= 1
+    link["weight"] -= weight
+    if link["edges"] == 0:
+        vertex["links"] -= 1
+        last = state.links[vertex["first"] + vertex["links"]]
+        link["block"], link["edges"], link["weight"] = last["block"], last["edges"], last["weight"]
+
+
+@helper
+def enlist(state: State, v: int) -> None:
+    """Put `v` on the border list, and make its links if it has none yet."""
+    vertex = state.vertices[v]
+    if not vertex["listed"]:
+        vertex["listed"] = True
+        state.border[state.counts[0]] = v
+        state.counts[0] += 1
+    if vertex["first"] == 0:
+        xadj, adjncy, _, weights = state.graph
+        vertex["first"] = state.counts[1]
+        degree = xadj[v + 1] - xadj[v]
+        state.counts[1] += degree if degree < len(state.room) else len(state.room)
+        for e in range(xadj[v], xadj[v + 1]):
+            _add_link(state, v, wide(state.blocks[adjncy[e]]), weights[e])
+
+
+@kernel
+def _find_border(state: State) -> None:
+    xadj, adjncy, loads, _ = state.graph
+    for v in range(len(loads)):
+        block = state.blocks[v]
+        state.room[block] -= loads[v]
+        for e in range(xadj[v], xadj[v + 1]):
+            if state.blocks[adjncy[e]] != block:
+                enlist(state, v)
+                break
+
+
+@helper
+def is_inside(state: State, v: int) -> bool:
+    """Whether a vertex that has its links touches no block but its own."""
+    vertex = state.vertices[v]
+    if vertex["links"] == 1:
+        return state.links[vertex["first"]]["block"] == state.blocks[v]
+    return vertex["links"] == 0
+
+
+@helper
+def move(state: State, v: int, target: int) -> None:
+    xadj, adjncy, loads, weights = state.graph
+    source = wide(state.blocks[v])
+    state.blocks[v] = target
+    state.room[source] += loads[v]
+    state.room[target] -= loads[v]
+    for e in range(xadj[v], xadj[v + 1]):
+        u = wide(adjncy[e])
+        if state.vertices[u]["first"] != 0:
+            _drop_link(state, u, source, weights[e])
+            _add_link(state, u, target, weights[e])
+        if not state.vertices[u]["listed"]:
+            enlist(state, u)
+
+
+@helper
+def cost_at(state: State, v: int, block: int) -> float:
+    """What the edges of `v` would cost with `v` in `block`."""
+    vertex = state.vertices[v]
+    cost = 0.0
+    for i in range(vertex["first"], vertex["first"] + vertex["links"]):
+        link = state.links[i]
+        cost += link["weight"] * distance(state.topology, block, wide(link["block"]))
+    return cost
+
+
+@helper
+def best_move(state: State, v: int, room: Array, rank: Array) -> tuple[int, float]:
+    """The best block that `v` touches and may enter, or -1, and the gain of going there.
+
+    A block may be entered if it has `room`, or if `rank` is given and puts it before v's own.
+    """
+    vertex = state.vertices[v]
+    first, stop = vertex["first"], vertex["first"] + vertex["links"]
+    source, load = wide(state.blocks[v]), state.graph.vertex_weights[v]
+    uniform = state.topology.kind == UNIFORM
+    stay = least = 0.0
+    for i in range(first, stop):
+        least += state.links[i]["weight"]
+        if state.links[i]["block"] == source:
+            stay = -state.links[i]["weight"]
+    # With real distances each candidate costs a pass over the links, so a hub tries its heavy ones.
+    least = least / (stop - first) if stop - first > _MOST_CANDIDATES and not uniform else -1.0
+    best, lowest, tried = -1, np.inf, 0
+    for i in range(first, stop):
+        block, weight = wide(state.links[i]["block"]), state.links[i]["weight"]
+        if block == source or weight < least:
+            continue
+        if room[block] < load and not (len(rank) and rank[block] < rank[source]):
+            continue
+        cost = -weight if uniform else cost_at(state, v, block)
+        if cost < lowest or (cost == lowest and room[block] > room[best]):
+            best, lowest = block, cost
+        tried += not uniform
+        if tried == _MOST_CANDIDATES:
+            break
+    return best, (stay if uniform or best < 0 else cost_at(state, v, source)) - lowest

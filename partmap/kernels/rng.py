@@ -1,0 +1,40 @@
+"""Random numbers whose state is an argument, so that threads never share it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.kernels.jit import helper
+
+_MULTIPLIER = np.uint64(6364136223846793005)
+_INCREMENT = np.uint64(1442695040888963407)
+_HALF = np.uint64(32)
+
+
+def new_state(rng: np.random.Generator) -> Array:
+    return rng.integers(2**63, size=1, dtype=np.uint64)
+
+
+@helper
+def draw(state: Array) -> np.int64:
+    """32 random bits, the high half of a linear congruential generator."""
+    state[0] = state[0] * _MULTIPLIER + _INCREMENT
+    return np.int64(state[0] >> _HALF)
+
+
+@helper
+def below(state: Array, stop: int) -> np.int64:
+    return (draw(state) * stop) >> 32
+
+
+@helper
+def uniform(state: Array) -> np.float64:
+    return draw(state) * 2.0**-32
+
+
+@helper
+def shuffle(state: Array, items: Array, start: int, stop: int) -> None:
+    for i in range(start + 1, stop):
+        j = start + below(state, i - start + 1)
+        items[i], items[j] = items[j], items[i]

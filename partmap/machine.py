@@ -1,0 +1,315 @@
+"""The machine that a graph is placed on."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partmap.checks import (
+    MAX_LEVELS,
+    MAX_PES,
+    Array,
+    number_array,
+    read_only,
+    share_array,
+    weight_array,
+    whole_number,
+)
+from partmap.errors import InputError
+
+
+class Machine:
+    """Processing elements (PEs), a speed for each and a distance for each pair.
+
+    Build one with `hierarchy`, `tree`, `mesh`, `torus`, `from_distances`, `partmap.read_machine`
+    or `partmap.cluster`.
+
+    Attributes
+    ----------
+    num_pes : int
+        The number of PEs.
+    speeds : ndarray
+        Each PE's share of the work is proportional to its speed.
+    kind : str
+        ``"tree"``, ``"mesh"``, ``"torus"`` or ``"matrix"``.
+    """
+
+    kind: str
+
+    def __init__(self, num_pes: int, speeds: ArrayLike | None) -> None:
+        self.num_pes = whole_number(num_pes, "the number of PEs", 1, MAX_PES)
+        self.speeds = read_only(
+            np.ones(num_pes) if speeds is None else share_array(speeds, "speeds", num_pes)
+        )
+
+    @staticmethod
+    def hierarchy(
+        sizes: str | Sequence[int],
+        distances: str | Sequence[float] | None = None,
+        *,
+        speeds: ArrayLike | None = None,
+    ) -> Tree:
+        """Describe an even tree, innermost level first.
+
+        Parameters
+        ----------
+        sizes : str or sequence of int
+            ``"4:8:6"`` is 4 cores a socket, 8 sockets a node and 6 nodes.
+        distances : str or sequence of float, optional
+            The distance of two PEs whose lowest common level is i. By default 1, 10, 100, ...
+        speeds : array_like, optional
+            One positive number a PE.
+        """
+        counts = _counts(sizes, "hierarchy")
+        k = math.prod(counts)
+        firsts = [np.arange(0, k + 1, span) for span in np.cumprod(counts)]
+        return Tree(firsts, distances, speeds)
+
+    @staticmethod
+    def tree(
+        groups: Any,
+        distances: str | Sequence[float] | None = None,
+        *,
+        speeds: ArrayLike | None = None,
+    ) -> Tree:
+        """Describe a tree that may be uneven.
+
+        Parameters
+        ----------
+        groups : nested lists of int
+            A number is a lowest domain with that many PEs, and a list is a domain of domains.
+            ``[[4, 4, 4], [4, 2]]`` is two switches, over three nodes and two.
+        distances, speeds
+            As for `hierarchy`. A domain's level is its height above its deepest PE.
+        """
+        return Tree([np.cumsum([0, *spans]) for spans in _spans(groups)], distances, speeds)
+
+    @staticmethod
+    def mesh(shape: str | Sequence[int], *, speeds: ArrayLike | None = None) -> Grid:
+        """Describe a mesh, on which distance is the number of hops.
+
+        Parameters
+        ----------
+        shape : str or sequence of int
+            Such as ``"4x8"``. PEs are numbered in row-major order.
+        speeds : array_like, optional
+            One positive number a PE.
+        """
+        return Grid("mesh", _counts(shape, "mesh"), speeds)
+
+    @staticmethod
+    def torus(shape: str | Sequence[int], *, speeds: ArrayLike | None = None) -> Grid:
+        """Describe a mesh whose dimensions wrap around.
+
+        Parameters
+        ----------
+        shape, speeds
+            As for `mesh`.
+        """
+        return Grid("torus", _counts(shape, "torus"), speeds)
+
+    @staticmethod
+    def from_distances(matrix: ArrayLike, *, speeds: ArrayLike | None = None) -> Matrix:
+        """Describe any machine by the distance of each pair of PEs.
+
+        Parameters
+        ----------
+        matrix : array_like, shape (k, k)
+            Symmetric and non-negative, with zeros on the diagonal.
+        speeds : array_like, optional
+            One positive number a PE.
+        """
+        return Matrix(matrix, speeds)
+
+    def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
+        """Return the distances between PEs.
+
+        Parameters
+        ----------
+        a, b : int or array_like
+            PEs; arrays are broadcast against each other.
+        """
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"Machine({self}, {self.num_pes} PEs)"
+
+
+class Tree(Machine):
+    """A machine of nested domains, each a run of consecutive PEs.
+
+    Attributes
+    ----------
+    firsts : list of ndarray
+        For each level, innermost first: the first PE of each domain, and last `num_pes`.
+    distances : ndarray
+        The distance of each level.
+    hosts, slots : tuple of str, or None
+        Where each PE is, for launchers: its host, and its logical core there.
+    """
+
+    kind = "tree"
+
+    def __init__(
+        self,
+        firsts: list[Array],
+        distances: str | Sequence[float] | None,
+        speeds: ArrayLike | None,
+        hosts: Sequence[str] | None = None,
+        slots: Sequence[str] | None = None,
+    ) -> None:
+        super().__init__(int(firsts[-1][-1]), speeds)
+        self.firsts = [read_only(level.astype(np.int64)) for level in firsts]
+        self.distances = read_only(_distances(distances, len(firsts)))
+        self.hosts = None if hosts is None else tuple(hosts)
+        self.slots = None if slots is None else tuple(slots)
+
+    @property
+    def num_levels(self) -> int:
+        return len(self.firsts)
+
+    @property
+    def sizes(self) -> list[int] | None:
+        """The hierarchy, such as ``[4, 8, 6]``, if the tree is even."""
+        spans = [np.unique(np.diff(level)) for level in self.firsts]
+        if any(len(span) > 1 for span in spans):
+            return None
+        widths = [1] + [int(span[0]) for span in spans]
+        return [widths[i + 1] // widths[i] for i in range(self.num_levels)]
+
+    def domains(self, level: int) -> Array:
+        """The domain at `level` that each PE lies in."""
+        spans = np.diff(self.firsts[level])
+        return np.repeat(np.arange(len(spans), dtype=np.int32), spans)
+
+    def children(self, level: int, first: int, stop: int) -> Array:
+        """The first PE of each child of the domain that holds PEs `first` to `stop`, and `stop`."""
+        if level == 0:
+            return np.arange(first, stop + 1)
+        below = self.firsts[level - 1]
+        return below[np.searchsorted(below, first) : np.searchsorted(below, stop) + 1]
+
+    def common_level(self, a: ArrayLike, b: ArrayLike) -> Array:
+        """The lowest level at which two PEs share a domain; -1 for a PE and itself."""
+        left, right = np.asarray(a), np.asarray(b)
+        level = np.not_equal(left, right).astype(np.int8) - 1
+        for inner in range(self.num_levels - 1):
+            domain = self.domains(inner)
+            level = level + (domain[left] != domain[right])
+        return level
+
+    def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
+        return np.append(self.distances, 0)[self.common_level(a, b)]
+
+    def __str__(self) -> str:
+        sizes = self.sizes
+        shape = ":".join(map(str, sizes)) if sizes else f"uneven tree of {self.num_pes}"
+        return f"{shape} at {':'.join(f'{d:g}' for d in self.distances)}"
+
+
+class Grid(Machine):
+    """A mesh or a torus."""
+
+    def __init__(self, kind: str, shape: Sequence[int], speeds: ArrayLike | None) -> None:
+        super().__init__(math.prod(shape), speeds)
+        self.kind = kind
+        self.shape = tuple(shape)
+
+    def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
+        left, right = np.asarray(a, np.int64), np.asarray(b, np.int64)
+        hops = np.zeros((), np.int64)
+        for length in reversed(self.shape):
+            apart = np.abs(left % length - right % length)
+            hops = hops + (np.minimum(apart, length - apart) if self.kind == "torus" else apart)
+            left, right = left // length, right // length
+        return hops
+
+    def __str__(self) -> str:
+        return f"{self.kind} {'x'.join(map(str, self.shape))}"
+
+
+class Matrix(Machine):
+    """A machine given by its distance matrix."""
+
+    kind = "matrix"
+
+    def __init__(self, matrix: ArrayLike, speeds: ArrayLike | None) -> None:
+        table = number_array(matrix, "the distance matrix")
+        if table.ndim != 2 or table.shape[0] != table.shape[1]:
+            raise InputError(f"the distance matrix must be square, not of shape {table.shape}")
+        super().__init__(len(table), speeds)
+        table = weight_array(table, "distances", len(table))
+        for a, b in np.argwhere(~np.isclose(table, table.T, rtol=1e-9, atol=0))[:1]:
+            raise InputError(
+                f"the distance matrix must be symmetric, but [{a}, {b}] is {table[a, b]} "
+                f"and [{b}, {a}] is {table[b, a]}"
+            )
+        for a in np.flatnonzero(table.diagonal())[:1]:
+            raise InputError(f"a PE is 0 from itself, but distances[{a}, {a}] is {table[a, a]}")
+        self.matrix = read_only(np.maximum(table, table.T))
+
+    def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
+        return self.matrix[np.asarray(a), np.asarray(b)]
+
+    def __str__(self) -> str:
+        return f"distance matrix of {self.num_pes}"
+
+
+def as_machine(source: Any) -> Machine:
+    """Accept a Machine, or a hierarchy such as ``"4:8:6"``."""
+    if isinstance(source, Machine):
+        return source
+    if isinstance(source, str):
+        return Machine.hierarchy(source)
+    raise InputError(f"expected a Machine, not {type(source).__name__}; see Machine.hierarchy")
+
+
+def _counts(sizes: str | Sequence[int], name: str) -> list[int]:
+    if isinstance(sizes, str):
+        if not re.fullmatch(r"\s*\d{1,30}(\s*[:x×]\s*\d{1,30})*\s*", sizes):
+            example = "4:8:6" if name == "hierarchy" else "4x8"
+            raise InputError(f"the {name} {sizes!r} must be whole numbers such as {example}")
+        sizes = [int(size) for size in re.findall(r"\d+", sizes)]
+    if not np.iterable(sizes):
+        raise InputError(f"the {name} must be a list of sizes, not {sizes!r}")
+    counts = [whole_number(size, f"each size of the {name}", 1) for size in sizes]
+    whole_number(len(counts), f"the number of sizes in the {name}", 1, MAX_LEVELS)
+    whole_number(math.prod(counts), "the number of PEs", 1, MAX_PES)
+    return counts
+
+
+def _distances(distances: str | Sequence[float] | None, levels: int) -> Array:
+    if distances is None:
+        distances = [10**level for level in range(levels)]
+    elif isinstance(distances, str):
+        try:
+            distances = [float(distance) for distance in distances.split(":")]
+        except ValueError:
+            raise InputError(f"distances {distances!r} must be numbers such as 1:10:100") from None
+    array = number_array(distances, "distances")
+    if array.shape != (levels,):
+        raise InputError(
+            f"the machine has {levels} levels and needs as many distances, not {array.size}"
+        )
+    return weight_array(array, "distances", levels)
+
+
+def _spans(groups: Any, depth: int = 1) -> list[list[int]]:
+    """The number of PEs in each domain of each level."""
+    whole_number(depth, "the depth of the tree", 1, MAX_LEVELS)
+    if not isinstance(groups, list | tuple | np.ndarray):
+        return [[whole_number(groups, "the size of a domain", 1, MAX_PES)]]
+    if len(groups) == 0:
+        raise InputError("a domain of the tree is empty")
+    children = [_spans(group, depth + 1) for group in groups]
+    # A shallow child stands for itself on the levels above its own.
+    levels = [
+        [span for child in children for span in child[min(level, len(child) - 1)]]
+        for level in range(max(map(len, children)))
+    ]
+    return [*levels, [whole_number(sum(levels[0]), "the number of PEs", 1, MAX_PES)]]

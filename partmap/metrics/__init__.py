@@ -1,0 +1,1 @@
+"""Measures of a partition or mapping, computed from the true weights."""

@@ -1,0 +1,106 @@
+"""The balance bound, in exact integers."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from partmap.checks import Array, real_number
+from partmap.errors import InputError
+from partmap.metrics import exact
+
+_UNITS = 2**52  # the most that loads add up to inside kernels
+_ROUNDING = 1e-12  # fractional weights: ten of 0.1 fit into 1
+
+
+class Balance:
+    """How much each block may hold: ``(1 + ε) * ceil(share * W)``, without the ceil if fractional.
+
+    Attributes
+    ----------
+    loads : ndarray
+        The vertex weights as int64, rescaled if they are fractional or huge.
+    capacity : ndarray
+        Each block's bound, in the same unit.
+    shares : ndarray
+        Each block's share of the total.
+    """
+
+    def __init__(self, weights: Array, shares: Array, imbalance: float) -> None:
+        if weights.ndim != 1:
+            raise InputError(
+                f"the graph has {weights.shape[1]} weights a vertex, and only one can be balanced; "
+                "say which with --weight-column or read_graph(weight_column=...), counting from 0"
+            )
+        self.imbalance = real_number(imbalance, "imbalance")
+        self.weights = weights
+        self.shares = shares / shares.max() / (shares / shares.max()).sum()
+        self._whole = weights.dtype.kind == "i"
+        weight = exact.total(weights)
+        slack = 1 + Fraction(repr(self.imbalance))
+        distinct, self._kinds = _distinct_shares(shares)
+        if self._whole:
+            self._targets = [float(math.ceil(share * int(weight))) for share in distinct]
+            self._bounds = [int(slack * math.ceil(share * int(weight))) for share in distinct]
+            unit = 1 if weight <= _UNITS else int(np.gcd.reduce(weights))
+            unit = unit if weight <= _UNITS * unit else -(-int(weight) // _UNITS)
+            self.loads = weights.astype(np.int64) if unit == 1 else -(-weights // unit)
+            limits = [bound // unit for bound in self._bounds]
+        else:
+            self._targets = [float(share) * weight for share in distinct]
+            self.loads = np.rint(weights / (weight or 1) * _UNITS).astype(np.int64)
+            room = slack * Fraction(1 + _ROUNDING) * int(self.loads.sum())
+            limits = [int(room * share) for share in distinct]
+        # With an absurd ε, capacities are cut short so that they can still be added up.
+        most = [max(2**32, int(share * 2**61)) for share in distinct]
+        self.capacity = np.array(list(map(min, limits, most)), np.int64)[self._kinds]
+
+    @property
+    def k(self) -> int:
+        return len(self.shares)
+
+    def measure(self, blocks: Array) -> tuple[Array, float, bool]:
+        """The true load of each block, the imbalance, and whether the bound is met."""
+        loads = exact.totals_by(blocks, self.weights, self.k)
+        if self._whole:
+            fits = (loads <= np.array(self._bounds, object)[self._kinds]).all()
+        else:
+            fits = (exact.totals_by(blocks, self.loads, self.k) <= self.capacity).all()
+        used = loads > 0
+        with np.errstate(divide="ignore"):
+            ratios = loads[used].astype(float) / np.array(self._targets)[self._kinds[used]]
+        excess = float(ratios.max(initial=1.0)) - 1
+        # Rounding must not make a result that meets the bound look as if it did not.
+        return loads, min(excess, self.imbalance) if fits else excess, bool(fits)
+
+    def obstacle(self, fixed: Array | None = None) -> str:
+        """Why the bound could not be met."""
+        heaviest = int(self.loads.argmax())
+        if self.loads[heaviest] > self.capacity.max():
+            bound = (1 + self.imbalance) * max(self._targets)
+            return (
+                f"vertex {heaviest} alone weighs {self.weights[heaviest]:g}, "
+                f"and no block may hold more than {bound:g}"
+            )
+        if fixed is not None:
+            held = exact.totals_by(fixed[fixed >= 0], self.loads[fixed >= 0], self.k)
+            for block in np.flatnonzero(held > self.capacity)[:1]:
+                return f"the vertices fixed to block {block} alone are more than it may hold"
+        return "the vertex weights are too uneven to pack within it; allow a larger imbalance"
+
+
+def _distinct_shares(shares: Array) -> tuple[list[Fraction], Array]:
+    """The distinct shares as fractions of the whole, and which of them each block has."""
+    values, kinds, counts = np.unique(shares, return_inverse=True, return_counts=True)
+    exact_values = [Fraction(value / values[-1]) for value in values.tolist()]
+    if len(values) <= 64:
+        # A speed of 4/3 or 0.1 means that fraction. Rounding noise must not tip a ceil over.
+        simple = [value.limit_denominator(10**6) for value in exact_values]
+        exact_values = [
+            near if abs(near - value) <= 1e-15 * value else value
+            for near, value in zip(simple, exact_values, strict=True)
+        ]
+    whole = sum(value * count for value, count in zip(exact_values, counts.tolist(), strict=True))
+    return [value / whole for value in exact_values], kinds

@@ -1,0 +1,145 @@
+"""What partmap's functions return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from partmap.checks import Array
+
+
+@dataclass(frozen=True)
+class TaskRecord:
+    """One scheduled task.
+
+    Attributes
+    ----------
+    level : int
+        The level of the machine whose children it made, 0 being the innermost; -1 if none.
+    size : int
+        The vertices of its subgraph.
+    imbalance : float or None
+        The ε′ it was allowed.
+    backend : str
+        The backend it ran, or the name of the step.
+    threads : int
+        The threads it used.
+    start, end : float
+        Seconds since the first task was ready.
+    backend_seconds : float
+        The part of that time spent inside partitioners.
+    id : int
+        Its number.
+    after : tuple of int
+        The tasks it had to wait for.
+    """
+
+    level: int
+    size: int
+    imbalance: float | None
+    backend: str
+    threads: int
+    start: float
+    end: float
+    backend_seconds: float = 0.0
+    id: int = 0
+    after: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Report:
+    """What every result has.
+
+    Attributes
+    ----------
+    seconds : float
+        Wall time of the call.
+    timings : dict
+        Seconds ``"total"``, and seconds in ``"tasks"`` and inside the ``"backend"``, summed over
+        threads.
+    settings : dict
+        The arguments and versions needed to repeat the call.
+    trace : tuple of TaskRecord
+        The tasks that the scheduler ran.
+    """
+
+    seconds: float = 0.0
+    settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    trace: tuple[TaskRecord, ...] = field(default=(), repr=False)
+
+    @property
+    def timings(self) -> dict[str, float]:
+        return {
+            "total": self.seconds,
+            "tasks": sum(task.end - task.start for task in self.trace),
+            "backend": sum(task.backend_seconds for task in self.trace),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures and settings, without arrays or the trace, ready for JSON."""
+        shown = [part.name for part in fields(self) if part.repr]
+        timed = ["timings", "settings"] if self.settings else []
+        return {name: _plain(getattr(self, name)) for name in shown + timed}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(Report):
+    """A partition or a mapping, with its metrics, all from the graph's true weights.
+
+    Attributes
+    ----------
+    assignment : ndarray
+        The block or PE of each vertex.
+    balanced : bool
+        Whether every block is within the balance bound.
+    imbalance : float
+        The least ε for which that would be so.
+    cut : int or float
+        The weight of the edges between blocks.
+    cost : int or float or None
+        J, given a machine: weight times distance, with each edge counted twice.
+    level_cuts : tuple or None
+        On a tree, innermost first: the cut between the children of each level, the cuts of the
+        levels above included. The first is `cut`.
+    total_volume, max_volume : int or float
+        For each vertex, the number of other blocks it touches: summed over all vertices, and over
+        those of the block where that is largest.
+    loads : ndarray
+        The weight of each block.
+    raw_assignment : ndarray or None
+        From `partmap.partition`: the backend's answer before any repair.
+    positions : ndarray or None
+        From the self-organizing map: the learned point of each vertex.
+    """
+
+    assignment: Array = field(repr=False)
+    num_vertices: int
+    num_edges: int
+    num_blocks: int
+    balanced: bool
+    imbalance: float
+    cut: float
+    cost: float | None
+    level_cuts: tuple[float, ...] | None
+    total_volume: float
+    max_volume: float
+    loads: Array = field(repr=False)
+    raw_assignment: Array | None = field(default=None, repr=False)
+    positions: Array | None = field(default=None, repr=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Report):
+        return value.to_dict()
+    if is_dataclass(value):
+        return _plain(vars(value))
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,71 @@
+"""Call a backend in a worker process."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass
+
+from partmap.adapters import registry
+from partmap.adapters.call import Problem, call_adapter, trivial_answer
+from partmap.adapters.contract import Capabilities
+from partmap.adapters.registry import Backend
+from partmap.checks import Array
+from partmap.errors import PartmapError
+from partmap.scheduler import workers
+
+
+class _Clock(threading.local):
+    seconds = 0.0
+
+
+clock = _Clock()
+"""The time that this thread's calls have spent inside backends."""
+
+
+def run_backend(
+    backend: Backend, problem: Problem, seed: int, threads: int = 1, timeout: float | None = None
+) -> Array:
+    """The backend's answer, checked but not repaired."""
+    blocks = trivial_answer(problem)
+    if blocks is None:
+        threads = threads if backend.can("threads") else 1
+        arguments = backend, problem, seed % (2**31 - 1), threads
+        blocks, seconds = workers.call(str(backend), threads, timeout, call_adapter, *arguments)
+        clock.seconds += seconds
+    return blocks
+
+
+@dataclass(frozen=True)
+class BackendInfo:
+    """A backend's name, its version or why it is `missing`, and what it can do."""
+
+    name: str
+    version: str | None
+    missing: str | None
+    configs: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
+    capabilities: Capabilities | None = None
+
+
+def backends() -> list[BackendInfo]:
+    """List every known backend, after trying to load each.
+
+    Returns
+    -------
+    list of BackendInfo
+        With ``name``, ``version``, ``missing`` (the reason, or None), ``configs``, ``options``
+        and ``capabilities``.
+    """
+    return [describe(name) for name in registry.names()]
+
+
+def describe(name: str) -> BackendInfo:
+    try:
+        adapter = registry.load(name)
+        missing = adapter.missing()
+        version = None if missing else workers.call(name, 1, 60, adapter.version)
+    except PartmapError as error:
+        return BackendInfo(name, None, str(error))
+    return BackendInfo(
+        name, version, missing, adapter.configs, adapter.options, adapter.capabilities
+    )

@@ -1,0 +1,1 @@
+"""Ways of composing backends and kernels into partitions and mappings."""

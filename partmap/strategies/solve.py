@@ -1,0 +1,63 @@
+"""Have any backend solve any problem, making up for the capabilities that it lacks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from partmap.adapters.call import Problem, trivial_answer
+from partmap.adapters.registry import Backend
+from partmap.checks import Array
+from partmap.graph import Csr
+from partmap.kernels.subgraphs import contract
+from partmap.scheduler.native import run_backend
+
+
+def solve(
+    backend: Backend, problem: Problem, seed: int, threads: int = 1, timeout: float | None = None
+) -> Array:
+    """An assignment that keeps fixed vertices fixed. It may still need balancing."""
+    if (blocks := trivial_answer(problem)) is not None:
+        return blocks
+    if problem.fixed is not None and not backend.can("fixed_vertices"):
+        merged, clusters = _merge_fixed(problem, problem.fixed)
+        blocks = solve(backend, merged, seed, threads, timeout)[clusters]
+        blocks = _renamed(blocks, problem.fixed, problem.k)
+    elif problem.shares is not None and not backend.can("target_weights"):
+        n, k = problem.graph.n, problem.k
+        blocks = solve(backend, _with_ballast(problem, problem.shares), seed, threads, timeout)
+        blocks = _renamed(blocks, np.append(np.full(n, -1), np.arange(k)), k)[:n]
+    else:
+        blocks = run_backend(backend, problem, seed, threads, timeout)
+    return blocks if problem.fixed is None else np.where(problem.fixed >= 0, problem.fixed, blocks)
+
+
+def _merge_fixed(problem: Problem, fixed: Array) -> tuple[Problem, Array]:
+    """Contract each fixed set into one free vertex."""
+    names = np.where(fixed >= 0, fixed, problem.k + np.arange(len(fixed)))
+    used = np.zeros(problem.k + len(fixed), np.int32)
+    used[names] = 1
+    clusters = (np.cumsum(used, dtype=np.int32) - 1)[names]
+    graph = contract(problem.graph, clusters, int(used.sum()))
+    return replace(problem, graph=graph, fixed=None), clusters
+
+
+def _renamed(blocks: Array, wanted: Array, k: int) -> Array:
+    """Permute block numbers so that vertices with a `wanted` block are in it, where possible."""
+    holder = np.full(k, -1)
+    holder[wanted[wanted >= 0]] = blocks[wanted >= 0]
+    names = np.full(k, -1, np.int32)
+    names[holder[holder >= 0]] = np.flatnonzero(holder >= 0)
+    names[names < 0] = np.setdiff1d(np.arange(k), names)
+    return names[blocks]
+
+
+def _with_ballast(problem: Problem, shares: Array) -> Problem:
+    """Level unequal targets with an isolated vertex for each block, too heavy to share one."""
+    xadj, adjncy, loads, weights = problem.graph
+    targets = np.ceil(shares * int(loads.sum())).astype(np.int64)
+    ballast = 2 * targets.max() + 1 - targets
+    xadj = np.append(xadj, np.full(problem.k, xadj[-1]))
+    capacity = np.full(problem.k, max((problem.capacity + ballast).min(), 2 * targets.max() + 1))
+    return Problem(Csr(xadj, adjncy, np.append(loads, ballast), weights), capacity)
