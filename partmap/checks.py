@@ -20,7 +20,7 @@ MAX_VERTICES = 2**31 - 2
 MAX_EDGES = 2**40
 MAX_PES = 2**24
 MAX_LEVELS = 32
-_MAX_WEIGHT = 1e250  # leaves room to add weights up and multiply them by distances
+MAX_WEIGHT = 1e250  # leaves room to add weights up and multiply them by distances
 
 
 def whole_number(value: Any, name: str, least: int = 0, most: int | None = None) -> int:
@@ -39,6 +39,10 @@ def real_number(value: Any, name: str, *, positive: bool = False) -> float:
     if float(value) < 0 or (positive and value == 0):
         raise InputError(f"{name} must be {'above 0' if positive else '0 or more'}, not {value}")
     return float(value)
+
+
+def seconds_or_none(value: Any, name: str) -> float | None:
+    return None if value is None else real_number(value, name, positive=True)
 
 
 def one_of(value: Any, name: str, choices: Collection[str]) -> str:
@@ -94,11 +98,11 @@ def weight_array(values: ArrayLike, name: str, size: int, place: Place | None = 
     if array.size == 0:
         return array.astype(np.int64)
     lightest, heaviest = array.min().item(), array.max().item()
-    if not (lightest >= 0 and heaviest <= _MAX_WEIGHT):
-        bad = tuple(np.argwhere(~((array >= 0) & (array.astype(float) <= _MAX_WEIGHT)))[0])
+    if not (lightest >= 0 and heaviest <= MAX_WEIGHT):
+        bad = tuple(np.argwhere(~((array >= 0) & (array.astype(float) <= MAX_WEIGHT)))[0])
         where = place(int(bad[0])) if place else f"{name}[{', '.join(map(str, bad))}]"
         raise InputError(
-            f"{where} is {array[bad]}; it must not be negative, NaN or above {_MAX_WEIGHT:g}"
+            f"{where} is {array[bad]}; it must not be negative, NaN or above {MAX_WEIGHT:g}"
         )
     whole = array.dtype.kind != "f" or bool((array == np.floor(array)).all())
     return array.astype(np.int64 if whole and heaviest < 2**63 else np.float64, order="C")

@@ -1,5 +1,8 @@
 """Everything partmap raises or warns about."""
 
+import importlib
+from typing import Any
+
 
 class PartmapError(Exception):
     """Base class of every error that partmap raises."""
@@ -21,5 +24,20 @@ class BackendTimeoutError(BackendError):
     """A partitioner ran past its time limit and was stopped."""
 
 
+class InputWarning(UserWarning):
+    """A file was read in one of several possible ways, or a format cannot hold all of a graph."""
+
+
 class BalanceWarning(UserWarning):
     """A result does not meet the balance bound."""
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except (ImportError, RuntimeError) as error:
+        raise CapabilityError(
+            f"this needs {module}, which did not load ({str(error).splitlines()[0]}); "
+            f"install it with: pip install 'partmap[{extra}]'"
+        ) from None

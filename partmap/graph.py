@@ -42,6 +42,8 @@ class Graph:
         A point for each vertex, such as a mesh cell's centre.
     labels : ndarray or None
         The source's own id of each vertex.
+    base : int
+        The number that Scotch's files give the first vertex.
     """
 
     def __init__(
@@ -51,12 +53,14 @@ class Graph:
         coordinates: Array | None = None,
         labels: Array | None = None,
         vertex_sizes: Array | None = None,
+        base: int = 0,
     ) -> None:
         self._xadj, self._adjncy, edge_weights = adjacency
         self._edge_weights = _unless_ones(edge_weights)
         self._vertex_weights = _unless_ones(vertex_weights)
         self._coordinates = coordinates
         self._labels = labels
+        self._base = base
         self._vertex_sizes = _unless_ones(vertex_sizes)
 
     @classmethod
@@ -216,7 +220,7 @@ class Graph:
             if names.shape != (n,):
                 raise InputError(f"labels must have {n} entries, not shape {names.shape}")
         adjacency = self._xadj, self._adjncy, self._edge_weights
-        return Graph(adjacency, weights, points, names, self._vertex_sizes)
+        return Graph(adjacency, weights, points, names, self._vertex_sizes, self._base)
 
     def to_scipy(self) -> Any:
         """Return the symmetric adjacency matrix as a ``scipy.sparse.csr_array``."""
@@ -268,6 +272,10 @@ class Graph:
     def labels(self) -> Array | None:
         return None if self._labels is None else read_only(self._labels)
 
+    @property
+    def base(self) -> int:
+        return self._base
+
     def __repr__(self) -> str:
         return f"Graph({self.num_vertices} vertices, {self.num_edges} edges)"
 
@@ -311,6 +319,12 @@ def as_graph(source: Any) -> Graph:
         f"expected a Graph, a SciPy sparse matrix or a NetworkX graph, not "
         f"{type(source).__name__}; read files with partmap.read_graph"
     )
+
+
+def from_messages(n: int, senders: Array, receivers: Array, sizes: Array) -> Graph:
+    """The graph of some traffic: an edge weighs what its ends send each other, added up."""
+    ends = np.column_stack([np.minimum(senders, receivers), np.maximum(senders, receivers)])
+    return Graph.from_edges(ends[sizes > 0], num_vertices=n, edge_weights=sizes[sizes > 0])
 
 
 def is_unit(weights: Array) -> bool:

@@ -136,6 +136,10 @@ class Machine:
         """
         raise NotImplementedError
 
+    def launch_order(self) -> Array:
+        """Return the PEs in the order in which a launcher fills them by default."""
+        return np.arange(self.num_pes, dtype=np.int32)
+
     def __repr__(self) -> str:
         return f"Machine({self}, {self.num_pes} PEs)"
 
@@ -151,6 +155,8 @@ class Tree(Machine):
         The distance of each level.
     hosts, slots : tuple of str, or None
         Where each PE is, for launchers: its host, and its logical core there.
+    host_order : tuple of str
+        The hosts as the job lists them.
     """
 
     kind = "tree"
@@ -162,12 +168,20 @@ class Tree(Machine):
         speeds: ArrayLike | None,
         hosts: Sequence[str] | None = None,
         slots: Sequence[str] | None = None,
+        host_order: Sequence[str] | None = None,
     ) -> None:
         super().__init__(int(firsts[-1][-1]), speeds)
         self.firsts = [read_only(level.astype(np.int64)) for level in firsts]
         self.distances = read_only(_distances(distances, len(firsts)))
         self.hosts = None if hosts is None else tuple(hosts)
         self.slots = None if slots is None else tuple(slots)
+        self.host_order = tuple(host_order or dict.fromkeys(hosts or ()))
+
+    def launch_order(self) -> Array:
+        if self.hosts is None:
+            return super().launch_order()
+        turns = {host: turn for turn, host in enumerate(self.host_order)}
+        return np.argsort([turns[host] for host in self.hosts], kind="stable").astype(np.int32)
 
     @property
     def num_levels(self) -> int:

@@ -110,7 +110,9 @@ class Result(Report):
     loads : ndarray
         The weight of each block.
     raw_assignment : ndarray or None
-        From `partmap.partition`: the backend's answer before any repair.
+        The backend's or the method's answer before the last repair and refinement.
+    default_order_cost : int or float or None
+        With no more vertices than PEs: J in a launcher's default order, core by core.
     positions : ndarray or None
         From the self-organizing map: the learned point of each vertex.
     """
@@ -128,6 +130,7 @@ class Result(Report):
     max_volume: float
     loads: Array = field(repr=False)
     raw_assignment: Array | None = field(default=None, repr=False)
+    default_order_cost: float | None = None
     positions: Array | None = field(default=None, repr=False)
 
 

@@ -16,20 +16,23 @@ from partmap.checks import Array
 from partmap.kernels import rng as random
 from partmap.kernels.jit import helper, kernel, step, wide
 from partmap.kernels.moves import State, cost_at, is_inside, move
-from partmap.kernels.topology import UNIFORM
+from partmap.kernels.topology import UNIFORM, distance
 
-HOT, COLD, GIVE, SHARE = 0.22, 0.04, 7, 0.03
+# Temperatures, in units of a border vertex's edge weight. From about 0.4 on, borders melt.
+_HOT, _COLD = 0.22, 0.04
+# The excess that costs as much as a vertex's edges: this many vertices, or this share of a block.
+_GIVE_VERTICES, _GIVE_SHARE = 7, 0.03
 
 
-def anneal(state: State, rng: np.random.Generator, sweeps: int, heat: float = 1.0) -> None:
-    """Offer each border vertex a move `sweeps` times while cooling. `heat` scales temperatures."""
+def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
+    """Offer each border vertex a move `sweeps` times while cooling."""
     strength, load = _typical_border_vertex(state) if sweeps else (0, 0)
     if strength == 0:
         return
-    temperatures = np.linspace(HOT, COLD, sweeps) * strength * heat
-    # An excess of `give` costs as much as a vertex's edges: a few vertices, or less if coarse.
-    give = max(1.0, min(GIVE * load, SHARE * float(state.graph.vertex_weights.sum()) / len(state.room)))
-    stiffness = np.geomspace(0.1, 1, sweeps) * strength * heat / give**2
+    temperatures = np.linspace(_HOT, _COLD, sweeps) * strength
+    block = float(state.graph.vertex_weights.sum()) / len(state.room)
+    give = max(1.0, min(_GIVE_VERTICES * load, _GIVE_SHARE * block))
+    stiffness = np.geomspace(0.1, 1, sweeps) * strength / give**2
     seed = random.new_state(rng)
     # Short calls let Ctrl-C through.
     batch = max(4, 2_000_000 // int(state.counts[0]))
@@ -77,7 +80,9 @@ def _offer(state: State, v: int, temperature: float, stiffness: float, seed: Arr
                 loss += state.links[i]["weight"]
                 break
     else:
+        # Each border anneals at the scale of its own distance, so near and far ones cool together.
         loss = cost_at(state, v, target) - cost_at(state, v, source)
+        loss /= distance(state.topology, source, target) + 1e-30
     load, here, there = state.graph.vertex_weights[v], state.room[source], state.room[target]
     loss += stiffness * (
         _excess(there - load) - _excess(there) + _excess(here + load) - _excess(here)

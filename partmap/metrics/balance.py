@@ -7,8 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from partmap.checks import Array, real_number
+from partmap.checks import Array, one_of, real_number
 from partmap.errors import InputError
+from partmap.graph import Graph
 from partmap.metrics import exact
 
 _UNITS = 2**52  # the most that loads add up to inside kernels
@@ -89,6 +90,11 @@ class Balance:
             for block in np.flatnonzero(held > self.capacity)[:1]:
                 return f"the vertices fixed to block {block} alone are more than it may hold"
         return "the vertex weights are too uneven to pack within it; allow a larger imbalance"
+
+
+def weights_to_balance(graph: Graph, balance: str) -> Array:
+    by_degree = one_of(balance, "balance", ("weight", "degree")) == "degree"
+    return graph.degrees if by_degree else graph.vertex_weights
 
 
 def _distinct_shares(shares: Array) -> tuple[list[Fraction], Array]:

@@ -13,7 +13,7 @@ from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
 from partmap.machine import Machine, Tree, as_machine
 from partmap.metrics import exact
-from partmap.metrics.balance import Balance
+from partmap.metrics.balance import Balance, weights_to_balance
 from partmap.result import Result
 
 
@@ -25,6 +25,7 @@ def evaluate(
     k: int | None = None,
     imbalance: float = 0.03,
     target_weights: ArrayLike | None = None,
+    balance: str = "weight",
 ) -> Result:
     """Score any partition or mapping.
 
@@ -41,6 +42,8 @@ def evaluate(
         The ε that `Result.balanced` is judged by.
     target_weights : array_like, optional
         Each block's share, if not equal or the machine's speeds.
+    balance : {"weight", "degree"}
+        Whether a block's load is its vertices' weights or their numbers of edges.
 
     Returns
     -------
@@ -58,7 +61,8 @@ def evaluate(
     stop = MAX_PES if k is None else whole_number(k, "k", 1, MAX_PES)
     blocks = block_array(assignment, "assignment", graph.num_vertices, stop)
     shares = block_shares(k or int(blocks.max(initial=0)) + 1, target_weights)
-    return score(graph, blocks, Balance(graph.vertex_weights, shares, imbalance), machine)
+    bound = Balance(weights_to_balance(graph, balance), shares, imbalance)
+    return score(graph, blocks, bound, machine)
 
 
 def block_shares(k: int, target_weights: ArrayLike | None) -> Array:

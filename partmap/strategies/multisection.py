@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,11 +18,40 @@ from partmap.machine import Tree
 from partmap.metrics.balance import Balance
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
 from partmap.strategies.outcome import derive
+from partmap.strategies.presets import Preset, cost_shares
 from partmap.strategies.refinement import repair
-from partmap.strategies.solve import solve
+from partmap.strategies.search import Search
+from partmap.strategies.setup import Draft, Setup
+from partmap.strategies.solve import Run, default_backends, solve
 
 Splitter = Callable[[Problem, int, int], Job[Array]]
 """Makes the job that solves one split, from the problem, its level and a seed."""
+
+
+def multisection(setup: Setup, seed: int) -> Job[Draft]:
+    machine = setup.machine
+    assert isinstance(machine, Tree)
+    splitter: Splitter
+    if setup.preset is None:
+        assert setup.serial and setup.parallel
+        splitter, slack = OneRun(setup.serial, setup.parallel, setup.timeout), [1.0] * len(setup.serial)
+    else:
+        # Time and slack go where the distance is. The root measured better than the plain share.
+        shares = cost_shares(machine)
+        splitter, slack = partial(_search, setup, setup.preset, shares), np.sqrt(shares).tolist()
+    compact = setup.preset is not None
+    plan = Multisection(machine, setup.balance, splitter, slack if setup.adaptive else None, compact)
+    return Draft((yield from plan.job(setup.graph, seed)))
+
+
+def _search(
+    setup: Setup, preset: Preset, shares: Array, problem: Problem, level: int, seed: int
+) -> Job[Array]:
+    effort = preset.effort(shares[level])
+    if problem.graph.n == setup.graph.n and effort.starts > 1:
+        effort = replace(effort, starts=max(effort.starts, setup.spare_threads))
+    backends = [setup.serial[level]] if setup.serial else default_backends()
+    return Search(effort, [Run(b, setup.timeout) for b in backends], level).job(problem, seed)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from partmap.adapters import registry
 from partmap.adapters.call import Problem, unless_equal
 from partmap.adapters.registry import Backend
-from partmap.checks import Array, block_array, real_number
+from partmap.checks import Array, block_array, seconds_or_none
 from partmap.errors import BackendError, InputError
 from partmap.graph import as_graph, to_csr
 from partmap.metrics.balance import Balance
@@ -101,7 +101,7 @@ def partition(
             raise InputError(f"initial[{v}] is not the block that the vertex is fixed to")
     chosen = registry.resolve(backend, problem.needs()).with_options(options)
     chosen = chosen.made_reproducible() if reproducible else chosen
-    timeout = None if timeout is None else real_number(timeout, "timeout", positive=True)
+    timeout = seconds_or_none(timeout, "timeout")
     engine = Engine(threads)
     call = partial(_run, chosen, problem, seed, repair, timeout)
     most = ANY_NUMBER if may_use_threads(chosen, reproducible) else 1

@@ -15,22 +15,29 @@ class Effort:
     """What is spent on one split."""
 
     starts: int = 1  # independent tasks, each giving one partition
-    tries: int = 1  # backend runs that race within a start
+    tries: int = 1  # backend runs that race within a start, on a coarse graph
     sweeps: int = 0  # of annealing, on each level of each refinement
     generations: tuple[int, ...] = ()  # how many partitions are combined with another, by round
-    rounds: int = 1
-    coarse: bool = True
-    backends: tuple[str, ...] = ("metis:kway", "metis:recursive")
+
+
+@dataclass(frozen=True)
+class Polish:
+    """What is spent on refining a whole mapping against J."""
+
+    cycles: int
+    sweeps: int = 0
+    width: int = 2  # V-cycles side by side in each cycle
+    rounds: int = 2  # of local search, on each level
 
 
 @dataclass(frozen=True)
 class Preset:
-    """The effort for a level, by its share of the cost, and the last refinement of all of J."""
-
-    major: Effort
-    minor: Effort
+    major: Effort  # for a level with at least 40% of the expected cost
+    minor: Effort  # at least 10%
     slight: Effort
-    cycles: int
+    placement: Effort  # for the one split of a machine that is no tree
+    final: Polish  # after these
+    thorough: Polish  # for a mapping from elsewhere
 
     def effort(self, share: float) -> Effort:
         return self.major if share >= 0.4 else self.minor if share >= 0.1 else self.slight
@@ -40,22 +47,32 @@ PRESETS = {
     "fast": Preset(
         major=Effort(starts=2, tries=6, sweeps=50),
         minor=Effort(tries=2, sweeps=20),
-        slight=Effort(coarse=False),
-        cycles=0,
+        slight=Effort(),
+        placement=Effort(starts=2, tries=3, sweeps=50),
+        final=Polish(cycles=0),
+        thorough=Polish(cycles=2, sweeps=50),
     ),
     "eco": Preset(
         major=Effort(starts=4, tries=8, sweeps=60, generations=(2,)),
         minor=Effort(tries=4, sweeps=50),
-        slight=Effort(coarse=False, sweeps=20),
-        cycles=0,
+        slight=Effort(sweeps=20),
+        placement=Effort(starts=4, tries=6, sweeps=100, generations=(2,)),
+        final=Polish(cycles=0),
+        thorough=Polish(cycles=4, sweeps=100),
     ),
     "strong": Preset(
         major=Effort(starts=16, tries=12, sweeps=150, generations=(8, 4, 4, 2, 2)),
         minor=Effort(starts=4, tries=6, sweeps=100, generations=(2, 1)),
         slight=Effort(tries=2, sweeps=100),
-        cycles=2,
+        placement=Effort(starts=12, tries=9, sweeps=200, generations=(6, 4, 2, 2)),
+        final=Polish(cycles=1, sweeps=100),
+        thorough=Polish(cycles=12, sweeps=200),
     ),
 }
+QUICKEST = Preset(Effort(), Effort(), Effort(), Effort(), Polish(0), Polish(0))
+"""The first mapping within a time limit."""
+CHEAP_POLISH = Polish(cycles=1, width=1)
+"""For methods whose worth is their speed."""
 
 
 def cost_shares(machine: Tree) -> Array:

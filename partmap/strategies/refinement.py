@@ -94,7 +94,6 @@ class Refiner:
     topology: Topology = CUT
     sweeps: int = 0  # of annealing, on each level
     rounds: int = 1  # of local search, on each level
-    heat: float = 1.0  # the distance that annealing's temperatures are scaled to
 
     def judge(self, graph: Csr, blocks: Array) -> Candidate:
         excess = loads_of(graph, blocks, len(self.capacity)) - self.capacity
@@ -108,7 +107,7 @@ class Refiner:
         cancel.check()
         blocks = blocks.copy()
         state = new_state(level.graph, self.topology, blocks, self.capacity, level.pinned)
-        anneal(state, rng, self.sweeps, self.heat)
+        anneal(state, rng, self.sweeps)
         fits = rebalance(state, jump=finest)
         local_search(state, rng, self.rounds, 25)
         if finest and not fits:

@@ -9,76 +9,67 @@ from functools import partial
 import numpy as np
 
 from partmap.adapters.call import Problem
-from partmap.adapters.registry import Backend
 from partmap.checks import Array
 from partmap.kernels.topology import CUT, Topology
 from partmap.scheduler.task import Job, Task, single
 from partmap.strategies.outcome import derive
 from partmap.strategies.presets import Effort
 from partmap.strategies.refinement import Candidate, Level, Refiner, coarsen_to
-from partmap.strategies.solve import solve
+from partmap.strategies.solve import Solver
 
-LARGE = 150_000  # vertices; a larger graph is coarsened once, and searched in that form
-RACE_SIZE = 100  # vertices a block, where the tries of a start are made
+_LARGE = 50_000  # vertices; a much larger graph is coarsened to this once, and searched so
+_RACE_SIZE = 100  # vertices a block, where the tries of a start are made
 
 
 @dataclass(frozen=True)
 class Search:
     effort: Effort
-    backends: Sequence[Backend]  # the tries take turns among them
-    timeout: float | None = None
+    solvers: Sequence[Solver]  # the tries take turns among them
     level: int = 0
     topology: Topology = CUT
 
     def job(self, problem: Problem, seed: int) -> Job[Array]:
-        refiner = Refiner(problem.capacity, self.topology, self.effort.sweeps, self.effort.rounds)
-        finest = Level(problem.graph, problem.fixed)
-        size = max(LARGE // 3, 3 * RACE_SIZE * problem.k)
+        refiner = Refiner(problem.capacity, self.topology, self.effort.sweeps)
+        size = max(_LARGE, 3 * _RACE_SIZE * problem.k)
         if problem.graph.n <= 3 * size or self.effort.starts == 1:
             return (yield from self._evolve(refiner, problem, seed)).blocks
-        shrink = partial(_coarsen, finest, problem.k, size, np.random.default_rng(seed))
+        shrink = partial(_coarsen, problem, size, np.random.default_rng(seed))
         levels = yield from single(self._task(shrink, problem, "coarsen"))
         best = yield from self._evolve(refiner, _on(problem, levels[-1]), seed)
         grow = partial(refiner.uncoarsen, levels, best.blocks, np.random.default_rng(seed))
         return (yield from single(self._task(grow, problem, "refine"))).blocks
 
     def _evolve(self, refiner: Refiner, problem: Problem, seed: int) -> Job[Candidate]:
-        finest, effort = Level(problem.graph, problem.fixed), self.effort
         population: list[Candidate] = yield [
             self._task(
                 partial(self._start, refiner, problem, derive(seed, i), i),
                 problem,
-                str(self._backend(i * effort.tries)),
+                str(self._solver(i * self.effort.tries)),
             )
-            for i in range(effort.starts)
+            for i in range(self.effort.starts)
         ]
         rng = np.random.default_rng(seed)
-        for generation, width in enumerate(effort.generations):
+        combine = partial(refiner.v_cycle, Level(problem.graph, problem.fixed))
+        for generation, width in enumerate(self.effort.generations):
             population.sort(key=Candidate.rank)
             if population[0].rank() == (0, 0):
                 break
             # Each of the leaders mates with any other. A child replaces its leader, which keeps
             # the population diverse.
             calls = []
-            for i in range(width):
-                others = population[: i % len(population)] + population[i % len(population) + 1 :]
+            for i, leader in enumerate(population[:width]):
+                others = population[:i] + population[i + 1 :]
                 mate = others[int(rng.random() ** 2 * len(others))] if others else None
-                leader = population[i % len(population)]
-                calls.append(partial(refiner.v_cycle, finest, leader, derive(seed, generation, i), mate))
-            children = yield [self._task(call, problem, "combine") for call in calls]
-            population = children + population[width:]
+                calls.append(partial(combine, leader, derive(seed, generation, i), mate))
+            population[:width] = yield [self._task(call, problem, "combine") for call in calls]
         return min(population, key=Candidate.rank)
 
     def _start(self, refiner: Refiner, problem: Problem, seed: int, number: int) -> Candidate:
         """Partition a coarse graph many times, and drop the worse tries on the way back up."""
         rng, tries = np.random.default_rng(seed), self.effort.tries
-        finest = Level(problem.graph, problem.fixed)
-        levels = _coarsen(finest, problem.k, RACE_SIZE * problem.k, rng) if self.effort.coarse else [finest]
+        levels = _coarsen(problem, _RACE_SIZE * problem.k if tries > 1 else problem.graph.n, rng)
         coarse = _on(problem, levels[-1])
-        field = [
-            solve(self._backend(number * tries + i), coarse, derive(seed, i), 1, self.timeout)
-            for i in range(tries)
-        ]
+        field = [self._solver(number * tries + i)(coarse, derive(seed, i)) for i in range(tries)]
         while len(field) > 1 and len(levels) > 1:
             level = levels.pop()
             field = [refiner.polish(level, blocks, rng, finest=False) for blocks in field]
@@ -86,16 +77,17 @@ class Search:
             field = [blocks[level.clusters] for blocks in field[: -(-len(field) // 3)]]
         return min((refiner.uncoarsen(levels, blocks, rng) for blocks in field), key=Candidate.rank)
 
-    def _backend(self, turn: int) -> Backend:
-        return self.backends[turn % len(self.backends)]
+    def _solver(self, turn: int) -> Solver:
+        return self.solvers[turn % len(self.solvers)]
 
     def _task(self, call: partial[object], problem: Problem, label: str) -> Task:
         return Task(call, problem.graph.n, label, self.level, problem.slack())
 
 
-def _coarsen(finest: Level, k: int, size: int, rng: np.random.Generator) -> list[Level]:
-    limit = max(2, 4 * int(finest.graph.vertex_weights.sum()) // size)
-    return coarsen_to(finest, np.zeros(finest.graph.n, np.int32), 2 * size, limit, rng)
+def _coarsen(problem: Problem, size: int, rng: np.random.Generator) -> list[Level]:
+    graph = problem.graph
+    limit = max(2, 4 * int(graph.vertex_weights.sum()) // max(1, size))
+    return coarsen_to(Level(graph, problem.fixed), np.zeros(graph.n, np.int32), 2 * size, limit, rng)
 
 
 def _on(problem: Problem, level: Level) -> Problem:

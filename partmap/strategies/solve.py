@@ -2,16 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from partmap.adapters import registry
 from partmap.adapters.call import Problem, trivial_answer
 from partmap.adapters.registry import Backend
 from partmap.checks import Array
 from partmap.graph import Csr
 from partmap.kernels.subgraphs import contract
 from partmap.scheduler.native import run_backend
+
+Solver = Callable[[Problem, int], Array]
+"""Gives blocks for a problem and a seed. Its ``str`` names it in the trace."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """The solver that runs a backend on one thread."""
+
+    backend: Backend
+    timeout: float | None = None
+    grid: tuple[str, tuple[int, ...]] | None = None
+
+    def __call__(self, problem: Problem, seed: int) -> Array:
+        return solve(self.backend, replace(problem, grid=self.grid), seed, 1, self.timeout)
+
+    def __str__(self) -> str:
+        return str(self.backend)
+
+
+def default_backends() -> list[Backend]:
+    """What presets start from. Annealing does the rest, so speed and variety count most."""
+    if registry.is_installed("metis"):
+        return [registry.resolve("metis:kway"), registry.resolve("metis:recursive")]
+    return [registry.resolve(None).made_reproducible()]
 
 
 def solve(

@@ -1,0 +1,1 @@
+"""Files: one module a format, over shared decoding, tables and atomic writing."""

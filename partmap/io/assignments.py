@@ -1,0 +1,95 @@
+"""Files that give each vertex a block: a plain column, pairs of id and block, or Scotch's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partmap.checks import MAX_PES, Array, block_array, one_of
+from partmap.digits import table_rows
+from partmap.graph import as_graph
+from partmap.io.ids import id_column, row_order
+from partmap.io.output import write_chunks
+from partmap.io.rows import is_comment, words
+from partmap.io.scotch import vertex_ids
+from partmap.io.source import PathLike, Source, plain_suffix
+from partmap.io.table import Table
+
+FORMATS = ("plain", "pairs", "scotch")
+_BLOCKS = {"block", "part", "partition", "pe"}
+
+
+def write_assignment(
+    path: PathLike, assignment: ArrayLike, graph: Any = None, format: str | None = None
+) -> None:
+    """Write each vertex's block, atomically.
+
+    Parameters
+    ----------
+    path : path
+    assignment : array_like
+    graph : Graph, optional
+        Gives the vertices' own ids.
+    format : {"plain", "pairs", "scotch"}, optional
+        One block a line; an id and a block a line; or a Scotch mapping file. By default pairs if
+        the graph has its own ids, and plain if not.
+    """
+    n = np.size(assignment) if graph is None else (graph := as_graph(graph)).num_vertices
+    blocks = block_array(assignment, "assignment", n, MAX_PES)
+    has_ids = graph is not None and graph.labels is not None
+    format = one_of(format or ("pairs" if has_ids else "plain"), "assignment format", FORMATS)
+    ids = id_column if format == "pairs" else vertex_ids
+    columns = [] if format == "plain" else [np.arange(n) if graph is None else ids(graph)]
+    separator = "," if format == "pairs" and plain_suffix(path) == ".csv" else "\t"
+    count = [f"{n}\n".encode()] if format == "scotch" else []
+    write_chunks(path, [*count, *table_rows([*columns, blocks], separator)])
+
+
+def read_assignment(path: PathLike, graph: Any = None, *, k: int | None = None) -> Array:
+    """Read a partition or mapping in any format that `write_assignment` writes.
+
+    Parameters
+    ----------
+    path : path
+    graph : Graph, optional
+        The file must cover exactly its vertices, and its ids put the pairs in order. Without
+        it, ids must count up from 0 or 1.
+    k : int, optional
+        Blocks must be below this.
+
+    Returns
+    -------
+    ndarray
+        The 0-based block of each vertex.
+    """
+    source, graph = Source(path), None if graph is None else as_graph(graph)
+    claimed = _take_scotch_count(source)
+    table = Table(source)
+    if claimed not in (None, len(table)):
+        raise source.error(f"the first line says {claimed} vertices, but {len(table)} follow", 1)
+    if table.width > 2:
+        raise table.error(0, f"expected a block, or an id and a block, not {table.width} fields")
+    column = 0 if table.width < 2 or table.find(_BLOCKS) == 0 else 1
+    blocks = table.integers(table.column(column), "the block", 0, (k or MAX_PES) - 1)
+    if graph is not None and len(table) != graph.num_vertices:
+        cause = f"it has {len(table)} blocks, but the graph has {graph.num_vertices} vertices"
+        raise table.error(min(len(table), graph.num_vertices), cause)
+    if table.width == 2:
+        labels, base = (None, 0) if graph is None else (graph.labels, graph.base)
+        if claimed is not None and labels is not None:
+            labels = vertex_ids(graph)
+        blocks = blocks[row_order(table, table.column(1 - column), labels, base)]
+    return blocks.astype(np.int32)
+
+
+def _take_scotch_count(source: Source) -> int | None:
+    """Blank out the lone number that a Scotch mapping starts with, and return it."""
+    rows = [(i, words(line)) for i, line in enumerate(source.head()[:50]) if not is_comment(line)]
+    rows = [(i, row) for i, row in rows if row and row[0].isdecimal()]
+    if len(rows) < 2 or len(rows[0][1]) != 1 or any(len(row) != 2 for _, row in rows[1:3]):
+        return None
+    above = rows[0][0] + 1
+    source.text = b"\n" * above + source.text.split(b"\n", above)[-1]
+    return int(rows[0][1][0][:20])

@@ -1,0 +1,76 @@
+"""Vertices' own ids, in the tables that we read and write."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from partmap.checks import MAX_VERTICES, Array
+from partmap.graph import Graph
+from partmap.io.output import quoted
+from partmap.io.rows import Selection
+from partmap.io.table import Table
+from partmap.kernels import scan
+
+
+def read_ids(table: Table, fields: Selection) -> tuple[Array, Array]:
+    """Number the distinct ids, and list them: numbers rising, or names as they appear."""
+    ids = _whole_numbers(table, fields)
+    if ids is None:
+        numbers, names = table.names(fields, "an id")
+        return numbers, np.array(names, object)
+    if ids.min() >= 0 and (last := ids.max()) < min(MAX_VERTICES, 4 * len(ids)):
+        used = np.zeros(last + 1, np.bool_)
+        used[ids] = True
+        if used.all():
+            return ids, np.arange(len(used))
+        return (np.cumsum(used, dtype=np.int32) - 1).take(ids), np.flatnonzero(used)
+    numbers, distinct = scan.number_distinct(ids)
+    labels, ranks = np.unique(distinct, return_inverse=True)
+    return ranks.astype(np.int32).take(numbers), labels
+
+
+def _whole_numbers(table: Table, fields: Selection) -> Array | None:
+    kinds = table.kinds[fields]
+    if kinds.any() and np.isin(kinds, (scan.TEXT, scan.PADDED, scan.PADDED + scan.LONG)).any():
+        return None
+    ids = table.numbers(fields, "the id")
+    if ids.dtype.kind == "f":  # such as 7.0, from numpy.savetxt
+        return ids.astype(np.int64) if ((ids % 1 == 0) & (abs(ids) < 2**53)).all() else None
+    return ids
+
+
+def id_column(graph: Graph) -> Array:
+    """Each vertex's own id, ready to be written."""
+    labels = graph.labels
+    if labels is None:
+        return np.arange(graph.num_vertices)
+    return labels if labels.dtype.kind == "i" else np.array(list(map(quoted, labels)), str)
+
+
+def look_up(table: Table, fields: Selection, labels: Array) -> Array:
+    """The vertices that have these ids."""
+    if labels.dtype.kind == "i":
+        numbers, ids = read_ids(table, fields)
+        wanted = ids.tolist()
+    else:
+        numbers, wanted = table.names(fields, "the id")
+    known = map(str, labels) if isinstance(wanted[0], str) else labels.tolist()
+    index = dict(zip(known, range(len(labels)), strict=True))
+    vertices = np.array([index.get(name, -1) for name in wanted])[numbers]
+    table.refuse(fields, vertices < 0, lambda text: f"the graph has no vertex with the id {text}")
+    return vertices
+
+
+def row_order(table: Table, fields: Selection, labels: Array | None, base: int = 0) -> Array:
+    """The row of each vertex, in a table with one each. Without labels, ids count from 0 or 1."""
+    if labels is None:
+        first = int(table.integers(fields, "the id", 0, 2**62).min())
+        base = first if first in (1, base) else 0
+        vertices = table.integers(fields, "the id", base, base + len(table) - 1) - base
+    else:
+        vertices = look_up(table, fields, labels)
+    order = np.unique(vertices, return_index=True)[1]
+    repeated = np.ones(len(vertices), np.bool_)
+    repeated[order] = False
+    table.refuse(fields, repeated, lambda text: f"the id {text} appears twice")
+    return order

@@ -1,0 +1,101 @@
+"""METIS graph files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap import arcs
+from partmap.checks import MAX_EDGES, MAX_VERTICES, Array
+from partmap.digits import metis_text
+from partmap.graph import Graph, is_unit
+from partmap.io.rows import Rows, Selection, count_preamble
+from partmap.io.source import Source
+
+
+class _Header(NamedTuple):
+    n: int
+    m: int
+    sizes: int  # how many of each a vertex or an edge has
+    loads: int
+    weights: int
+
+
+def read(source: Source) -> Graph:
+    rows = Rows(source, count_preamble(source), blank_rows=True)
+    header = _header(rows)
+    n, before, stride = header.n, header.sizes + header.loads, 1 + header.weights
+    offsets = _vertex_rows(rows, n)
+    counts = np.diff(offsets) - before
+    for v in np.flatnonzero((counts < 0) | (counts & header.weights != 0))[:1]:
+        lack = "its size or a weight" if counts[v] < 0 else "the weight of its last edge"
+        raise rows.error(v + 1, f"vertex {v + 1} lacks {lack}, which the header's format promises")
+    fields: Selection = slice(offsets[0], offsets[-1], stride)
+    weight_fields: Selection = slice(offsets[0] + 1, offsets[-1], stride)
+    leading = offsets[:-1, None] + np.arange(before if n else 0)
+    if before:
+        rest = np.delete(np.arange(offsets[0], offsets[-1]), leading.ravel() - offsets[0])
+        fields, weight_fields = rest[::stride], rest[1::stride]
+    heads = rows.integers(fields, "the neighbour", 1, n).astype(np.int32)
+    heads -= 1
+    tails = np.repeat(np.arange(n, dtype=np.int32), counts >> header.weights)
+    weights = rows.weights(weight_fields, "the edge weight") if header.weights else None
+    with source.blamed():
+        adjacency = arcs.from_symmetric(
+            n, tails, heads, weights, lambda v: f"vertex {v + 1} (line {rows.line(v + 1)})"
+        )
+    if 2 * header.m not in (len(heads), len(adjacency[1])):
+        loops = int((tails == heads).sum())
+        if 2 * header.m not in (len(heads) - loops, len(heads) + loops):
+            found = len(adjacency[1]) // 2
+            raise rows.error(0, f"the header says {header.m} edges, but the file lists {found}")
+    sizes = rows.weights(leading[:, :1].ravel(), "the vertex size") if header.sizes else None
+    graph = Graph(adjacency, vertex_sizes=sizes)
+    if not header.loads or not n:
+        return graph
+    loads = rows.weights(leading[:, header.sizes :].ravel(), "the vertex weight")
+    return graph.replace(vertex_weights=loads.reshape(n, header.loads))
+
+
+def _header(rows: Rows) -> _Header:
+    count, size = int(rows.offsets[1]), len(rows.source.text)
+    if not 2 <= count <= 4:
+        raise rows.error(0, f"a METIS header has 2 to 4 numbers (n m fmt ncon), not {count}")
+    n = rows.integer(0, "the number of vertices", MAX_VERTICES)
+    m = rows.integer(1, "the number of edges", MAX_EDGES)
+    fmt = rows.integer(2, "the format", MAX_EDGES) if count > 2 else 0
+    ncon = rows.integer(3, "the number of weights a vertex", size) if count > 3 else 0
+    if fmt not in (0, 1, 10, 11, 100, 101, 110, 111):
+        raise rows.error(0, f"the format {fmt} must be up to three digits, each 0 or 1")
+    if ncon > 1 and not fmt // 10 % 10:
+        raise rows.error(0, f"the header gives {ncon} weights a vertex, but its format has none")
+    if n > size or m > size:
+        raise rows.error(
+            0, f"the header claims {n} vertices and {m} edges, more than {size} bytes can hold"
+        )
+    return _Header(n, m, fmt // 100, fmt // 10 % 10 * max(ncon, 1), fmt % 10)
+
+
+def _vertex_rows(rows: Rows, n: int) -> Array:
+    offsets = rows.offsets[1:]
+    if len(offsets) == n and rows.source.text.endswith(b"\n"):
+        offsets = np.append(offsets, offsets[-1])  # an isolated last vertex, with no newline
+    if len(offsets) <= n:
+        found = len(rows) - 1
+        raise rows.error(found, f"the file ends after {found} vertices, but its header says {n}")
+    if offsets[-1] > offsets[n]:
+        raise rows.error(
+            rows.row_of(offsets[n]),
+            f"there are more vertices than the header's {n} (an empty line is one too)",
+        )
+    return offsets[: n + 1]
+
+
+def write(graph: Graph) -> Iterator[bytes]:
+    sizes, loads, weights = (
+        None if is_unit(values) else values
+        for values in (graph.vertex_sizes, graph.vertex_weights, graph.edge_weights)
+    )
+    return metis_text(graph.xadj, graph.adjncy, sizes, loads, weights)

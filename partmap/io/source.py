@@ -1,0 +1,146 @@
+"""The one place where files are opened, decompressed and decoded."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import functools
+import importlib
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from partmap.errors import InputError, InputWarning
+
+PathLike = str | os.PathLike[str]
+COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+_MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "lzma"} | {b"BZh%d1AY" % i: "bz2" for i in range(1, 10)}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Windows-1252, with its five unassigned bytes kept as they are.
+_WESTERN: Any = "".join(bytes([i]).decode("cp1252", "ignore") or chr(i) for i in range(256))
+_HEAD_BYTES = 1 << 17
+
+
+class Source:
+    """A file's content, or standard input's if the path is ``-``."""
+
+    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"expected the path of a file, not {type(path).__name__}")
+        self.path = os.fspath(path)
+        self.name = "standard input" if self.path == "-" else self.path
+        self.suffix = plain_suffix(self.path)
+        self.guessed_encoding = False
+        self._encoding = encoding
+        try:
+            self.raw = sys.stdin.buffer.read() if self.path == "-" else Path(path).read_bytes()
+        except (OSError, ValueError) as error:
+            raise self.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+        modules = [module for magic, module in _MAGIC.items() if self.raw.startswith(magic)]
+        self.is_plain_file = not modules and os.path.isfile(self.path)
+        for module in modules:
+            try:
+                self.raw = importlib.import_module(module).decompress(self.raw)
+            except Exception as error:
+                raise self.error(f"the {module} data is damaged or cut short: {error}") from None
+
+    @functools.cached_property
+    def text(self) -> bytes:
+        """The content as UTF-8, with a line feed at the end of each line but perhaps the last."""
+        text = self.raw
+        encoding = self.marked_encoding or self._encoding
+        if encoding or not text.isascii():
+            decoded = self._decode(encoding)
+            for odd, plain in ("\ufeff", ""), ("\u200b", ""), ("\u00a0", " "), ("\u2212", "-"):
+                decoded = decoded.replace(odd, plain)
+            text = decoded.encode()
+        if (at := text.find(b"\0")) >= 0:
+            what = "a zip archive or a workbook" if text.startswith(b"PK") else "binary data"
+            raise self.error(f"expected text, but found {what}", text.count(b"\n", 0, at) + 1)
+        if b"\r" in text:
+            text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return text.removesuffix(b"\x1a")
+
+    @property
+    def marked_encoding(self) -> str | None:
+        for mark, encoding in _MARKS.items():
+            if self.raw.startswith(mark):
+                return encoding
+        start = self.raw[:64]
+        for encoding, high, low in ("utf-16-le", 1, 0), ("utf-16-be", 0, 1):
+            if start[high::2].count(0) > len(start) // 4 and 0 not in start[low::2]:
+                return encoding
+        return None
+
+    def lines(self) -> list[str]:
+        return self.text.decode().split("\n")
+
+    def head(self) -> list[str]:
+        """The first lines: enough to tell formats and separators apart."""
+        size = _HEAD_BYTES
+        while size < len(self.text) and self.text.count(b"\n", 0, size) < 20:
+            size *= 4
+        lines = self.text[:size].decode(errors="replace").split("\n")
+        return lines if size >= len(self.text) else lines[:-1]
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{f', line {line}' if line else ''}: {cause}")
+
+    def warn(self, cause: str, line: int | None = None) -> None:
+        warnings.warn(str(self.error(cause, line)), InputWarning, stacklevel=2)
+
+    @contextlib.contextmanager
+    def blamed(self, line: int | None = None) -> Iterator[None]:
+        """Add the file's name to errors that lack it."""
+        try:
+            yield
+        except InputError as error:
+            if str(error).startswith((f"{self.name}:", f"{self.name}, line")):
+                raise
+            raise self.error(str(error), line) from None
+
+    def document(self, kind: str, version: int) -> dict[str, Any]:
+        """One of our own JSON files, of `version` or earlier."""
+        try:
+            content = json.loads(self.text)
+        except (ValueError, RecursionError) as error:
+            if isinstance(error, InputError):
+                raise
+            cause, line = getattr(error, "msg", error), getattr(error, "lineno", None)
+            raise self.error(f"not valid JSON: {cause}", line) from None
+        if not isinstance(content, dict) or content.get("format") != kind:
+            raise self.error(f'not a {kind} file: it lacks "format": "{kind}"')
+        if content.get("version") not in range(1, version + 1):
+            raise self.error(
+                f"format version {content.get('version')!r} is not one that this partmap reads "
+                f"(up to {version}); a newer partmap may"
+            )
+        return content
+
+    def _decode(self, encoding: str | None) -> str:
+        try:
+            return self.raw.decode(encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"unknown encoding {encoding!r}") from None
+        except UnicodeError as error:
+            if encoding:
+                raise self.error(f"not valid {encoding} text: {error}") from None
+        # Any legacy code page gives the same numbers. Readers warn if they keep a name from it.
+        self.guessed_encoding = True
+        return codecs.charmap_decode(self.raw, "strict", _WESTERN)[0]
+
+
+def plain_suffix(path: PathLike) -> str:
+    """The suffix that a path has under that of its compression."""
+    stem, suffix = os.path.splitext(os.fspath(path).lower())
+    return os.path.splitext(stem)[1] if suffix in COMPRESSIONS else suffix

@@ -1,0 +1,62 @@
+"""Map onto any machine: partition, place the blocks on PEs, and refine against J.
+
+On a mesh or torus, Scotch's own mapping races beside that.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from partmap.adapters import registry
+from partmap.adapters.call import Problem, unless_equal
+from partmap.checks import Array
+from partmap.kernels.subgraphs import contract
+from partmap.kernels.topology import Topology
+from partmap.machine import Grid
+from partmap.scheduler.task import Job
+from partmap.strategies.improvement import nearby_steps, permute
+from partmap.strategies.presets import PRESETS
+from partmap.strategies.search import Search
+from partmap.strategies.setup import Draft, Setup
+from partmap.strategies.solve import Run, Solver, default_backends
+
+_SWEEPS, _HEAT = 100, 0.3
+
+
+def placement(setup: Setup, seed: int) -> Job[Draft]:
+    machine, balance = setup.machine, setup.balance
+    problem = Problem(setup.graph, balance.capacity, unless_equal(balance.shares))
+    backends = setup.serial or default_backends()
+    steps = nearby_steps(machine)
+    solvers: list[Solver] = [
+        PlaceBlocks(Run(backend, setup.timeout), setup.topology, steps) for backend in backends
+    ]
+    if isinstance(machine, Grid) and problem.shares is None:
+        mappers = setup.serial or list(registry.usable(["grid_mapping"]))[:1]
+        grid = machine.kind, machine.shape
+        solvers[:0] = [Run(b, setup.timeout, grid) for b in mappers if b.can("grid_mapping")]
+    effort = (setup.preset or PRESETS["fast"]).placement
+    return Draft((yield from Search(effort, solvers, -1, setup.topology).job(problem, seed)))
+
+
+@dataclass(frozen=True)
+class PlaceBlocks:
+    """Partition for the cut, then solve the quadratic assignment of blocks to PEs."""
+
+    run: Run
+    topology: Topology
+    steps: Array
+
+    def __call__(self, problem: Problem, seed: int) -> Array:
+        blocks, capacity = self.run(problem, seed), problem.capacity
+        # A block goes only where the PE is as large as the one it was cut for.
+        quotient = contract(problem.graph, blocks, problem.k)._replace(vertex_weights=capacity)
+        pes = np.arange(problem.k, dtype=np.int32)
+        return permute(quotient, self.topology, pes, capacity, self.steps, _SWEEPS, _HEAT, seed)[
+            blocks
+        ]
+
+    def __str__(self) -> str:
+        return str(self.run)
