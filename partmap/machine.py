@@ -153,8 +153,10 @@ class Tree(Machine):
         For each level, innermost first: the first PE of each domain, and last `num_pes`.
     distances : ndarray
         The distance of each level.
-    hosts, slots : tuple of str, or None
-        Where each PE is, for launchers: its host, and its logical core there.
+    hosts : tuple of str, or None
+        Each PE's host, for launchers.
+    slots : ndarray or None
+        Each PE's logical core on its host.
     host_order : tuple of str
         The hosts as the job lists them.
     """
@@ -164,17 +166,17 @@ class Tree(Machine):
     def __init__(
         self,
         firsts: list[Array],
-        distances: str | Sequence[float] | None,
+        distances: str | ArrayLike | None,
         speeds: ArrayLike | None,
         hosts: Sequence[str] | None = None,
-        slots: Sequence[str] | None = None,
+        slots: Array | None = None,
         host_order: Sequence[str] | None = None,
     ) -> None:
         super().__init__(int(firsts[-1][-1]), speeds)
         self.firsts = [read_only(level.astype(np.int64)) for level in firsts]
         self.distances = read_only(_distances(distances, len(firsts)))
         self.hosts = None if hosts is None else tuple(hosts)
-        self.slots = None if slots is None else tuple(slots)
+        self.slots = None if slots is None else read_only(slots)
         self.host_order = tuple(host_order or dict.fromkeys(hosts or ()))
 
     def launch_order(self) -> Array:
@@ -297,7 +299,7 @@ def _counts(sizes: str | Sequence[int], name: str) -> list[int]:
     return counts
 
 
-def _distances(distances: str | Sequence[float] | None, levels: int) -> Array:
+def _distances(distances: str | ArrayLike | None, levels: int) -> Array:
     if distances is None:
         distances = [10**level for level in range(levels)]
     elif isinstance(distances, str):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from partmap.digits import metis_text
 from partmap.graph import Graph, is_unit
 from partmap.io.rows import Rows, Selection, count_preamble
 from partmap.io.source import Source
+from partmap.kernels.transpose import sort_if_symmetric
 
 
 class _Header(NamedTuple):
@@ -40,14 +41,13 @@ def read(source: Source) -> Graph:
         fields, weight_fields = rest[::stride], rest[1::stride]
     heads = rows.integers(fields, "the neighbour", 1, n).astype(np.int32)
     heads -= 1
-    tails = np.repeat(np.arange(n, dtype=np.int32), counts >> header.weights)
     weights = rows.weights(weight_fields, "the edge weight") if header.weights else None
-    with source.blamed():
-        adjacency = arcs.from_symmetric(
-            n, tails, heads, weights, lambda v: f"vertex {v + 1} (line {rows.line(v + 1)})"
-        )
+    xadj = np.append(0, np.cumsum(counts >> header.weights))
+    adjacency = symmetric(
+        source, xadj, heads, weights, lambda v: f"vertex {v + 1} (line {rows.line(v + 1)})"
+    )
     if 2 * header.m not in (len(heads), len(adjacency[1])):
-        loops = int((tails == heads).sum())
+        loops = int((arcs.tails_of(xadj) == heads).sum())
         if 2 * header.m not in (len(heads) - loops, len(heads) + loops):
             found = len(adjacency[1]) // 2
             raise rows.error(0, f"the header says {header.m} edges, but the file lists {found}")
@@ -57,6 +57,20 @@ def read(source: Source) -> Graph:
         return graph
     loads = rows.weights(leading[:, header.sizes :].ravel(), "the vertex weight")
     return graph.replace(vertex_weights=loads.reshape(n, header.loads))
+
+
+def symmetric(
+    source: Source, xadj: Array, heads: Array, weights: Array | None, name: Callable[[int], str]
+) -> arcs.Adjacency:
+    """Check that each edge is listed at both of its ends, and sort the neighbours."""
+    if (once := sort_if_symmetric(xadj, heads, positions=weights is not None)) is not None:
+        if weights is None:
+            return xadj, once[0], None
+        twice, weights_once = sort_if_symmetric(xadj, once[0], positions=True), weights[once[1]]
+        if twice is not None and np.array_equal(weights_once, weights_once[twice[1]]):
+            return xadj, once[0], weights_once
+    with source.blamed():  # the slow way drops loops, adds up repeats and names flaws
+        return arcs.from_symmetric(len(xadj) - 1, arcs.tails_of(xadj), heads, weights, name)
 
 
 def _header(rows: Rows) -> _Header:

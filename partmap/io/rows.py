@@ -106,10 +106,13 @@ class Rows:
     def integer(self, position: int, what: str, most: int) -> int:
         return int(self.integers(slice(position, position + 1), what, 0, most)[0])
 
+    def is_empty(self, fields: Selection) -> Array:
+        return (self.kinds[fields] == scan.TEXT) & (self.values[fields] % (1 << scan.SPAN_BITS) == 0)
+
     def names(self, fields: Selection, what: str) -> tuple[Array, list[str]]:
         """Number the distinct spellings in order of appearance, and list them."""
         spans = self._scan(spans=True).values[fields]
-        self.refuse(fields, spans % (1 << scan.SPAN_BITS) == 0, lambda _: f"{what} is missing")
+        self.refuse(fields, self.is_empty(fields), lambda _: f"{what} is missing")
         numbers, distinct = scan.number_distinct(spans, self._bytes)
         names = [self._spelling(span).replace('""', '"') for span in distinct.tolist()]
         if self.source.guessed_encoding and not all(map(str.isascii, names)):

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from partmap import arcs
 from partmap.checks import MAX_EDGES, MAX_VERTICES, Array
 from partmap.digits import ragged_rows
 from partmap.errors import InputError
 from partmap.graph import Graph, is_unit
+from partmap.io.metis import symmetric
 from partmap.io.rows import Rows, count_preamble
 from partmap.io.source import Source
 from partmap.kernels.scan import PADDED, walk_records
@@ -42,8 +42,8 @@ def read(source: Source) -> Graph:
     def name(v: int) -> str:
         return f"vertex {ids[v]} (line {rows.line(rows.row_of(v, starts))})"
 
-    with source.blamed():
-        adjacency = arcs.from_symmetric(n, tails, heads, weights, name)
+    xadj = np.append(0, np.cumsum(degrees))
+    adjacency = symmetric(source, xadj, heads.astype(np.int32), weights, name)
     return Graph(adjacency, loads, labels=ids if labelled else None, base=base)
 
 

@@ -109,8 +109,18 @@ class Source:
                 raise
             raise self.error(str(error), line) from None
 
-    def document(self, kind: str, version: int) -> dict[str, Any]:
-        """One of our own JSON files, of `version` or earlier."""
+    @contextlib.contextmanager
+    def reading(self, kind: str, version: int) -> Iterator[dict[str, Any]]:
+        """Give one of our own JSON files, of `version` or earlier, and blame it for what fails."""
+        try:
+            with self.blamed():
+                yield self._document(kind, version)
+        except KeyError as error:
+            raise self.error(f"the key {error} is missing") from None
+        except (TypeError, AttributeError) as error:
+            raise self.error(f"a value has the wrong type: {error}") from None
+
+    def _document(self, kind: str, version: int) -> dict[str, Any]:
         try:
             content = json.loads(self.text)
         except (ValueError, RecursionError) as error:

@@ -39,9 +39,12 @@ class Table(Rows):
     def column(self, index: int) -> Selection:
         if self._even:
             return slice(index, None, self.width or 1)
-        for row in np.flatnonzero(self.widths <= index)[:1]:
+        return self.cells(np.arange(len(self)), index)
+
+    def cells(self, rows: Array, index: int) -> Array:
+        for row in rows[self.widths[rows] <= index][:1]:
             raise self.error(row, f"{self.title(index)} is empty")
-        return self.offsets[:-1] + index
+        return self.offsets[rows] + index
 
     def title(self, index: int) -> str:
         return f"column {self.header[index]!r}" if self.header else f"column {index + 1}"

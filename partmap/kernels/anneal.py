@@ -15,7 +15,7 @@ from partmap import cancel
 from partmap.checks import Array
 from partmap.kernels import rng as random
 from partmap.kernels.jit import helper, kernel, step, wide
-from partmap.kernels.moves import State, cost_at, is_inside, move
+from partmap.kernels.moves import State, cost_at, is_inside, may_enter, move
 from partmap.kernels.topology import UNIFORM, distance
 
 # Temperatures, in units of a border vertex's edge weight. From about 0.4 on, borders melt.
@@ -73,6 +73,8 @@ def _offer(state: State, v: int, temperature: float, stiffness: float, seed: Arr
     if state.links[first + pick]["block"] == source:
         pick = pick + 1 if pick + 1 < links else 0
     target = wide(state.links[first + pick]["block"])
+    if not may_enter(state, v, target):
+        return
     if state.topology.kind == UNIFORM:
         loss = -state.links[first + pick]["weight"]
         for i in range(first, first + links):

@@ -30,6 +30,21 @@ def coarsen(
     return contract(graph, clusters, count), clusters
 
 
+def heavy_edge_levels(
+    graph: Csr, size: int, rng: np.random.Generator
+) -> tuple[list[Csr], list[Array]]:
+    """Ever coarser graphs by heavy-edge matching, down to `size`, and the maps between them."""
+    graphs, clusterings = [graph], []
+    limit = max(2, 4 * int(graph.vertex_weights.sum()) // max(1, size))
+    while (graph := graphs[-1]).n > size:
+        coarse, clusters = coarsen(graph, np.zeros(graph.n, np.int32), limit, rng, pairs=True)
+        if coarse.n > 0.9 * graph.n:
+            break
+        graphs.append(coarse)
+        clusterings.append(clusters)
+    return graphs, clusterings
+
+
 def coarse_values(values: Array, clusters: Array, count: int) -> Array:
     """Carry values that are equal within each cluster over to the coarse graph."""
     coarse = np.empty(count, values.dtype)

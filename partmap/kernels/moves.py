@@ -32,10 +32,18 @@ class State(NamedTuple):
     links: Array  # _LINK
     border: Array  # the listed vertices: all on a border, and some that were
     counts: Array  # of listed vertices, and of links handed out
+    kinds: Array  # of each vertex; empty if any may enter any block
+    allowed: Array  # for each kind, the blocks that it may enter
 
 
 def new_state(
-    graph: Csr, topology: Topology, blocks: Array, capacity: Array, fixed: Array | None = None
+    graph: Csr,
+    topology: Topology,
+    blocks: Array,
+    capacity: Array,
+    fixed: Array | None = None,
+    kinds: Array | None = None,
+    allowed: Array | None = None,
 ) -> State:
     """Prepare to change `blocks` in place. `fixed` marks the vertices that must stay."""
     vertices = np.zeros(graph.n, _VERTEX)
@@ -44,7 +52,10 @@ def new_state(
     # Only the pages of `links` that are handed out are ever touched.
     links = np.empty(min(len(graph.adjncy), graph.n * len(capacity)) + 1, _LINK)
     border, counts = np.empty(graph.n, np.int32), np.array([0, 1], np.int64)
-    state = State(graph, topology, blocks, capacity.copy(), vertices, links, border, counts)
+    if kinds is None or allowed is None:
+        kinds, allowed = np.zeros(0, np.int32), np.zeros((0, 0), np.bool_)
+    room = capacity.copy()
+    state = State(graph, topology, blocks, room, vertices, links, border, counts, kinds, allowed)
     _find_border(state)
     return state
 
@@ -118,6 +129,11 @@ def is_inside(state: State, v: int) -> bool:
 
 
 @helper
+def may_enter(state: State, v: int, block: int) -> bool:
+    return len(state.kinds) == 0 or state.allowed[state.kinds[v], block]
+
+
+@helper
 def move(state: State, v: int, target: int) -> None:
     xadj, adjncy, loads, weights = state.graph
     source = wide(state.blocks[v])
@@ -164,7 +180,7 @@ def best_move(state: State, v: int, room: Array, rank: Array) -> tuple[int, floa
     best, lowest, tried = -1, np.inf, 0
     for i in range(first, stop):
         block, weight = wide(state.links[i]["block"]), state.links[i]["weight"]
-        if block == source or weight < least:
+        if block == source or weight < least or not may_enter(state, v, block):
             continue
         if room[block] < load and not (len(rank) and rank[block] < rank[source]):
             continue

@@ -7,7 +7,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.kernels.heap import Heap, clear, new_heap, pop, push
 from partmap.kernels.jit import kernel, step, wide
-from partmap.kernels.moves import State, best_move, cost_at, enlist, is_inside, move
+from partmap.kernels.moves import State, best_move, cost_at, enlist, is_inside, may_enter, move
 from partmap.kernels.topology import UNIFORM
 
 _FAR = 2**40
@@ -49,14 +49,14 @@ def _count_hops(state: State, hops: Array) -> bool:
     while changed:
         changed = False
         for i in range(state.counts[0]):
-            v = state.border[i]
+            v = wide(state.border[i])
             vertex, source, load = state.vertices[v], state.blocks[v], state.graph.vertex_weights[v]
             if vertex["fixed"] or load == 0 or hops[source] == 0:
                 continue
             for j in range(vertex["first"], vertex["first"] + vertex["links"]):
                 block = state.links[j]["block"]
                 steps = 0 if state.room[block] >= load else hops[block] + 1
-                if block != source and steps < hops[source]:
+                if block != source and steps < hops[source] and may_enter(state, v, wide(block)):
                     hops[source], changed = steps, True
     for block in range(len(hops)):  # noqa: SIM110
         if state.room[block] < 0 and hops[block] < _FAR:
@@ -71,14 +71,14 @@ def _jump_target(state: State, v: int, cursor: int) -> tuple[int, float]:
     best, lowest = -1, np.inf
     if state.topology.kind != UNIFORM:
         for block in range(source - _NEARBY, source + _NEARBY):
-            if 0 <= block < k and state.room[block] >= load:
+            if 0 <= block < k and state.room[block] >= load and may_enter(state, v, block):
                 cost = cost_at(state, v, block)
                 if cost < lowest:
                     best, lowest = block, cost
     if best < 0:
         for ahead in range(k):
             block = (cursor + ahead) % k
-            if state.room[block] >= load:
+            if state.room[block] >= load and may_enter(state, v, block):
                 best, lowest = block, cost_at(state, v, block)
                 break
     return best, cost_at(state, v, source) - lowest

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from partmap.arcs import tails_of
 from partmap.checks import Array
 from partmap.graph import Csr
 from partmap.kernels.jit import kernel, wide
@@ -50,6 +51,19 @@ def contract(graph: Csr, clusters: Array, count: int) -> Csr:
     _contract(graph, clusters, starts, members, np.full(count, -1, np.int64), coarse)
     arcs = coarse.xadj[-1]
     return coarse._replace(adjncy=coarse.adjncy[:arcs], edge_weights=coarse.edge_weights[:arcs])
+
+
+def with_anchors(graph: Csr, count: int, vertices: Array, anchors: Array, ties: Array) -> Csr:
+    """Add `count` weightless vertices, and tie each of `vertices` to one, by a distinct edge."""
+    n, (xadj, adjncy, loads, weights) = graph.n, graph
+    tails = np.concatenate([tails_of(xadj), vertices, anchors + n])
+    order = np.argsort(tails, kind="stable")
+    return Csr(
+        np.append(0, np.cumsum(np.bincount(tails, minlength=n + count))),
+        np.concatenate([adjncy, anchors + n, vertices], dtype=np.int32, casting="unsafe")[order],
+        np.append(loads, np.zeros(count, np.int64)),
+        np.concatenate([weights, ties, ties])[order],
+    )
 
 
 def loads_of(graph: Csr, blocks: Array, k: int) -> Array:

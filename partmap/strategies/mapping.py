@@ -57,8 +57,8 @@ def map_graph(
     graph : Graph, SciPy sparse matrix or NetworkX graph
     machine : Machine
     preset : {"fast", "eco", "strong"}, optional
-        The effort. The default is ``"eco"``, unless a backend is named: then each split is one
-        run of that backend, as in the multisection paper.
+        The effort. The default is ``"eco"`` (``"fast"`` for som), unless a backend is named: then
+        each split is one run of that backend, as in the multisection paper.
     imbalance : float
         ε: no PE may hold more than ``(1 + ε) * ceil(its share of the weight)``.
     threads : int, optional
@@ -104,7 +104,7 @@ def map_graph(
         raise InputError("a result within a time limit cannot be reproducible; drop one of them")
     serial, parallel = _backends(method, machine, backend, parallel_backend, reproducible)
     if preset is not None or serial is None:
-        preset = one_of(preset or "eco", "preset", PRESETS)
+        preset = one_of(preset or METHODS[method].preset, "preset", PRESETS)
     options = dict(options or {})
     for name in options:
         one_of(name, f"{method} option", METHODS[method].options or ["(it has none)"])

@@ -25,6 +25,7 @@ class Method:
     uses_backends: bool = False
     refines: bool = False  # unless the user says
     options: tuple[str, ...] = ()
+    preset: str = "eco"  # unless the user says
 
     def load(self) -> Callable[[Setup, int], Job[Draft]]:
         return pkgutil.resolve_name(f"partmap.strategies.{self.target}")
@@ -34,7 +35,7 @@ METHODS = {
     "multisection": Method("multisection:multisection", ("tree",), True, True),
     "placement": Method("placement:placement", _ANY, True, True),
     "core-tree": Method("core_tree:core_tree", ("tree",), options=("tree_volume",)),
-    "som": Method("som:som", ("mesh", "torus"), refines=True, options=("multilevel", "steps")),
+    "som": Method("som:som", ("mesh", "torus"), refines=True, options=("multilevel", "steps"), preset="fast"),
     "block": Method("baselines:block", _ANY),
     "hash": Method("baselines:hashed", _ANY),
 }

@@ -75,6 +75,22 @@ CHEAP_POLISH = Polish(cycles=1, width=1)
 """For methods whose worth is their speed."""
 
 
+@dataclass(frozen=True)
+class CouplingPreset:
+    interface: Effort
+    whole: Effort  # for the extension
+    native: bool  # whether backends with their own fixed vertices race METIS's contracted ones
+    extra_starts: int  # that the method lean thins out, beside AWARE's and PROJREPART's
+    thinning_rounds: int
+
+
+COUPLING_PRESETS = {
+    "fast": CouplingPreset(Effort(tries=2, sweeps=30), Effort(tries=2, sweeps=8), False, 0, 1),
+    "eco": CouplingPreset(Effort(2, 4, 100, (1,)), Effort(2, 3, 40), True, 4, 2),
+    "strong": CouplingPreset(Effort(4, 8, 200, (2, 2)), Effort(4, 6, 150, (2, 2)), True, 14, 3),
+}
+
+
 def cost_shares(machine: Tree) -> Array:
     """Each level's expected share of J: its distance times the cut that its splits add.
 

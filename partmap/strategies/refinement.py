@@ -13,7 +13,7 @@ from partmap.graph import Csr
 from partmap.kernels.anneal import anneal
 from partmap.kernels.coarsen import coarse_values, coarsen
 from partmap.kernels.fm import local_search
-from partmap.kernels.moves import new_state
+from partmap.kernels.moves import State, new_state
 from partmap.kernels.packing import repack
 from partmap.kernels.rebalance import rebalance
 from partmap.kernels.subgraphs import cost_of, loads_of
@@ -38,6 +38,7 @@ class Level(NamedTuple):
     graph: Csr
     fixed: Array | None  # a block or -1 for each vertex
     clusters: Array | None = None  # the vertex here of each vertex of the next finer level
+    kinds: Array | None = None  # of each vertex, for `Refiner.allowed`
 
     @property
     def pinned(self) -> Array | None:
@@ -67,14 +68,19 @@ def coarsen_to(
     levels = [finest]
     if finest.fixed is not None:
         labels = overlay(labels, finest.fixed + 1)
+    if finest.kinds is not None:
+        labels = overlay(labels, finest.kinds)
     while (level := levels[-1]).graph.n > size:
         cancel.check()
         coarse, clusters = coarsen(level.graph, labels, limit, rng)
         if coarse.n > 0.85 * level.graph.n:
             break
         labels = coarse_values(labels, clusters, coarse.n)
-        fixed = None if level.fixed is None else coarse_values(level.fixed, clusters, coarse.n)
-        levels.append(Level(coarse, fixed, clusters))
+        fixed, kinds = (
+            None if values is None else coarse_values(values, clusters, coarse.n)
+            for values in (level.fixed, level.kinds)
+        )
+        levels.append(Level(coarse, fixed, clusters, kinds))
     return levels
 
 
@@ -94,6 +100,12 @@ class Refiner:
     topology: Topology = CUT
     sweeps: int = 0  # of annealing, on each level
     rounds: int = 1  # of local search, on each level
+    allowed: Array | None = None  # for each kind of vertex, the blocks that it may enter
+    packs: bool = True  # whether to fall back on bin packing, which heeds neither cost nor kinds
+
+    def state(self, level: Level, blocks: Array) -> State:
+        limits = self.capacity, level.pinned, level.kinds, self.allowed
+        return new_state(level.graph, self.topology, blocks, *limits)
 
     def judge(self, graph: Csr, blocks: Array) -> Candidate:
         excess = loads_of(graph, blocks, len(self.capacity)) - self.capacity
@@ -106,11 +118,11 @@ class Refiner:
         """Anneal, rebalance and search one level. A coarse one may stay a little overloaded."""
         cancel.check()
         blocks = blocks.copy()
-        state = new_state(level.graph, self.topology, blocks, self.capacity, level.pinned)
+        state = self.state(level, blocks)
         anneal(state, rng, self.sweeps)
         fits = rebalance(state, jump=finest)
         local_search(state, rng, self.rounds, 25)
-        if finest and not fits:
+        if finest and not fits and self.packs:
             return repack(level.graph.vertex_weights, blocks, self.capacity, level.pinned)
         return blocks
 
@@ -120,19 +132,23 @@ class Refiner:
             blocks = self.polish(level, blocks, rng, finest=False)[level.clusters]
         return self.judge(levels[0].graph, self.polish(levels[0], blocks, rng))
 
-    def v_cycle(
-        self, finest: Level, start: Candidate, seed: int, mate: Candidate | None = None
-    ) -> Candidate:
-        """Coarsen within the blocks of `start` and refine back up. It is never worse than `start`.
+    def cycle(self, finest: Level, blocks: Array, seed: int, mate: Array | None = None) -> Candidate:
+        """Coarsen within `blocks` and refine back up.
 
         With a `mate`, only edges that neither cuts are contracted, so its borders are on offer too.
         """
         rng, k = np.random.default_rng(seed), len(self.capacity)
-        blocks = start.blocks
-        labels = blocks if mate is None else overlay(blocks, mate.blocks)
+        labels = blocks if mate is None else overlay(blocks, mate)
         limit = max(2, int(finest.graph.vertex_weights.sum()) // (k * _CLUSTERS_A_BLOCK))
         levels = coarsen_to(finest, labels, k * _SMALLEST, limit, rng)
         for level in levels[1:]:
             assert level.clusters is not None
             blocks = coarse_values(blocks, level.clusters, level.graph.n)
-        return min(self.uncoarsen(levels, blocks, rng), start, key=Candidate.rank)
+        return self.uncoarsen(levels, blocks, rng)
+
+    def v_cycle(
+        self, finest: Level, start: Candidate, seed: int, mate: Candidate | None = None
+    ) -> Candidate:
+        """A `cycle` that is never worse than `start`."""
+        trial = self.cycle(finest, start.blocks, seed, mate.blocks if mate else None)
+        return min(trial, start, key=Candidate.rank)

@@ -1,0 +1,65 @@
+"""Host names, and Slurm's notation for lists of them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from partmap.checks import MAX_PES
+from partmap.errors import InputError
+
+_NAME = re.compile(r"(?=.{1,253}\Z)\w([\w-]{0,61}\w)?(\.\w([\w-]{0,61}\w)?)*", re.ASCII)
+_ITEM = r"(?:[^\s,\[\]]|\[[^\[\]]*\])+"
+_MOST_HOSTS = MAX_PES // 16
+
+
+def check_host(name: str) -> str:
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name!r} is not a valid host name: it may have letters, digits and _, "
+            "with - and . between them"
+        )
+    return name
+
+
+def expand(hosts: str | Sequence[str]) -> list[str]:
+    """The names in a list such as ``node[01-03,7],gpu[1-2]``."""
+    if not isinstance(hosts, str):
+        return [check_host(name) for name in hosts]
+    if re.sub(_ITEM, "", hosts).strip(", \t\n"):
+        raise InputError(f"the host list {hosts!r} has a bracket without its partner")
+    names: list[str] = []
+    for item in re.findall(_ITEM, hosts):
+        pieces = re.split(r"\[(.*?)\]", item)
+        ranges = [_ranges(piece) for piece in pieces[1::2]]
+        count = math.prod(sum(len(span) for span, _ in spans) for spans in ranges)
+        if len(names) + count > _MOST_HOSTS:
+            raise InputError(f"the host list {hosts!r} is past the limit of {_MOST_HOSTS:,} hosts")
+        choices = [[piece] for piece in pieces]
+        choices[1::2] = [[f"{i:0{pad}}" for span, pad in spans for i in span] for spans in ranges]
+        names += (check_host("".join(parts)) for parts in itertools.product(*choices))
+    return names
+
+
+def job_hosts(hosts: str | Sequence[str]) -> list[str]:
+    names = expand(hosts)
+    if not names:
+        raise InputError("the host list is empty")
+    ((name, count),) = Counter(names).most_common(1)
+    if count > 1:
+        raise InputError(f"the host {name} is listed {count} times; list each once")
+    return names
+
+
+def _ranges(text: str) -> list[tuple[range, int]]:
+    """Each range of numbers, and the width that it is padded to."""
+    spans = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,18})(?:-(\d{1,18}))?\s*", part, re.ASCII)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise InputError(f"[{text}] is not a list of rising ranges such as [01-04,7]")
+        spans.append((range(int(match[1]), int(match[2] or match[1]) + 1), len(match[1])))
+    return spans

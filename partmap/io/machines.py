@@ -1,0 +1,102 @@
+"""Our own machine files, and distance matrices."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from partmap.checks import MAX_LEVELS, MAX_PES, id_array, one_of, whole_number
+from partmap.errors import InputError
+from partmap.io.clusters import cluster
+from partmap.io.hosts import check_host
+from partmap.io.output import write_document
+from partmap.io.source import PathLike, Source
+from partmap.machine import Grid, Machine, Matrix, Tree, as_machine
+
+_KIND, _VERSION = "partmap-machine", 1
+
+
+def write_machine(path: PathLike, machine: Machine) -> None:
+    """Save a machine as versioned JSON.
+
+    Parameters
+    ----------
+    path : path
+    machine : Machine
+    """
+    write_document(path, _KIND, _VERSION, describe(as_machine(machine)))
+
+
+def describe(machine: Machine) -> dict[str, Any]:
+    content: dict[str, Any] = {"kind": machine.kind, "num_pes": machine.num_pes}
+    if isinstance(machine, Tree):
+        content["domain_sizes"] = [np.diff(firsts).tolist() for firsts in machine.firsts]
+        content["distances"] = machine.distances.tolist()
+        if machine.hosts is not None and machine.slots is not None:
+            content |= {"hosts": machine.hosts, "slots": machine.slots.tolist()}
+            content["host_order"] = machine.host_order
+    elif isinstance(machine, Grid):
+        content["shape"] = machine.shape
+    elif isinstance(machine, Matrix):
+        content["distances"] = machine.matrix.tolist()
+    return content | ({"speeds": machine.speeds.tolist()} if (machine.speeds != 1).any() else {})
+
+
+def read_machine(path: PathLike) -> Machine:
+    """Read a file from `write_machine`, an hwloc XML file, or a table of distances.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Machine
+    """
+    source = Source(path)
+    first = source.text.lstrip()[:1]
+    if first == b"<" and source.path != "-":
+        return cluster(hwloc=path)
+    if first == b"{" or source.suffix == ".json":
+        with source.reading(_KIND, _VERSION) as content:
+            return _from_document(content)
+    from partmap.io.traffic import read_square  # only now, because it loads Numba
+
+    with source.blamed():
+        return Machine.from_distances(read_square(source))
+
+
+def _from_document(content: dict[str, Any]) -> Machine:
+    kind = one_of(content["kind"], "kind of machine", ("tree", "mesh", "torus", "matrix"))
+    k, speeds = whole_number(content["num_pes"], "num_pes", 1, MAX_PES), content.get("speeds")
+    if kind == "tree":
+        machine: Machine = _tree(content, k)
+    elif kind == "matrix":
+        machine = Machine.from_distances(content["distances"], speeds=speeds)
+    else:
+        machine = getattr(Machine, kind)(content["shape"], speeds=speeds)
+    if machine.num_pes != k:
+        raise InputError(f"num_pes is {k}, but the machine has {machine.num_pes}")
+    return machine
+
+
+def _tree(content: dict[str, Any], k: int) -> Tree:
+    whole_number(len(content["domain_sizes"]), "the number of levels", 1, MAX_LEVELS)
+    levels, below = [], np.arange(k + 1)
+    for i, sizes in enumerate(content["domain_sizes"]):
+        firsts = np.append(0, np.cumsum(id_array(sizes, f"domain_sizes[{i}]", k + 1, start=1)))
+        if firsts[-1] != k or not np.isin(firsts, below).all():
+            raise InputError(f"domain_sizes[{i}] must join whole domains of the level below")
+        levels.append(below := firsts)
+    if len(below) != 2:
+        raise InputError("the last of domain_sizes must be one domain of all PEs")
+    hosts, slots, order = content.get("hosts"), None, content.get("host_order")
+    if hosts is not None:
+        slots = id_array(content["slots"], "slots", MAX_PES)
+        distinct = set(map(check_host, set(hosts)))
+        if isinstance(hosts, str) or not len(hosts) == len(slots) == k:
+            raise InputError(f"hosts and slots must each have {k} entries")
+        if order is not None and set(order) != distinct:
+            raise InputError("host_order must list the same hosts as hosts")
+    return Tree(levels, content["distances"], content.get("speeds"), hosts, slots, order)

@@ -1,0 +1,126 @@
+"""The co-partitioning paper's metrics."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap.arcs import run_starts
+from partmap.checks import Array
+from partmap.graph import Graph
+from partmap.metrics import exact
+from partmap.metrics.balance import Balance
+from partmap.metrics.quality import cut_arcs
+from partmap.result import Report
+
+
+class Interedges(NamedTuple):
+    a: Array
+    b: Array
+    weights: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CoupledResult(Report):
+    """A partition of each component. Tuples have an entry for each.
+
+    Attributes
+    ----------
+    assignments : tuple of ndarray
+    balanced : bool
+        Whether all graphs and, except under ``"naive"``, all interfaces meet the bound.
+    cuts, imbalances : tuple
+        Of the graphs.
+    coupled_cuts, coupled_imbalances : tuple
+        Of their interfaces.
+    coupled_parts : tuple of int
+        How many parts share each interface.
+    totV : int or float
+        For each coupled vertex of a coupling's first graph, the parts of the second that it
+        reaches, added up. Each counts as its heaviest interedge from that vertex.
+    totZ : int
+        The pairs of parts that an interedge joins.
+    cut, num_vertices, num_edges
+        Sums over the graphs.
+    imbalance : float
+        The largest of `imbalances`.
+    """
+
+    assignments: tuple[Array, ...] = field(repr=False)
+    balanced: bool
+    cuts: tuple[float, ...]
+    imbalances: tuple[float, ...]
+    coupled_cuts: tuple[float, ...]
+    coupled_imbalances: tuple[float, ...]
+    coupled_parts: tuple[int, ...]
+    totV: float
+    totZ: int
+    cut: float
+    imbalance: float
+    num_vertices: int
+    num_edges: int
+
+
+def score_coupling(
+    graphs: Sequence[Graph],
+    assignments: Sequence[Array],
+    interedges: Mapping[tuple[int, int], Interedges],
+    bounds: Sequence[tuple[Balance, Balance | None]],
+) -> tuple[CoupledResult, list[str]]:
+    """Also return why any bound is missed. An interface without one is judged by its own parts."""
+    marks, rows, failures = coupled_vertices(graphs, interedges), [], []
+    for i, (graph, blocks, (whole, own)) in enumerate(zip(graphs, assignments, bounds, strict=True)):
+        arcs, tails = cut_arcs(graph, blocks)
+        arcs, tails = arcs[once := tails < graph.adjncy[arcs]], tails[once]
+        inside = arcs[marks[i][tails] & marks[i][graph.adjncy[arcs]]]
+        used, parts = np.unique_inverse(blocks[marks[i]])
+        coupled = own or Balance(whole.weights[marks[i]], np.ones(len(used) or 1), whole.imbalance)
+        (_, imbalance, fits), (_, excess, coupled_fits) = whole.measure(blocks), coupled.measure(parts)
+        if not fits:
+            failures.append(f"graph {i} is {imbalance:.2%} over its share, because {whole.obstacle()}")
+        if own and not coupled_fits:
+            cause = "its vertex weights are too uneven for its parts"
+            failures.append(f"the interface of graph {i} is {excess:.2%} over, because {cause}")
+        cuts = [exact.total(graph.edge_weights[chosen]) for chosen in (arcs, inside)]
+        rows.append((cuts[0], imbalance, cuts[1], excess, coupled.k if len(used) else 0))
+    columns = list(zip(*rows, strict=True))
+    sent = [_sent(assignments[a], assignments[b], edges) for (a, b), edges in interedges.items()]
+    result = CoupledResult(
+        assignments=tuple(assignments),
+        balanced=not failures,
+        cuts=columns[0],
+        imbalances=columns[1],
+        coupled_cuts=columns[2],
+        coupled_imbalances=columns[3],
+        coupled_parts=columns[4],
+        totV=sum(volume for volume, _ in sent),
+        totZ=sum(messages for _, messages in sent),
+        cut=sum(columns[0]),
+        imbalance=max(columns[1]),
+        num_vertices=sum(graph.num_vertices for graph in graphs),
+        num_edges=sum(graph.num_edges for graph in graphs),
+    )
+    return result, failures
+
+
+def coupled_vertices(
+    graphs: Sequence[Graph], interedges: Mapping[tuple[int, int], Interedges]
+) -> list[Array]:
+    marks = [np.zeros(graph.num_vertices, np.bool_) for graph in graphs]
+    for (a, b), edges in interedges.items():
+        marks[a][edges.a] = marks[b][edges.b] = True
+    return marks
+
+
+def count_pairs(a: Array, b: Array) -> int:
+    return int(run_starts(np.sort(a.astype(np.int64) << 32 | b)).sum())
+
+
+def _sent(blocks_a: Array, blocks_b: Array, edges: Interedges) -> tuple[float, int]:
+    sends = edges.a.astype(np.int64) << 32 | blocks_b[edges.b]
+    order = np.lexsort([-edges.weights, sends])
+    volume = exact.total(edges.weights[order[run_starts(sends[order])]])
+    return volume, count_pairs(blocks_a[edges.a], blocks_b[edges.b])

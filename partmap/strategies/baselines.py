@@ -1,0 +1,34 @@
+"""What graph engines do in place of partitioning."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.scheduler.task import Job, Task, single
+from partmap.strategies.setup import Draft, Setup
+
+
+def block(setup: Setup, seed: int) -> Job[Draft]:
+    """Runs of consecutive vertices."""
+    return _deal(setup, np.arange(setup.graph.n), "block")
+
+
+def hashed(setup: Setup, seed: int) -> Job[Draft]:
+    """Runs of a pseudo-random order, which unlike a plain hash keep the balance bound."""
+    return _deal(setup, np.random.default_rng(seed).permutation(setup.graph.n), "hash")
+
+
+def _deal(setup: Setup, order: Array, label: str) -> Job[Draft]:
+    call = partial(_runs, order, setup.graph.vertex_weights, setup.balance.shares)
+    return Draft((yield from single(Task(call, len(order), label))))
+
+
+def _runs(order: Array, loads: Array, shares: Array) -> Array:
+    weights = loads[order] if loads.any() else np.ones(len(order))
+    ends = np.cumsum(shares)[:-1] * max(weights.sum(), len(shares) * weights.min(initial=1))
+    pes = np.empty(len(order), np.int32)
+    pes[order] = np.searchsorted(ends, np.cumsum(weights) - weights / 2)
+    return pes

@@ -1,0 +1,1 @@
+"""Co-partitioning of coupled simulations (Predari and Esnard)."""

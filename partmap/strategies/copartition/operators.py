@@ -1,0 +1,154 @@
+"""The paper's operators, as jobs. Restriction is `partmap.kernels.subgraphs.induced`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap.adapters import registry
+from partmap.adapters.call import Problem
+from partmap.arcs import run_starts, tails_of
+from partmap.checks import Array, one_of
+from partmap.graph import Csr
+from partmap.kernels.fm import local_search
+from partmap.kernels.rebalance import rebalance
+from partmap.kernels.subgraphs import contract, with_anchors
+from partmap.metrics.coupling import count_pairs
+from partmap.scheduler.task import Job, Task, single
+from partmap.strategies.copartition.staircase import Plan, plan
+from partmap.strategies.outcome import derive
+from partmap.strategies.partition import fill_empty_blocks
+from partmap.strategies.presets import COUPLING_PRESETS, CouplingPreset
+from partmap.strategies.refinement import Candidate, Level, Refiner, coarsen_to, repair
+from partmap.strategies.search import Search
+from partmap.strategies.solve import Run, default_backends
+
+_COARSE_SIZE = 60  # vertices a new part, where the tied graph is partitioned
+
+
+class Links(NamedTuple):
+    """Interedges as one side sees them: its own vertex, the part at the far end, and a weight."""
+
+    vertices: Array
+    parts: Array
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Operators:
+    preset: CouplingPreset
+    plain: Sequence[Run]
+    pinning: Sequence[Run]  # for problems with fixed vertices
+
+    @classmethod
+    def choose(cls, preset: str, backend: str | None) -> Operators:
+        effort = COUPLING_PRESETS[one_of(preset, "preset", COUPLING_PRESETS)]
+        if backend is not None:
+            chosen = [Run(registry.resolve(backend))]
+            return cls(effort, chosen, chosen)
+        plain = [Run(chosen) for chosen in default_backends()]
+        native = [Run(able.made_reproducible()) for able in registry.usable(["fixed_vertices"])]
+        return cls(effort, plain, plain[:1] + [run for run in native if effort.native])
+
+    def partition(self, graph: Csr, capacity: Array, seed: int) -> Job[Array]:
+        problem = Problem(graph, capacity)
+        blocks = yield from Search(self.preset.interface, self.plain).job(problem, seed)
+        return fill_empty_blocks(problem, blocks)
+
+    def extend(
+        self, graph: Csr, vertices: Array, blocks: Array, capacity: Array, seed: int
+    ) -> Job[Array]:
+        fixed = np.full(graph.n, -1, np.int32)
+        fixed[vertices] = blocks
+        problem = Problem(graph, capacity, fixed=fixed if len(vertices) else None)
+        solvers = self.pinning if len(vertices) else self.plain
+        blocks = yield from Search(self.preset.whole, solvers).job(problem, seed)
+        return fill_empty_blocks(problem, blocks)
+
+    def repartition(self, graph: Csr, old: Array, capacity: Array, seed: int) -> Job[Array]:
+        calls = [
+            partial(self._repartition, graph, old, capacity, derive(seed, i))
+            for i in range(self.preset.interface.starts)
+        ]
+        results = yield [Task(call, graph.n, "repartition") for call in calls]
+        best = min(results, key=lambda r: (r.overload, count_pairs(old, r.blocks), r.cost))
+        return fill_empty_blocks(Problem(graph, capacity), best.blocks)
+
+    def _repartition(self, graph: Csr, old: Array, capacity: Array, seed: int) -> Candidate:
+        rng, k = np.random.default_rng(seed), len(capacity)
+        used, old = np.unique(old, return_inverse=True)
+        old = old.astype(np.int32)
+        staircase = plan(contract(graph, old, len(used)), k, int(capacity.min()), rng)
+        refiner = Refiner(capacity, sweeps=self.preset.interface.sweeps, allowed=staircase.allowed, packs=False)
+        finest, size = Level(graph, None, kinds=old), _COARSE_SIZE * max(k, len(used))
+        limit = max(1, int(graph.vertex_weights.sum()) // size)
+        levels = coarsen_to(finest, np.zeros(graph.n, np.int32), size, limit, rng)
+        blocks = self._partition_tied(levels[-1], staircase, capacity, seed)
+        best = refiner.uncoarsen(levels, blocks, rng)
+        if best.overload:
+            best = refiner.uncoarsen([finest], _poured(finest, best.blocks, staircase), rng)
+        for cycle in range(len(self.preset.interface.generations)):
+            best = refiner.v_cycle(finest, best, derive(seed, cycle))
+        return refiner.judge(graph, repair(graph, best.blocks, capacity))
+
+    def _partition_tied(self, level: Level, staircase: Plan, capacity: Array, seed: int) -> Array:
+        """Partition with a fixed vertex for each new part, tied to the old parts that feed it."""
+        graph, k, kinds = level.graph, len(capacity), level.kinds
+        assert kinds is not None
+        vertices, anchors = np.nonzero(staircase.allowed[kinds])
+        strength = np.bincount(tails_of(graph.xadj), graph.edge_weights, graph.n)
+        tied = with_anchors(graph, k, vertices, anchors, (strength + (strength.mean() or 1))[vertices])
+        fixed = np.append(np.full(graph.n, -1), np.arange(k)).astype(np.int32)
+        blocks = self.pinning[-1](Problem(tied, capacity, fixed=fixed), seed)[: graph.n]
+        strays = ~staircase.allowed[kinds, blocks]
+        blocks = evict(Refiner(capacity, allowed=staircase.allowed), level, blocks, strays)[0]
+        return np.where(blocks < k, blocks, staircase.allowed.argmax(axis=1)[kinds]).astype(np.int32)
+
+
+def project(graph: Csr, links: Links, k: int, seed: int) -> Job[Array]:
+    return single(Task(partial(_project, graph, links, k, seed), graph.n, "project"))
+
+
+def _project(graph: Csr, links: Links, k: int, seed: int) -> Array:
+    """Follow the interedges. Where they disagree or are missing, the graph's own cut decides."""
+    pairs, which = np.unique_inverse(links.vertices.astype(np.int64) * k + links.parts)
+    (vertices, parts), ties = np.divmod(pairs, k), np.bincount(which, links.weights)
+    blocks = np.zeros(graph.n, np.int32)
+    order = np.lexsort([-ties, vertices])
+    strongest = order[run_starts(vertices[order])]
+    blocks[vertices[strongest]] = parts[strongest]
+    choices = np.bincount(vertices, minlength=graph.n)
+    unit = graph._replace(vertex_weights=np.ones(graph.n, np.int64))
+    refiner = Refiner(np.full(k, graph.n))
+    blocks = evict(refiner, Level(unit, None), blocks, choices == 0)[0] % k
+    blocks = np.append(blocks, np.arange(k)).astype(np.int32)
+    fixed = np.where(np.append(choices == 1, np.ones(k, np.bool_)), blocks, -1)
+    tied = Level(with_anchors(unit, k, vertices, parts, ties), fixed)
+    local_search(refiner.state(tied, blocks), np.random.default_rng(seed), 2, 25)
+    return blocks[: graph.n]
+
+
+def evict(refiner: Refiner, level: Level, blocks: Array, leaving: Array) -> tuple[Array, bool]:
+    """Hand the `leaving` vertices to the blocks around them, and tell whether all then fit.
+
+    They wait in an extra block without room, and rebalancing drains it. Any that are left there
+    come back with the number k.
+    """
+    k, allowed = len(refiner.capacity), refiner.allowed
+    blocks = np.where(leaving, k, blocks).astype(np.int32)
+    allowed = None if allowed is None else np.pad(allowed, [(0, 0), (0, 1)])
+    wider = replace(refiner, capacity=np.append(refiner.capacity, 0), allowed=allowed)
+    fits = rebalance(wider.state(level, blocks), jump=False)
+    return blocks, fits and not (blocks == k).any()
+
+
+def _poured(level: Level, blocks: Array, staircase: Plan) -> Array:
+    """Follow the plan to the letter, changing `blocks` as little as that takes."""
+    order = np.lexsort([blocks, np.argsort(staircase.walk)[level.kinds]])
+    loads, poured = level.graph.vertex_weights[order], np.empty_like(blocks)
+    poured[order] = np.searchsorted(staircase.ends[:-1], np.cumsum(loads) - loads / 2)
+    return poured

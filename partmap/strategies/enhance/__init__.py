@@ -1,0 +1,1 @@
+"""ENHANCE (Siguenza-Torres et al.): refine a partition against a cost model."""

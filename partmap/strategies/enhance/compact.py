@@ -1,0 +1,81 @@
+"""The default method: even out predicted costs along compact borders, and keep what is better."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from partmap.adapters.call import Problem
+from partmap.kernels.subgraphs import with_anchors
+from partmap.metrics.predicted import Prediction
+from partmap.strategies.enhance.linearization import Linearization
+from partmap.strategies.enhance.passes import Migration, Passes
+from partmap.strategies.outcome import derive
+from partmap.strategies.partition import fill_empty_blocks
+from partmap.strategies.refinement import Level, Refiner
+
+_CYCLES, _SWEEPS = 8, 100
+_WORK = 2_000_000  # vertices and arcs over all cycles, which bounds the effort on large graphs
+_HALVINGS = 7
+
+
+@dataclass(frozen=True)
+class Compact:
+    linear: Linearization
+
+    def run(self, start: Prediction, seed: int) -> Prediction:
+        """V-cycles at capacities that follow the model, feeling for the slack that pays best."""
+        workload, graph = self.linear.workload, self.linear.graph
+        cycles = int(np.clip(_WORK // max(1, graph.size), 1 if self.linear.is_exact else 3, _CYCLES))
+        # Imbalance costs its share of the computation, and buys a small share of the cut.
+        slack, factor = min(0.5, (start.tpc / (start.pcc or 1) - 1) / 30), 2.0
+        best = current = start
+        for cycle in range(cycles + 2):
+            if cycle >= cycles and best.imbalance < 0.01 + 2 * slack:
+                break
+            capacity = self.linear.capacity(current, slack * factor if cycle else slack)
+            refiner = Refiner(capacity, sweeps=_SWEEPS if cycles > 1 else _SWEEPS // 2, packs=False)
+            blocks = fill_empty_blocks(Problem(graph, capacity), current.assignment)
+            trial = workload.predict(refiner.cycle(Level(graph, None), blocks, derive(seed, cycle)).blocks)
+            if cycle:
+                slack, factor = (slack * factor, factor) if trial.tpc < current.tpc else (slack, 1 / factor)
+            best = min(best, trial, key=lambda result: result.tpc)
+            current = best if cycle else trial
+        return best if self.linear.is_exact and cycles == 1 else self._finish(best, None, seed)
+
+    def run_within(self, start: Prediction, migration: Migration, seed: int) -> Prediction:
+        """Relieve the slowest nodes only as far as the moves are allowed, and pay."""
+        workload, graph, rng = self.linear.workload, self.linear.graph, np.random.default_rng(seed)
+        # A tie to its old node makes a vertex pay for leaving, and move only with a reason.
+        edge = float(graph.edge_weights.mean()) if len(graph.adjncy) else 1.0
+        tie = np.clip(migration.price / (self.linear.edge_price or 1e-300), 0.3 * edge, 1e3 * edge)
+        tied = with_anchors(graph, workload.k, np.arange(graph.n), migration.homes, np.full(graph.n, tie))
+        anchors = np.arange(workload.k, dtype=np.int32)
+        level = Level(tied, np.append(np.full(graph.n, -1, np.int32), anchors))
+        best, progress = start, 1.0
+        for halving in range(1, _HALVINGS + 1):
+            capacity = self.linear.capacity(start, 0, progress)
+            blocks = np.append(fill_empty_blocks(Problem(graph, capacity), start.assignment), anchors)
+            trial = workload.predict(Refiner(capacity, rounds=3, packs=False).polish(level, blocks, rng)[: graph.n])
+            too_far = total_cost(trial, migration) >= total_cost(best, migration)
+            best = best if too_far else trial
+            progress += 0.5**halving * (-1 if too_far or progress == 1 else 1)
+        return self._finish(best, migration, seed)
+
+    def _finish(self, best: Prediction, migration: Migration | None, seed: int) -> Prediction:
+        """The paper's passes, on the true model. The floor keeps them from fraying idle borders."""
+        passes, rng = Passes(self.linear.workload, migration), np.random.default_rng(seed)
+        for height in 0.0, 1.0:
+            floor = float(np.interp(height, [0, 1], [best.node_costs.mean(), best.node_costs.max()]))
+            layer = passes.finest(self.linear.graph)
+            blocks = replace(passes, floor=floor).repartition(layer, best.assignment, rng)
+            best = min(best, passes.workload.predict(blocks), key=lambda r: total_cost(r, migration))
+        return best
+
+
+def total_cost(result: Prediction, migration: Migration | None) -> float:
+    if migration is None:
+        return result.tpc
+    moved = migration.moved(result.assignment)
+    return result.tpc + migration.price * moved if moved <= migration.limit else np.inf

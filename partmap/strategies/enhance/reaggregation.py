@@ -1,0 +1,60 @@
+"""Algorithms 1 and 2 in Python, for features that are not summed and so cannot be updated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from partmap import cancel
+from partmap.arcs import tails_of
+from partmap.checks import Array
+from partmap.kernels.streaming import CENTRAL, OWN_EDGES, Stream
+from partmap.metrics.predicted import Workload, apply
+
+
+class Reaggregator:
+    """Each trial aggregates two parts afresh, so it takes time in proportion to the graph."""
+
+    def __init__(
+        self, workload: Workload, stream: Stream, owners: Array, rng: np.random.Generator
+    ) -> None:
+        self.workload, self.stream, self.owners, self.rng = workload, stream, owners, rng
+        self.ends = owners[tails_of(workload.graph.xadj)], owners[workload.graph.adjncy]
+
+    def run(self) -> int:
+        graph, blocks = self.stream.graph, self.stream.blocks
+        tails = tails_of(graph.xadj)
+        border = np.unique(tails[blocks[tails] != blocks[graph.adjncy]])
+        return sum(self._visit(v) for v in self.rng.permutation(border))
+
+    def _visit(self, v: int) -> bool:
+        cancel.check()
+        s, source = self.stream, self.stream.blocks[v]
+        near = np.union1d(s.blocks[s.graph.adjncy[s.graph.xadj[v] : s.graph.xadj[v + 1]]], source)
+        best = (max(s.floor, s.costs[near].max()) + s.costs[-1]) * (1 - 1e-13), source, s.costs, 0
+        for target in self.rng.permutation(near[near != source]):
+            leaves = int(source == s.homes[v]) - int(target == s.homes[v]) if len(s.homes) else 0
+            if leaves > s.spare[0]:
+                continue
+            s.blocks[v], costs = target, s.costs.copy()
+            costs[[source, target]] = self._node_cost(source), self._node_cost(target)
+            if s.objective == CENTRAL:
+                costs[-1] = self._talk(s.blocks[self.ends[0]] < s.blocks[self.ends[1]])
+            cost = max(s.floor, costs[near].max()) + costs[-1] + s.price * leaves
+            best = (cost, target, costs, leaves) if cost < best[0] else best
+        s.blocks[v], s.costs[:] = best[1:3]
+        s.spare[0] -= best[3]
+        return bool(s.blocks[v] != source)
+
+    def _node_cost(self, node: int) -> float:
+        model, inside = self.workload.model, self.stream.blocks == node
+        rows = self.workload.features[inside[self.owners]]
+        total = np.atleast_1d(model.aggregate(rows)) if model.aggregate else rows.sum(axis=0)
+        cost = apply(model.formulas[model.nodes[node]], [total], "computation")[0] / model.speeds[node]
+        if self.stream.objective == OWN_EDGES:
+            cost += self._talk(inside[self.ends[0]] & ~inside[self.ends[1]])
+        return cost
+
+    def _talk(self, is_cut: Array) -> float:
+        model, rows = self.workload.model, self.workload.edge_features[is_cut]
+        total = np.atleast_1d(model.edge_aggregate(rows)) if model.edge_aggregate else rows.sum(axis=0)
+        return apply(model.communication, [total], "communication")[0]
