@@ -100,6 +100,8 @@ def _near(first: Array, i: Array, second: Array, j: Array, slack: float) -> Arra
     from scipy.spatial import KDTree
 
     reach = sum(np.ptp(boxes, axis=1).max(axis=0) / 2 for boxes in (first[i], second[j])) + slack
-    left, right = (KDTree(b.mean(axis=1) / np.where(reach > 0, reach, 1)) for b in (first[i], second[j]))
+    left, right = (
+        KDTree(b.mean(axis=1) / np.where(reach > 0, reach, 1)) for b in (first[i], second[j])
+    )
     close = left.sparse_distance_matrix(right, 1 + 1e-6, p=np.inf, output_type="ndarray")
     return np.column_stack([i[close["i"]], j[close["j"]]])

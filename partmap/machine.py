@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import re
 from collections.abc import Sequence
@@ -283,6 +284,18 @@ def as_machine(source: Any) -> Machine:
     if isinstance(source, str):
         return Machine.hierarchy(source)
     raise InputError(f"expected a Machine, not {type(source).__name__}; see Machine.hierarchy")
+
+
+def changed(machine: Machine, distances: str | None, speeds: ArrayLike | None) -> Machine:
+    """A copy with other distances or speeds, where those are given."""
+    other = copy.copy(machine)
+    if speeds is not None:
+        Machine.__init__(other, machine.num_pes, speeds)
+    if distances is not None:
+        if not isinstance(other, Tree):
+            raise InputError(f"a {machine.kind} machine has no levels to give distances to")
+        other.distances = read_only(_distances(distances, other.num_levels))
+    return other
 
 
 def _counts(sizes: str | Sequence[int], name: str) -> list[int]:

@@ -37,7 +37,13 @@ class KaFFPa(Adapter):
         ffi, kahip = library()
         blocks = np.zeros(request.num_vertices, np.int32)
         problem = *graph_arguments(request), [request.k], [request.imbalance]
-        rest = True, request.seed, MODES.index(request.config), [0], ffi.from_buffer("int[]", blocks)
+        rest = (
+            True,
+            request.seed,
+            MODES.index(request.config),
+            [0],
+            ffi.from_buffer("int[]", blocks),
+        )
         if request.options.get("balance_edges"):
             kahip.kaffpa_balance_NE(*problem, *rest)
         elif request.options.get("perfectly_balance"):
@@ -49,7 +55,7 @@ class KaFFPa(Adapter):
 
 @functools.cache
 def library() -> Any:
-    """cffi's handle and the 32-bit library, or None."""
+    """Cffi's handle and the 32-bit library, or None."""
     import cffi
 
     spec = find_spec("kahip")

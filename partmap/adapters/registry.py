@@ -62,9 +62,7 @@ class Backend:
             return self
         if self.config not in self.adapter.reproducible_configs:
             able = [b.name for b in usable([]) if b.can("reproducible")]
-            raise CapabilityError(
-                f"{self} cannot repeat its results; these can: {', '.join(able)}"
-            )
+            raise CapabilityError(f"{self} cannot repeat its results; these can: {', '.join(able)}")
         return replace(self, config=self.adapter.reproducible_configs[self.config])
 
     def __str__(self) -> str:
@@ -84,6 +82,10 @@ def register_backend(adapter: Adapter | type[Adapter]) -> None:
     if adapter.name in _BUILT_IN:
         raise InputError(f"{adapter.name} is a built-in backend; give the adapter another name")
     _registered[adapter.name] = adapter
+
+
+def registered() -> list[Adapter]:
+    return list(_registered.values())
 
 
 def names() -> list[str]:

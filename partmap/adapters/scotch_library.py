@@ -71,7 +71,9 @@ class Library:
         scotch = self._loaded[-1]
         self._suffix = next(s for s in suffixes if hasattr(scotch, f"SCOTCH_numSizeof{s}"))
         self.bits = 8 * getattr(scotch, f"SCOTCH_numSizeof{self._suffix}")()
-        declared = (text.format(f"SCOTCH_{name}{self._suffix}") for name, text in _FUNCTIONS.items())
+        declared = (
+            text.format(f"SCOTCH_{name}{self._suffix}") for name, text in _FUNCTIONS.items()
+        )
         ffi.cdef((";".join(declared) + ";").replace("NUM", f"int{self.bits}_t"))
 
     def call(self, name: str, *arguments: Any) -> None:

@@ -47,7 +47,9 @@ def write_assignment(
     write_chunks(path, [*count, *table_rows([*columns, blocks], separator)])
 
 
-def read_assignment(path: PathLike, graph: Any = None, *, k: int | None = None) -> Array:
+def read_assignment(
+    path: PathLike, graph: Any = None, *, k: int | None = None, free: bool = False
+) -> Array:
     """Read a partition or mapping in any format that `write_assignment` writes.
 
     Parameters
@@ -58,6 +60,8 @@ def read_assignment(path: PathLike, graph: Any = None, *, k: int | None = None) 
         it, ids must count up from 0 or 1.
     k : int, optional
         Blocks must be below this.
+    free : bool
+        Allow -1, as in a file of fixed vertices.
 
     Returns
     -------
@@ -72,7 +76,7 @@ def read_assignment(path: PathLike, graph: Any = None, *, k: int | None = None) 
     if table.width > 2:
         raise table.error(0, f"expected a block, or an id and a block, not {table.width} fields")
     column = 0 if table.width < 2 or table.find(_BLOCKS) == 0 else 1
-    blocks = table.integers(table.column(column), "the block", 0, (k or MAX_PES) - 1)
+    blocks = table.integers(table.column(column), "the block", -free, max(k or MAX_PES, 1) - 1)
     if graph is not None and len(table) != graph.num_vertices:
         cause = f"it has {len(table)} blocks, but the graph has {graph.num_vertices} vertices"
         raise table.error(min(len(table), graph.num_vertices), cause)

@@ -71,7 +71,13 @@ def _question_names(table: Table, fields: Selection, ends: Array, header: bool |
     if 0 < 4 * is_text.sum() <= len(is_text):
         line = table.line(table.row_of(int(is_text.argmax()), fields))
         source.warn("this id is not a number, though most are; all were read as names", line)
-    elif header is None and not table.header and table.width == 2 and len(ends) > 2 and ends[2:].min() > 1:
+    elif (
+        header is None
+        and not table.header
+        and table.width == 2
+        and len(ends) > 2
+        and ends[2:].min() > 1
+    ):
         source.warn(
             "read as an edge, though its names appear nowhere else; if it is a header, say so "
             "with --header or header=True",

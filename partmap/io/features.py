@@ -33,13 +33,21 @@ def read_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) -> Ar
     -------
     ndarray
     """
-    table = Table(Source(path))
+    return _by_vertex(Table(Source(path)), graph, names, signed=False)
+
+
+def read_coordinates(path: PathLike, graph: Graph) -> Array:
+    return _by_vertex(Table(Source(path)), graph, (), signed=True)
+
+
+def _by_vertex(table: Table, graph: Graph, names: Sequence[str], *, signed: bool) -> Array:
     if len(table) != graph.num_vertices:
         cause = f"it has {len(table)} rows, but the graph has {graph.num_vertices} vertices"
         raise table.error(min(len(table), graph.num_vertices), cause)
     key = table.find(_IDS)
-    features = table.matrix(_chosen(table, names, [i for i in table.used_columns() if i != key]))
-    return features if key is None else features[row_order(table, table.column(key), graph.labels)]
+    columns = _chosen(table, names, [i for i in table.used_columns() if i != key])
+    rows = table.matrix(columns, signed=signed)
+    return rows if key is None else rows[row_order(table, table.column(key), graph.labels)]
 
 
 def read_edge_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) -> Array:
@@ -90,7 +98,9 @@ def read_interedges(path: PathLike, a: Graph, b: Graph) -> Array:
     if not len(table):
         return np.zeros((0, 2), np.int64)
     if len(table.used_columns()) > 3:
-        raise table.error(0, f"expected two vertices and a weight at most, not {table.width} fields")
+        raise table.error(
+            0, f"expected two vertices and a weight at most, not {table.width} fields"
+        )
     first, second, weight = edge_columns(table)
     if (table.find({"b"}), table.find({"a"})) == (first, second):
         first, second = second, first

@@ -92,6 +92,11 @@ def read_graph(
     return graph.replace(vertex_weights=weights[:, weight_column])
 
 
+def check_readable(path: PathLike) -> None:
+    if not os.access(path, os.R_OK) and not traffic.profile_files(os.fspath(path)):
+        raise InputError(f"{path}: cannot be read: it does not exist, or is not open to you")
+
+
 def write_graph(path: PathLike, graph: Any, format: str | None = None) -> None:
     """Write a graph atomically, with a warning if the format cannot hold all of it.
 

@@ -28,7 +28,10 @@ def read_measurements(path: PathLike) -> dict[str, Samples]:
     if not len(table) or len(columns) < 3:
         raise table.error(0, "expected rows of a node type, one or more features, and seconds")
     kind, seconds = table.find(_TYPES), table.find(_SECONDS)
-    kind, seconds = columns[0] if kind is None else kind, columns[-1] if seconds is None else seconds
+    kind, seconds = (
+        columns[0] if kind is None else kind,
+        columns[-1] if seconds is None else seconds,
+    )
     numbers, names = table.names(table.column(kind), "the node type")
     names = [COMMUNICATION if name.lower() in ("comm", COMMUNICATION) else name for name in names]
     types, talks = np.array(names)[numbers], np.array([n == COMMUNICATION for n in names])[numbers]
@@ -42,7 +45,9 @@ def read_measurements(path: PathLike) -> dict[str, Samples]:
         rows = np.flatnonzero(types == name)
         if not used:
             raise table.error(rows[0], f"the {name} rows have no features")
-        values = [table.weights(table.cells(rows, i), f"in {table.title(i)}, the value") for i in used]
+        values = [
+            table.weights(table.cells(rows, i), f"in {table.title(i)}, the value") for i in used
+        ]
         titles = tuple(table.header[i] for i in used) if table.header else ()
         groups[name] = Samples(titles, np.column_stack(values).astype(float), times[rows])
     return groups

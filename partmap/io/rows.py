@@ -107,7 +107,9 @@ class Rows:
         return int(self.integers(slice(position, position + 1), what, 0, most)[0])
 
     def is_empty(self, fields: Selection) -> Array:
-        return (self.kinds[fields] == scan.TEXT) & (self.values[fields] % (1 << scan.SPAN_BITS) == 0)
+        return (self.kinds[fields] == scan.TEXT) & (
+            self.values[fields] % (1 << scan.SPAN_BITS) == 0
+        )
 
     def names(self, fields: Selection, what: str) -> tuple[Array, list[str]]:
         """Number the distinct spellings in order of appearance, and list them."""
@@ -131,8 +133,10 @@ class Rows:
         self.refuse(
             fields,
             ((kinds == scan.GROUPED_POINT) & points) | ((kinds == scan.GROUPED_COMMA) & commas),
-            lambda text: f"{what} {text} is ambiguous: its mark may start decimals or separate "
-            "thousands; write numbers with a decimal point, no grouping, and commas between them",
+            lambda text: (
+                f"{what} {text} is ambiguous: its mark may start decimals or separate "
+                "thousands; write numbers with a decimal point, no grouping, and commas between them"
+            ),
         )
 
     def _scan(self, spans: bool) -> scan.Fields:

@@ -50,7 +50,11 @@ def _settings(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
     for number, line in enumerate([*source.lines(), ""], 1):
         text = pending + line.partition("#")[0].strip()
         pending = text[:-1] if text.endswith("\\") else ""
-        if pending or not text or not (started or "=" in text or text.lower().startswith("include ")):
+        if (
+            pending
+            or not text
+            or not (started or "=" in text or text.lower().startswith("include "))
+        ):
             continue  # before the first setting, plain words are a title
         started, settings = True, {}
         for item in re.sub(r"\s*=\s*", "=", text).replace('"', "").split():

@@ -58,10 +58,11 @@ class Table(Rows):
         """All but the unnamed index that pandas and R put first."""
         return list(range(1 if self.header and not self.header[0] else 0, self.width))
 
-    def matrix(self, columns: list[int]) -> Array:
+    def matrix(self, columns: list[int], *, signed: bool = False) -> Array:
+        read = self.numbers if signed else self.weights
         if self._even and len(columns) == self.width:
-            return self.weights(slice(None), "the value").reshape(len(self), self.width)
-        parts = [self.weights(self.column(i), f"in {self.title(i)}, the value") for i in columns]
+            return read(slice(None), "the value").reshape(len(self), self.width)
+        parts = [read(self.column(i), f"in {self.title(i)}, the value") for i in columns]
         return np.column_stack(parts) if parts else np.zeros((len(self), 0))
 
     def _check_widths(self) -> None:

@@ -53,9 +53,7 @@ def coarse_values(values: Array, clusters: Array, count: int) -> Array:
 
 
 @helper
-def _tie_up(
-    graph: Csr, labels: Array, clusters: Array, v: int, ties: Array, touched: Array
-) -> int:
+def _tie_up(graph: Csr, labels: Array, clusters: Array, v: int, ties: Array, touched: Array) -> int:
     """Add up the edges from `v` to each cluster, and list and count those clusters."""
     xadj, adjncy, _, weights = graph
     count = 0

@@ -42,7 +42,9 @@ def pack(formulas: Sequence[Formula], width: int) -> tuple[Formulas, list[Any]]:
     packed = Formulas(
         np.array([ctypes.cast(f, ctypes.c_void_p).value if f else 0 for f in native], np.int64),
         np.cumsum([0] + [len(p.coefficients) for p in terms]),
-        np.concatenate([np.pad(p.exponents, [(0, 0), (0, width - p.exponents.shape[1])]) for p in terms]),
+        np.concatenate(
+            [np.pad(p.exponents, [(0, 0), (0, width - p.exponents.shape[1])]) for p in terms]
+        ),
         np.concatenate([p.coefficients for p in terms]),
     )
     return packed, native
@@ -56,7 +58,10 @@ class _Same:
         names = getattr(getattr(formula, "__code__", None), "co_names", ())
         read = [formula.__globals__.get(name) for name in names if hasattr(formula, "__globals__")]
         read += [cell.cell_contents for cell in getattr(formula, "__closure__", None) or ()]
-        self._key = id(formula), *(v.tobytes() if isinstance(v, np.ndarray) else repr(v) for v in read)
+        self._key = (
+            id(formula),
+            *(v.tobytes() if isinstance(v, np.ndarray) else repr(v) for v in read),
+        )
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -75,7 +80,11 @@ def _native(function: _Same) -> Any:
 
 
 def _compiled(formula: Any) -> Any:
-    jitted = formula if is_jitted(formula) else numba.njit(formula, error_model="numpy", boundscheck=True)
+    jitted = (
+        formula
+        if is_jitted(formula)
+        else numba.njit(formula, error_model="numpy", boundscheck=True)
+    )
 
     def call(pointer: Any, count: int) -> float:
         try:

@@ -115,9 +115,7 @@ def _coordinate(som: _Map, axis: int, index: int, seed: Array) -> float:
 
 
 @kernel
-def _steps(
-    graph: Csr, som: _Map, radii: Array, rates: Array, scratch: Array, seed: Array
-) -> None:
+def _steps(graph: Csr, som: _Map, radii: Array, rates: Array, scratch: Array, seed: Array) -> None:
     xadj, adjncy, loads, _ = graph
     queue, seen, at = scratch[0], scratch[1], som.positions
     for v in range(len(loads)):

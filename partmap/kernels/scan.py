@@ -29,7 +29,9 @@ def scan(text: Array, separator: int, *, blank_rows: bool, spans: bool = False) 
     """Read `text`, which ends with a newline. Separator 0 is any run of blanks and semicolons."""
     # Only the pages that are filled are ever touched.
     most = len(text) // (1 if separator else 2) + 1
-    out = Fields(np.empty(most, np.int64), np.empty(most, np.uint8), np.empty(len(text) + 1, np.int64))
+    out = Fields(
+        np.empty(most, np.int64), np.empty(most, np.uint8), np.empty(len(text) + 1, np.int64)
+    )
     rows = _scan(text, separator, blank_rows, spans, out, out.values.view(np.float64))
     count = out.offsets[rows]
     return Fields(out.values[:count], out.kinds[:count], out.offsets[: rows + 1])
@@ -102,7 +104,9 @@ def _extent(text: Array, start: int, separator: int) -> tuple[int, int, int]:
         while text[i] != _NEWLINE and (text[i] != _QUOTE or text[i + 1] == _QUOTE):
             i += 1 + (text[i] == _QUOTE)
     closing = i
-    while text[i] != _NEWLINE and (text[i] != separator if separator else not _is_blank(wide(text[i]), separator)):
+    while text[i] != _NEWLINE and (
+        text[i] != separator if separator else not _is_blank(wide(text[i]), separator)
+    ):
         i += 1
     stop = i
     while stop > start and _is_blank(wide(text[stop - 1]), separator):
@@ -129,9 +133,13 @@ def _scan(
                 value = value * 10 + (text[i] - _ZERO)
                 i += 1
             c = text[i]
-            ends = c == _NEWLINE or c == separator or (separator == 0 and (c == _SPACE or c == _TAB))
+            ends = (
+                c == _NEWLINE or c == separator or (separator == 0 and (c == _SPACE or c == _TAB))
+            )
             stop, kind, real = i, WHOLE, 0.0
-            if spans or not (ends and 0 < i - start < 19 and (text[start] != _ZERO or i - start == 1)):
+            if spans or not (
+                ends and 0 < i - start < 19 and (text[start] != _ZERO or i - start == 1)
+            ):
                 start, stop, i = _extent(text, start, separator)
                 kind = TEXT
                 if stop > start and not spans:
@@ -170,7 +178,7 @@ def _key(value: int, text: Array) -> int:
 def _same(a: int, b: int, text: Array) -> bool:
     if (a ^ b) & (1 << SPAN_BITS) - 1:
         return False
-    for i in range(a & (1 << SPAN_BITS) - 1):  # noqa: SIM110
+    for i in range(a & (1 << SPAN_BITS) - 1):
         if text[(a >> SPAN_BITS) + i] != text[(b >> SPAN_BITS) + i]:
             return False
     return True
@@ -189,7 +197,8 @@ def _number(
         key = _key(value, text)
         at = ((key ^ key >> 32) * -7046029254386353131) >> 30 & mask
         while table[at, 1] and not (
-            table[at, 0] == key and (len(text) == 0 or _same(value, distinct[table[at, 1] - 1], text))
+            table[at, 0] == key
+            and (len(text) == 0 or _same(value, distinct[table[at, 1] - 1], text))
         ):
             at = at + 1 & mask
         if i < done:

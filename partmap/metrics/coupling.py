@@ -72,15 +72,22 @@ def score_coupling(
 ) -> tuple[CoupledResult, list[str]]:
     """Also return why any bound is missed. An interface without one is judged by its own parts."""
     marks, rows, failures = coupled_vertices(graphs, interedges), [], []
-    for i, (graph, blocks, (whole, own)) in enumerate(zip(graphs, assignments, bounds, strict=True)):
+    for i, (graph, blocks, (whole, own)) in enumerate(
+        zip(graphs, assignments, bounds, strict=True)
+    ):
         arcs, tails = cut_arcs(graph, blocks)
         arcs, tails = arcs[once := tails < graph.adjncy[arcs]], tails[once]
         inside = arcs[marks[i][tails] & marks[i][graph.adjncy[arcs]]]
         used, parts = np.unique_inverse(blocks[marks[i]])
         coupled = own or Balance(whole.weights[marks[i]], np.ones(len(used) or 1), whole.imbalance)
-        (_, imbalance, fits), (_, excess, coupled_fits) = whole.measure(blocks), coupled.measure(parts)
+        (_, imbalance, fits), (_, excess, coupled_fits) = (
+            whole.measure(blocks),
+            coupled.measure(parts),
+        )
         if not fits:
-            failures.append(f"graph {i} is {imbalance:.2%} over its share, because {whole.obstacle()}")
+            failures.append(
+                f"graph {i} is {imbalance:.2%} over its share, because {whole.obstacle()}"
+            )
         if own and not coupled_fits:
             cause = "its vertex weights are too uneven for its parts"
             failures.append(f"the interface of graph {i} is {excess:.2%} over, because {cause}")

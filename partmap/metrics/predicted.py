@@ -81,7 +81,9 @@ def predict(
     Prediction
     """
     workload = Workload(as_graph(graph), model, features, edge_features, own_edges)
-    return workload.predict(block_array(assignment, "assignment", len(workload.features), workload.k))
+    return workload.predict(
+        block_array(assignment, "assignment", len(workload.features), workload.k)
+    )
 
 
 class Workload:
@@ -148,7 +150,9 @@ class Workload:
 def aggregated(rows: Array, groups: Array, count: int, aggregate: Aggregate | None) -> Any:
     """Each group's sum of rows, as a matrix, or else a list of what `aggregate` makes of them."""
     if aggregate is None:
-        return np.column_stack([np.bincount(groups, column, count) for column in rows.T]).astype(float)
+        return np.column_stack([np.bincount(groups, column, count) for column in rows.T]).astype(
+            float
+        )
     stops = np.cumsum(np.bincount(groups, minlength=count))[:-1]
     members = np.split(np.argsort(groups, kind="stable"), stops)
     return [np.atleast_1d(aggregate(rows[own])) for own in members]

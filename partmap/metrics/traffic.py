@@ -73,7 +73,9 @@ def bfs_traffic(
     starts = _roots(graph, roots, seed)
     in_2d = one_of(decomposition, "decomposition", ("1d", "2d")) == "2d"
     channels = [
-        channel for phase in _phases(graph, pes, tree.num_pes, in_2d) for channel in _by_level(tree, *phase)
+        channel
+        for phase in _phases(graph, pes, tree.num_pes, in_2d)
+        for channel in _by_level(tree, *phase)
     ]
     counts = np.zeros((2, tree.num_levels))
     for depths in _depths(graph, starts):

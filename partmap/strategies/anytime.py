@@ -57,7 +57,9 @@ def until(
                 draft = fresh_draft if fresh.rank() < best.rank() else draft
                 best, mate = sorted([best, fresh], key=Candidate.rank)
             if polish.cycles:
-                best = engine.run(_one_round(engine, setup, polish)(best, seed=own, mate=mate), deadline)
+                best = engine.run(
+                    _one_round(engine, setup, polish)(best, seed=own, mate=mate), deadline
+                )
             elif mate is None:
                 break
     return best, draft

@@ -35,7 +35,9 @@ METHODS = {
     "multisection": Method("multisection:multisection", ("tree",), True, True),
     "placement": Method("placement:placement", _ANY, True, True),
     "core-tree": Method("core_tree:core_tree", ("tree",), options=("tree_volume",)),
-    "som": Method("som:som", ("mesh", "torus"), refines=True, options=("multilevel", "steps"), preset="fast"),
+    "som": Method(
+        "som:som", ("mesh", "torus"), refines=True, options=("multilevel", "steps"), preset="fast"
+    ),
     "block": Method("baselines:block", _ANY),
     "hash": Method("baselines:hashed", _ANY),
 }

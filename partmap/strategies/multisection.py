@@ -34,13 +34,18 @@ def multisection(setup: Setup, seed: int) -> Job[Draft]:
     splitter: Splitter
     if setup.preset is None:
         assert setup.serial and setup.parallel
-        splitter, slack = OneRun(setup.serial, setup.parallel, setup.timeout), [1.0] * len(setup.serial)
+        splitter, slack = (
+            OneRun(setup.serial, setup.parallel, setup.timeout),
+            [1.0] * len(setup.serial),
+        )
     else:
         # Time and slack go where the distance is. The root measured better than the plain share.
         shares = cost_shares(machine)
         splitter, slack = partial(_search, setup, setup.preset, shares), np.sqrt(shares).tolist()
     compact = setup.preset is not None
-    plan = Multisection(machine, setup.balance, splitter, slack if setup.adaptive else None, compact)
+    plan = Multisection(
+        machine, setup.balance, splitter, slack if setup.adaptive else None, compact
+    )
     return Draft((yield from plan.job(setup.graph, seed)))
 
 
@@ -104,7 +109,9 @@ class Multisection:
         if self.slack_shares is None:
             targets = np.ceil(shares / shares.sum() * weight - 1e-9)
             capacity = (targets * (1 + self.balance.imbalance) + 1e-9).astype(np.int64)
-            return Problem(graph, capacity, unless_equal(shares), imbalance=self.balance.imbalance), used
+            return Problem(
+                graph, capacity, unless_equal(shares), imbalance=self.balance.imbalance
+            ), used
         # Exact capacities stand in for the paper's (1 + ε) k′W / k, so rounding cannot add up.
         room = np.maximum(room, 1)
         total = int(room.sum())

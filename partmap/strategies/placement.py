@@ -5,7 +5,7 @@ On a mesh or torus, Scotch's own mapping races beside that.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 

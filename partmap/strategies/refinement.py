@@ -132,7 +132,9 @@ class Refiner:
             blocks = self.polish(level, blocks, rng, finest=False)[level.clusters]
         return self.judge(levels[0].graph, self.polish(levels[0], blocks, rng))
 
-    def cycle(self, finest: Level, blocks: Array, seed: int, mate: Array | None = None) -> Candidate:
+    def cycle(
+        self, finest: Level, blocks: Array, seed: int, mate: Array | None = None
+    ) -> Candidate:
         """Coarsen within `blocks` and refine back up.
 
         With a `mate`, only edges that neither cuts are contracted, so its borders are on offer too.

@@ -87,7 +87,9 @@ class Search:
 def _coarsen(problem: Problem, size: int, rng: np.random.Generator) -> list[Level]:
     graph = problem.graph
     limit = max(2, 4 * int(graph.vertex_weights.sum()) // max(1, size))
-    return coarsen_to(Level(graph, problem.fixed), np.zeros(graph.n, np.int32), 2 * size, limit, rng)
+    return coarsen_to(
+        Level(graph, problem.fixed), np.zeros(graph.n, np.int32), 2 * size, limit, rng
+    )
 
 
 def _on(problem: Problem, level: Level) -> Problem:

@@ -135,7 +135,9 @@ def _run(
             raise InputError(f"{name} must have one number for each of the {len(graphs)} graphs")
     system = System.of(graphs, edges, parts, counts, imbalance)
     job = getattr(Copartitioner(system, Operators.choose(preset, backend), seed), method)
-    bounds = [(c.balance, None if method == "naive" else c.coupled_balance) for c in system.components]
+    bounds = [
+        (c.balance, None if method == "naive" else c.coupled_balance) for c in system.components
+    ]
     result, failures = score_coupling(graphs, engine.run(job()), edges, bounds)
     for failure in failures:
         warnings.warn(f"the result is not balanced: {failure}", BalanceWarning, stacklevel=3)

@@ -73,14 +73,18 @@ class Copartitioner:
         for i in self.system.order()[::-1] * self.operators.preset.thinning_rounds:
             c, (links, _) = self.system.components[i], self.system.links(i, parts)
             if len(links.vertices):
-                call = partial(remove_strays, c.interface, parts[i], links, c.room, sweeps, self.seed)
+                call = partial(
+                    remove_strays, c.interface, parts[i], links, c.room, sweeps, self.seed
+                )
                 parts[i] = yield from single(Task(call, c.interface.n, "remove strays"))
         return list(parts.values())
 
     def _extended(self, interfaces: Parts) -> Job[Parts]:
         return (
             yield [
-                self.operators.extend(c.graph, c.coupled, part, c.balance.capacity, derive(self.seed, i))
+                self.operators.extend(
+                    c.graph, c.coupled, part, c.balance.capacity, derive(self.seed, i)
+                )
                 for i, (c, part) in enumerate(zip(self.system.components, interfaces, strict=True))
             ]
         )
@@ -90,12 +94,19 @@ class Copartitioner:
         if c.interface.n == 0:
             return np.zeros(0, np.int32)
         room = c.tight_room() if tight else c.room
-        return (yield from self.operators.partition(c.interface, room, derive(seed, "interface", i)))
+        return (
+            yield from self.operators.partition(c.interface, room, derive(seed, "interface", i))
+        )
 
     def _rank(self, parts: Parts) -> tuple[bool, int, float]:
         pairs = list(zip(self.system.components, parts, strict=True))
-        messages = sum(count_pairs(parts[c.a][c.at_a], parts[c.b][c.at_b]) for c in self.system.couplings)
-        cut = sum(cost_of(c.interface, CUT, part) / (c.interface.edge_weights.sum() or 1) for c, part in pairs)
+        messages = sum(
+            count_pairs(parts[c.a][c.at_a], parts[c.b][c.at_b]) for c in self.system.couplings
+        )
+        cut = sum(
+            cost_of(c.interface, CUT, part) / (c.interface.edge_weights.sum() or 1)
+            for c, part in pairs
+        )
         return not all(c.fits(part) for c, part in pairs), messages, cut
 
 

@@ -83,7 +83,9 @@ class Operators:
         used, old = np.unique(old, return_inverse=True)
         old = old.astype(np.int32)
         staircase = plan(contract(graph, old, len(used)), k, int(capacity.min()), rng)
-        refiner = Refiner(capacity, sweeps=self.preset.interface.sweeps, allowed=staircase.allowed, packs=False)
+        refiner = Refiner(
+            capacity, sweeps=self.preset.interface.sweeps, allowed=staircase.allowed, packs=False
+        )
         finest, size = Level(graph, None, kinds=old), _COARSE_SIZE * max(k, len(used))
         limit = max(1, int(graph.vertex_weights.sum()) // size)
         levels = coarsen_to(finest, np.zeros(graph.n, np.int32), size, limit, rng)
@@ -101,12 +103,16 @@ class Operators:
         assert kinds is not None
         vertices, anchors = np.nonzero(staircase.allowed[kinds])
         strength = np.bincount(tails_of(graph.xadj), graph.edge_weights, graph.n)
-        tied = with_anchors(graph, k, vertices, anchors, (strength + (strength.mean() or 1))[vertices])
+        tied = with_anchors(
+            graph, k, vertices, anchors, (strength + (strength.mean() or 1))[vertices]
+        )
         fixed = np.append(np.full(graph.n, -1), np.arange(k)).astype(np.int32)
         blocks = self.pinning[-1](Problem(tied, capacity, fixed=fixed), seed)[: graph.n]
         strays = ~staircase.allowed[kinds, blocks]
         blocks = evict(Refiner(capacity, allowed=staircase.allowed), level, blocks, strays)[0]
-        return np.where(blocks < k, blocks, staircase.allowed.argmax(axis=1)[kinds]).astype(np.int32)
+        return np.where(blocks < k, blocks, staircase.allowed.argmax(axis=1)[kinds]).astype(
+            np.int32
+        )
 
 
 def project(graph: Csr, links: Links, k: int, seed: int) -> Job[Array]:

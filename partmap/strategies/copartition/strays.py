@@ -27,7 +27,9 @@ def remove_strays(
 
     def traffic(blocks: Array) -> Array:
         pairs = far * len(capacity) + blocks[links.vertices]
-        return np.bincount(pairs, minlength=len(partners) * len(capacity)).reshape(len(partners), -1)
+        return np.bincount(pairs, minlength=len(partners) * len(capacity)).reshape(
+            len(partners), -1
+        )
 
     def limited_to(pairs: Array) -> Refiner:
         return replace(refiner, allowed=touches @ (~pairs).astype(np.int32) == 0)

@@ -42,7 +42,10 @@ class Component:
         self.coupled_balance = Balance(weights, np.ones(max(1, self.count)), imbalance)
         # The interface's bound, in the unit of the whole graph's loads, and never above its bound.
         own, load = self.coupled_balance, int(self.interface.vertex_weights.sum())
-        room = [int(own.capacity[0]) * load // max(1, int(own.loads.sum())), self.balance.capacity[0]]
+        room = [
+            int(own.capacity[0]) * load // max(1, int(own.loads.sum())),
+            self.balance.capacity[0],
+        ]
         self.room = np.full(own.k, min(room), np.int64)
 
     def tight_room(self) -> Array:
@@ -127,7 +130,10 @@ class System:
 
 
 def check_interedges(
-    interedges: ArrayLike, weights: ArrayLike | None, sizes: tuple[int, int], name: str = "interedges"
+    interedges: ArrayLike,
+    weights: ArrayLike | None,
+    sizes: tuple[int, int],
+    name: str = "interedges",
 ) -> Interedges:
     rows = number_array(interedges, name)
     rows = rows.reshape(0, 2) if rows.size == 0 else rows
@@ -137,7 +143,9 @@ def check_interedges(
         id_array(rows[:, side], name, sizes[side], place=f"{name}[{{}}, {side}]".format)
         for side in (0, 1)
     )
-    weights = rows[:, 2] if rows.shape[1] == 3 else np.ones(len(rows)) if weights is None else weights
+    weights = (
+        rows[:, 2] if rows.shape[1] == 3 else np.ones(len(rows)) if weights is None else weights
+    )
     checked = weight_array(weights, f"the weights of {name}", len(rows))
     if checked.ndim != 1:
         raise InputError(f"the weights of {name} must have one dimension")

@@ -33,8 +33,14 @@ def fit(path: PathLike, degree: int = 1, *, communication_degree: int = 1) -> Co
         well it fits.
     """
     groups = read_measurements(path)
-    degrees = whole_number(degree, "degree", 1, 20), whole_number(communication_degree, "degree", 1, 20)
-    fits = {name: _fit(f"{path}: {name}", group, degrees[name == COMMUNICATION]) for name, group in groups.items()}
+    degrees = (
+        whole_number(degree, "degree", 1, 20),
+        whole_number(communication_degree, "degree", 1, 20),
+    )
+    fits = {
+        name: _fit(f"{path}: {name}", group, degrees[name == COMMUNICATION])
+        for name, group in groups.items()
+    }
     types = tuple(name for name in groups if name != COMMUNICATION)
     silent = Polynomial.of({(1,): 0.0}, COMMUNICATION)
     return CostModel(

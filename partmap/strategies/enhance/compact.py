@@ -27,7 +27,9 @@ class Compact:
     def run(self, start: Prediction, seed: int) -> Prediction:
         """V-cycles at capacities that follow the model, feeling for the slack that pays best."""
         workload, graph = self.linear.workload, self.linear.graph
-        cycles = int(np.clip(_WORK // max(1, graph.size), 1 if self.linear.is_exact else 3, _CYCLES))
+        cycles = int(
+            np.clip(_WORK // max(1, graph.size), 1 if self.linear.is_exact else 3, _CYCLES)
+        )
         # Imbalance costs its share of the computation, and buys a small share of the cut.
         slack, factor = min(0.5, (start.tpc / (start.pcc or 1) - 1) / 30), 2.0
         best = current = start
@@ -37,9 +39,13 @@ class Compact:
             capacity = self.linear.capacity(current, slack * factor if cycle else slack)
             refiner = Refiner(capacity, sweeps=_SWEEPS if cycles > 1 else _SWEEPS // 2, packs=False)
             blocks = fill_empty_blocks(Problem(graph, capacity), current.assignment)
-            trial = workload.predict(refiner.cycle(Level(graph, None), blocks, derive(seed, cycle)).blocks)
+            trial = workload.predict(
+                refiner.cycle(Level(graph, None), blocks, derive(seed, cycle)).blocks
+            )
             if cycle:
-                slack, factor = (slack * factor, factor) if trial.tpc < current.tpc else (slack, 1 / factor)
+                slack, factor = (
+                    (slack * factor, factor) if trial.tpc < current.tpc else (slack, 1 / factor)
+                )
             best = min(best, trial, key=lambda result: result.tpc)
             current = best if cycle else trial
         return best if self.linear.is_exact and cycles == 1 else self._finish(best, None, seed)
@@ -50,14 +56,20 @@ class Compact:
         # A tie to its old node makes a vertex pay for leaving, and move only with a reason.
         edge = float(graph.edge_weights.mean()) if len(graph.adjncy) else 1.0
         tie = np.clip(migration.price / (self.linear.edge_price or 1e-300), 0.3 * edge, 1e3 * edge)
-        tied = with_anchors(graph, workload.k, np.arange(graph.n), migration.homes, np.full(graph.n, tie))
+        tied = with_anchors(
+            graph, workload.k, np.arange(graph.n), migration.homes, np.full(graph.n, tie)
+        )
         anchors = np.arange(workload.k, dtype=np.int32)
         level = Level(tied, np.append(np.full(graph.n, -1, np.int32), anchors))
         best, progress = start, 1.0
         for halving in range(1, _HALVINGS + 1):
             capacity = self.linear.capacity(start, 0, progress)
-            blocks = np.append(fill_empty_blocks(Problem(graph, capacity), start.assignment), anchors)
-            trial = workload.predict(Refiner(capacity, rounds=3, packs=False).polish(level, blocks, rng)[: graph.n])
+            blocks = np.append(
+                fill_empty_blocks(Problem(graph, capacity), start.assignment), anchors
+            )
+            trial = workload.predict(
+                Refiner(capacity, rounds=3, packs=False).polish(level, blocks, rng)[: graph.n]
+            )
             too_far = total_cost(trial, migration) >= total_cost(best, migration)
             best = best if too_far else trial
             progress += 0.5**halving * (-1 if too_far or progress == 1 else 1)
@@ -67,10 +79,14 @@ class Compact:
         """The paper's passes, on the true model. The floor keeps them from fraying idle borders."""
         passes, rng = Passes(self.linear.workload, migration), np.random.default_rng(seed)
         for height in 0.0, 1.0:
-            floor = float(np.interp(height, [0, 1], [best.node_costs.mean(), best.node_costs.max()]))
+            floor = float(
+                np.interp(height, [0, 1], [best.node_costs.mean(), best.node_costs.max()])
+            )
             layer = passes.finest(self.linear.graph)
             blocks = replace(passes, floor=floor).repartition(layer, best.assignment, rng)
-            best = min(best, passes.workload.predict(blocks), key=lambda r: total_cost(r, migration))
+            best = min(
+                best, passes.workload.predict(blocks), key=lambda r: total_cost(r, migration)
+            )
         return best
 
 

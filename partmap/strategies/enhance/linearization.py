@@ -41,7 +41,9 @@ class Linearization:
             weights, price = _combined(workload.edge_features, slopes)
         if (loads != np.floor(loads)).any() or loads.sum() > _UNITS:
             loads = np.rint(loads * (_UNITS / loads.sum()))
-        return cls(workload, Csr(graph._xadj, graph._adjncy, loads.astype(np.int64), weights), price)
+        return cls(
+            workload, Csr(graph._xadj, graph._adjncy, loads.astype(np.int64), weights), price
+        )
 
     def shares(self) -> Array:
         """The share of the load with which all nodes take equally long, if parts are all alike."""
@@ -53,7 +55,9 @@ class Linearization:
         total, shares = workload.features.sum(axis=0), np.full(k, 1 / k)
         for _ in range(12):
             costs = workload.computation(shares[:, None] * total)
-            slopes = _slopes(costs, workload.computation((shares[:, None] + _NUDGE / k) * total), _NUDGE / k)
+            slopes = _slopes(
+                costs, workload.computation((shares[:, None] + _NUDGE / k) * total), _NUDGE / k
+            )
             level = _level(shares, costs, slopes)
             shares = np.maximum(shares + (level - costs) / slopes, shares / 4)
             shares /= shares.sum()
@@ -74,7 +78,12 @@ class Linearization:
         else:
             slopes = _slopes(np.zeros(workload.k), costs, np.maximum(loads, 1))
         if workload.own_edges:  # a part's border grows with it, though more slowly
-            slopes += (costs - workload.computation(workload.totals(now.assignment))).mean() * workload.k / total / 2
+            slopes += (
+                (costs - workload.computation(workload.totals(now.assignment))).mean()
+                * workload.k
+                / total
+                / 2
+            )
         # Unless loads are all 1, parts need room for one more vertex to be filled at all.
         spare = 0 if weights.max(initial=0) <= 1 else int(weights.mean()) // 2 * workload.k
         level = _level(loads, costs, slopes, spare, whole=True) * (1 + slack)
@@ -97,7 +106,9 @@ def _gradient(cost: Callable[[Array], float], at: Array) -> Array:
 def _combined(features: Array, slopes: Array) -> tuple[Array, float]:
     """A weight for each row, in the unit of its costliest feature, and the cost of that unit."""
     unit = float(slopes.max())
-    weights = features[:, 0] if len(slopes) == 1 else features @ (slopes / unit if unit else slopes + 1)
+    weights = (
+        features[:, 0] if len(slopes) == 1 else features @ (slopes / unit if unit else slopes + 1)
+    )
     return np.ascontiguousarray(weights), unit
 
 
@@ -108,7 +119,9 @@ def _slopes(costs: Array, nudged: Array, step: Any) -> Array:
     return np.where(slopes > 0, np.maximum(slopes, typical * 1e-3), typical)
 
 
-def _level(loads: Array, costs: Array, slopes: Array, spare: int = 0, *, whole: bool = False) -> float:
+def _level(
+    loads: Array, costs: Array, slopes: Array, spare: int = 0, *, whole: bool = False
+) -> float:
     """The least cost at which the nodes together hold all the load, and `spare` more."""
     wanted = loads.sum() + spare
     low, high = 0.0, float(costs.max() + slopes.max() * (spare + 1))

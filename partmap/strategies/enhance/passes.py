@@ -15,7 +15,14 @@ from partmap.graph import Csr
 from partmap.kernels import rng as random
 from partmap.kernels.coarsen import heavy_edge_levels
 from partmap.kernels.formulas import pack
-from partmap.kernels.streaming import CENTRAL, COMPUTATION, OWN_EDGES, Stream, new_scratch, stream_once
+from partmap.kernels.streaming import (
+    CENTRAL,
+    COMPUTATION,
+    OWN_EDGES,
+    Stream,
+    new_scratch,
+    stream_once,
+)
 from partmap.kernels.subgraphs import contract
 from partmap.metrics.predicted import Workload, aggregated, apply, bad_cost
 from partmap.strategies.enhance.reaggregation import Reaggregator
@@ -65,15 +72,24 @@ class Passes:
         return self.repartition(layers[0], blocks, rng)
 
     def repartition(
-        self, layer: Layer, blocks: Array, rng: np.random.Generator, *, computation_only: bool = False
+        self,
+        layer: Layer,
+        blocks: Array,
+        rng: np.random.Generator,
+        *,
+        computation_only: bool = False,
     ) -> Array:
         """Algorithm 2: passes until one brings no gain."""
         workload, blocks = self.workload, blocks.copy()
-        objective = COMPUTATION if computation_only else OWN_EDGES if workload.own_edges else CENTRAL
+        objective = (
+            COMPUTATION if computation_only else OWN_EDGES if workload.own_edges else CENTRAL
+        )
         width = max(layer.features.shape[1], layer.edge_features.shape[1])
         if not workload.model.is_additive:
             stream = self._stream(layer, blocks, objective, None)
-            return self._until_stalled(stream, Reaggregator(workload, stream, layer.owners, rng).run)
+            return self._until_stalled(
+                stream, Reaggregator(workload, stream, layer.owners, rng).run
+            )
         formulas, _alive = pack([*workload.model.formulas, workload.model.communication], width)
         stream = self._stream(layer, blocks, objective, formulas)
         scratch, seed = new_scratch(stream), random.new_state(rng)
@@ -96,7 +112,9 @@ class Passes:
         while True:
             cancel.check()
             moves, costs = run(), stream.costs
-            paid = costs[-1] + (stream.price * self.migration.moved(stream.blocks) if self.migration else 0)
+            paid = costs[-1] + (
+                stream.price * self.migration.moved(stream.blocks) if self.migration else 0
+            )
             now = np.array([costs[:-1].max(), np.sqrt(np.mean(costs[:-1] ** 2))]) + paid
             if not moves or not (now < best * (1 - _LEAST_GAIN)).any():
                 return stream.blocks
@@ -116,7 +134,9 @@ class Passes:
         spare = np.array([moves.limit - (moves.moved(blocks) if self.migration else 0)])
         model, totals = workload.model, aggregated(features, blocks, workload.k, None)
         data = graph, features, edge_features, formulas, model.nodes, model.speeds, objective
-        return Stream(*data, blocks, totals, cuts, costs, moves.homes, moves.price, spare, self.floor)
+        return Stream(
+            *data, blocks, totals, cuts, costs, moves.homes, moves.price, spare, self.floor
+        )
 
 
 def _coarser(layer: Layer, coarse: Csr, clusters: Array) -> Layer:

@@ -106,7 +106,9 @@ def enhance(
     engine = Engine(threads, progress=progress)
     start, best = engine.run(run.job(seed, seeds))
     moved = Migration(start.assignment).moved(best.assignment)
-    result = EnhanceResult(**vars(best), initial_tpc=start.tpc, gain=start.tpc - best.tpc, moved=moved)
+    result = EnhanceResult(
+        **vars(best), initial_tpc=start.tpc, gain=start.tpc - best.tpc, moved=moved
+    )
     settings = {"method": method, "backend": chosen and str(chosen), "seed": seed, "seeds": seeds}
     settings |= {"own_edges": own_edges, "max_moves": max_moves, "move_cost": move_cost}
     return stamped(result, engine, started, settings)
@@ -116,9 +118,15 @@ def _migration(homes: Array | None, limit: int | None, price: float) -> Migratio
     if real_number(price, "move_cost") == 0 and limit is None:
         return None
     if homes is None:
-        raise InputError("a limit or a price on moves needs an initial partition and the method compact")
+        raise InputError(
+            "a limit or a price on moves needs an initial partition and the method compact"
+        )
     priced = Migration(homes, float(price))
-    return priced if limit is None else replace(priced, limit=min(whole_number(limit, "max_moves"), len(homes)))
+    return (
+        priced
+        if limit is None
+        else replace(priced, limit=min(whole_number(limit, "max_moves"), len(homes)))
+    )
 
 
 @dataclass(frozen=True)
@@ -142,7 +150,9 @@ class _Run:
             return start, start
         if self.paper:
             rng = np.random.default_rng(seed)
-            return start, workload.predict(Passes(workload).multilevel(graph, start.assignment, rng))
+            return start, workload.predict(
+                Passes(workload).multilevel(graph, start.assignment, rng)
+            )
         if self.migration is None:
             return start, Compact(self.linear).run(start, seed)
         return start, Compact(self.linear).run_within(start, self.migration, seed)

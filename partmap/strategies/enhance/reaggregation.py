@@ -49,12 +49,16 @@ class Reaggregator:
         model, inside = self.workload.model, self.stream.blocks == node
         rows = self.workload.features[inside[self.owners]]
         total = np.atleast_1d(model.aggregate(rows)) if model.aggregate else rows.sum(axis=0)
-        cost = apply(model.formulas[model.nodes[node]], [total], "computation")[0] / model.speeds[node]
+        cost = (
+            apply(model.formulas[model.nodes[node]], [total], "computation")[0] / model.speeds[node]
+        )
         if self.stream.objective == OWN_EDGES:
             cost += self._talk(inside[self.ends[0]] & ~inside[self.ends[1]])
         return cost
 
     def _talk(self, is_cut: Array) -> float:
         model, rows = self.workload.model, self.workload.edge_features[is_cut]
-        total = np.atleast_1d(model.edge_aggregate(rows)) if model.edge_aggregate else rows.sum(axis=0)
+        total = (
+            np.atleast_1d(model.edge_aggregate(rows)) if model.edge_aggregate else rows.sum(axis=0)
+        )
         return apply(model.communication, [total], "communication")[0]

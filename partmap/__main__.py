@@ -1,0 +1,6 @@
+"""``python -m partmap``."""
+
+from partmap.cli import main
+
+if __name__ == "__main__":
+    main()

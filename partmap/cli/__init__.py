@@ -1,0 +1,89 @@
+"""The command. Its modules import NumPy only once they run, so that ``--help`` is quick."""
+
+import logging
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import partmap
+from partmap.cli import (
+    backends,
+    bench,
+    convert,
+    copartition,
+    enhance,
+    evaluate,
+    fit,
+    generate,
+    machine,
+    mapping,
+    partition,
+    plot,
+    refine,
+)
+from partmap.cli.options import with_groups
+from partmap.cli.printing import complain
+from partmap.errors import BackendError, PartmapError
+
+app = typer.Typer(
+    help="Place computations on parallel machines.",
+    epilog="Exit status: 0 done; 1 a backend failed; 2 bad input; 3 written, but not balanced.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+_COMMANDS = {
+    "map": mapping,
+    "refine": refine,
+    "partition": partition,
+    "copartition": copartition,
+    "enhance": enhance,
+    "fit": fit,
+    "evaluate": evaluate,
+    "plot": plot,
+    "bench": bench,
+    "machine": machine,
+    "convert": convert,
+    "generate": generate,
+    "backends": backends,
+}
+for _name, _module in _COMMANDS.items():
+    app.command(_name)(with_groups(_module.command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"partmap {partmap.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # BLAS would start a thread for each core, outside the budget.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.showwarning = lambda message, *rest, **more: complain(f"warning: {message}")
+    notices = logging.StreamHandler()
+    notices.setFormatter(logging.Formatter("partmap: %(message)s"))
+    logging.getLogger("partmap").addHandler(notices)
+    logging.getLogger("partmap").setLevel(logging.INFO)
+    try:
+        app(prog_name="partmap")
+    except PartmapError as error:
+        complain(f"error: {error}")
+        sys.exit(1 if isinstance(error, BackendError) else 2)
+    except MemoryError as error:
+        complain(f"error: out of memory: {error}")
+        sys.exit(1)

@@ -1,0 +1,131 @@
+"""``partmap bench``."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import partmap as pm
+from partmap.cli import options as o
+from partmap.cli.executors import open_executor
+from partmap.cli.options import argument, option
+from partmap.cli.printing import complain, progress_bar
+from partmap.errors import InputError
+
+_TABLES = {".csv": "csv", ".md": "markdown", ".tex": "latex", ".txt": "text"}
+
+
+@dataclass
+class Choices:
+    machines: Annotated[
+        list[str] | None,
+        option(
+            "4:8:6, 4:8:6@1:2:4, mesh:4x8, torus:4x4 or a file. Repeatable.",
+            "--machine",
+            "--hierarchy",
+            metavar="M",
+        ),
+    ] = None
+    k: Annotated[str | None, option("Numbers of blocks.", "-k", metavar="LIST")] = None
+    entrants: Annotated[
+        str | None,
+        option(
+            "Presets, methods, backends and peers (sharedmap, kahip-mapping, scotch-mapping), as in "
+            "eco,core-tree+refine,metis+raw,sharedmap:eco.",
+            metavar="LIST",
+        ),
+    ] = None
+    seeds: Annotated[str | None, option("Default: 0.", metavar="LIST")] = None
+    threads: Annotated[str | None, option("Default: 1.", metavar="LIST")] = None
+    imbalance: Annotated[float | None, option("Default: 0.03.", metavar="EPS")] = None
+    timeout: Annotated[float | None, option("For each run.", metavar="SECONDS")] = None
+
+    def sweep(self, inputs: list[str]) -> "pm.bench.Sweep":
+        """Flags replace what a TOML file says."""
+        given: dict[str, Any] = {
+            "machines": [*(self.machines or []), *(o.listed(self.k, "-k", int) or [])] or None,
+            "entrants": o.listed(self.entrants, "--entrants", str),
+            "seeds": o.listed(self.seeds, "--seeds", int),
+            "threads": o.listed(self.threads, "--threads", int),
+            "imbalance": self.imbalance,
+            "timeout": self.timeout,
+        }
+        base: dict[str, Any] = {"graphs": inputs, "machines": [], "entrants": []}
+        if len(inputs) == 1 and inputs[0].endswith(".toml"):
+            base = vars(pm.bench.Sweep.from_toml(inputs[0]))
+        return pm.bench.Sweep(
+            **base | {key: value for key, value in given.items() if value is not None}
+        )
+
+
+def command(
+    inputs: Annotated[
+        list[str],
+        argument("Graphs; or a sweep's .toml; or .jsonl records to report on.", "FILES..."),
+    ],
+    choices: Choices,
+    output: Annotated[
+        str | None,
+        option("Add records here; a sweep resumes from it.", "-o", "--output", metavar="FILE"),
+    ] = None,
+    baseline: Annotated[str | None, option("Give ratios to this entrant.", metavar="NAME")] = None,
+    tables: Annotated[
+        list[str] | None,
+        option("Write a .csv, .md or .tex. Repeatable.", "--table", metavar="FILE"),
+    ] = None,
+    profile: Annotated[str | None, option("Draw a performance profile.", metavar="FILE")] = None,
+    tradeoff: Annotated[str | None, option("Draw cost against time.", metavar="FILE")] = None,
+    executor: o.Executor = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compare partitioners and mappers.
+
+    Example: partmap bench *.graph --machine 4:8:6 --entrants eco,sharedmap:eco -o runs.jsonl
+    """
+    from partmap.checks import one_of
+    from partmap.io.output import write_chunks
+    from partmap.plot import canvas
+
+    with open_executor(executor) as pool:
+        o.check_files([output, *(tables or []), profile, tradeoff], [*inputs])
+        formats = {
+            path: _TABLES[one_of(Path(path).suffix, "table suffix", _TABLES)]
+            for path in tables or []
+        }
+        for path in filter(None, (profile, tradeoff)):
+            canvas.prepare(path)
+        if all(path.endswith(".jsonl") for path in inputs):
+            if output is not None or choices != Choices():
+                raise InputError("records are only reported on; name graphs or a .toml to run more")
+            records = [record for path in inputs for record in pm.bench.read_records(path)]
+        else:
+            records = _run(choices.sweep(inputs), output, baseline, pool)
+    rows = pm.bench.summarize(records, baseline)
+    for path, format in formats.items():
+        write_chunks(path, [pm.bench.format_table(rows, format).encode()])
+    if profile:
+        canvas.save(pm.bench.plot_profile(records), profile)
+    if tradeoff:
+        canvas.save(pm.bench.plot_tradeoff(records, baseline), tradeoff)
+    print(json.dumps({"summary": rows}) if as_json else pm.bench.format_table(rows).rstrip())
+
+
+def _run(sweep: "pm.bench.Sweep", output: str | None, baseline: str | None, pool: Any) -> list[Any]:
+    from partmap.bench.tables import label
+    from partmap.checks import one_of
+
+    if baseline is not None:
+        vary = len(set(sweep.threads)) > 1
+        names = [
+            label(e.name, threads, vary)
+            for e in sweep.checked_entrants()
+            for threads in sweep.threads
+        ]
+        one_of(baseline, "baseline", names)
+    with progress_bar("benchmarking") as progress:
+        records = pm.bench.run(sweep, output, executor=pool, progress=progress)
+    for error in dict.fromkeys(
+        f"{r['entrant']} on {r['graph']}: {r['error']}" for r in records if "error" in r
+    ):
+        complain(f"warning: {error}")
+    return records

@@ -1,0 +1,27 @@
+"""``partmap convert``."""
+
+from typing import Annotated
+
+import partmap as pm
+from partmap.cli import options as o
+from partmap.cli.options import argument, option
+
+OutputFormat = Annotated[
+    str | None,
+    option("metis, scotch, mtx, edgelist, csv or npz. Default: by suffix.", "--to", metavar="NAME"),
+]
+
+
+def command(
+    graph: o.GraphFile,
+    output: Annotated[str, argument("The new file; - is stdout.", "OUTPUT")],
+    *,
+    to: OutputFormat = None,
+    reading: o.Reading,
+) -> None:
+    """Write a graph in another format."""
+    from partmap.io.graphs import output_format
+
+    o.check_files([output], [graph])
+    to = output_format(output, to)
+    pm.write_graph(output, reading.read(graph), to)

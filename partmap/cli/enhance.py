@@ -1,0 +1,104 @@
+"""``partmap enhance``."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import partmap as pm
+from partmap.cli import options as o
+from partmap.cli.options import option
+from partmap.cli.printing import number, progress_bar, report
+from partmap.errors import InputError
+
+
+def command(
+    graph: o.GraphFile,
+    *,
+    speeds: Annotated[
+        str | None, option("Each node's speed; 2*4 is four of speed 2.", metavar="LIST")
+    ] = None,
+    comm_cost: Annotated[
+        float | None, option("The cost of a unit of cut. Default: the model's, or 0.", metavar="C")
+    ] = None,
+    model: Annotated[str | None, option("A model from `partmap fit`.", metavar="FILE")] = None,
+    nodes: Annotated[
+        str | None, option("Each node's type in it, such as fast*4,slow*4.", metavar="LIST")
+    ] = None,
+    features: Annotated[
+        str | None, option("A row for each vertex. Default: its weights.", metavar="FILE")
+    ] = None,
+    edge_features: Annotated[
+        str | None, option("A row for each edge, after its two ends.", metavar="FILE")
+    ] = None,
+    own_edges: Annotated[bool, option("Each node pays for its cut edges.", "--own-edges")] = False,
+    initial: Annotated[str | None, option("The partition to start from.", metavar="FILE")] = None,
+    max_moves: Annotated[int | None, option("The most vertices to move.", metavar="N")] = None,
+    move_cost: Annotated[float, option("The price of moving one.", metavar="C")] = 0.0,
+    method: Annotated[str, option("compact, or paper.", metavar="M")] = "compact",
+    backend: o.Backend = None,
+    seeds: Annotated[int | None, option("Independent runs. Default: 4.", metavar="N")] = None,
+    threads: o.Threads = None,
+    seed: o.Seed = 0,
+    writing: o.Writing,
+    reading: o.Reading,
+) -> None:
+    """Partition for the least predicted run time.
+
+    Example: partmap enhance roads.graph --speeds 1,2,1,2 --comm-cost 0.01 -o roads.part
+    """
+    writing.check([graph, model, features, edge_features, initial])
+    costs = _model(
+        model, o.listed(nodes, "--nodes", str), o.listed(speeds, "--speeds", float), comm_cost
+    )
+    loaded = reading.read(graph)
+    with progress_bar("enhancing") as progress:
+        result = pm.enhance(
+            loaded,
+            costs,
+            None if initial is None else pm.read_assignment(initial, loaded, k=costs.num_nodes),
+            seed,
+            features=None
+            if features is None
+            else pm.read_features(features, loaded, costs.feature_names),
+            edge_features=(
+                None
+                if edge_features is None
+                else pm.read_edge_features(edge_features, loaded, costs.edge_feature_names)
+            ),
+            own_edges=own_edges,
+            method=method,
+            backend=backend,
+            seeds=seeds,
+            max_moves=max_moves,
+            move_cost=move_cost,
+            threads=threads,
+            progress=progress,
+        )
+    writing.write(result.assignment, loaded)
+    rows = {
+        "nodes": f"{result.num_blocks:,}",
+        "predicted cost": f"{number(result.tpc)}, from {number(result.initial_tpc)}",
+        "computation": f"{number(result.pcc)} on the slowest node",
+        "cut": number(result.cut),
+        "moved": f"{result.moved:,} vertices, to gain {number(result.gain)}",
+    }
+    report(result, rows, writing.as_json, writing.output)
+
+
+def _model(
+    path: str | None, nodes: list[str] | None, speeds: list[float] | None, price: float | None
+) -> "pm.CostModel":
+    if path is None:
+        if speeds is None or nodes is not None:
+            raise InputError("give --speeds, or --model with --nodes")
+        return pm.CostModel.linear(speeds, price or 0.0)
+    model = pm.read_model(path)
+    if nodes is not None or speeds is not None:
+        own = [model.type_names[kind] for kind in model.nodes]
+        model = model.on(
+            nodes or (own[:1] * len(speeds or []) if len(set(own)) == 1 else own), speeds
+        )
+    if price is None:
+        return model
+    return replace(
+        model, communication=pm.CostModel.linear([1], price).communication, edge_feature_names=()
+    )

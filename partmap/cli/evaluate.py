@@ -1,0 +1,52 @@
+"""``partmap evaluate``."""
+
+import time
+from dataclasses import replace
+from typing import Annotated, Any
+
+import partmap as pm
+from partmap.cli import options as o
+from partmap.cli.options import option
+from partmap.cli.printing import number, quality, report
+from partmap.errors import InputError
+
+
+def command(
+    graph: o.GraphFile,
+    assignment: o.AssignmentFile,
+    target: o.Target,
+    *,
+    k: Annotated[
+        int | None, option("The number of blocks, without a machine.", "-k", metavar="K")
+    ] = None,
+    imbalance: o.Imbalance = 0.03,
+    target_weights: Annotated[str | None, option("Each block's share.", metavar="LIST")] = None,
+    balance: o.Balance = "weight",
+    bfs_roots: Annotated[
+        int | None, option("Model the traffic of this many breadth-first searches.", metavar="N")
+    ] = None,
+    decomposition: Annotated[str, option("Of their edges: 1d or 2d.", metavar="NAME")] = "1d",
+    seed: o.Seed = 0,
+    as_json: o.Json = False,
+    reading: o.Reading,
+) -> None:
+    """Score anyone's partition or mapping."""
+    machine, loaded = target.optional(), reading.read(graph)
+    blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else k)
+    shares, started = o.listed(target_weights, "--target-weights", float), time.perf_counter()
+    result = pm.evaluate(
+        loaded, blocks, machine, k=k, imbalance=imbalance, target_weights=shares, balance=balance
+    )
+    result = replace(result, seconds=time.perf_counter() - started)
+    rows = quality(result, machine, imbalance)
+    more: dict[str, Any] = {}
+    if bfs_roots is not None:
+        if machine is None:
+            raise InputError("--bfs-roots counts messages by level, so it needs a machine")
+        traffic = pm.bfs_traffic(
+            loaded, blocks, machine, roots=bfs_roots, decomposition=decomposition, seed=seed
+        )
+        more["bfs_traffic"] = vars(traffic)
+        rows["model: messages"] = " : ".join(map(number, traffic.raw)) + " a search"
+        rows["model: grouped"] = " : ".join(map(number, traffic.grouped))
+    report(result, rows, as_json, **more)

@@ -1,0 +1,70 @@
+"""``partmap machine``."""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import partmap as pm
+from partmap.cli import options as o
+from partmap.cli.options import option
+
+if TYPE_CHECKING:
+    from partmap.machine import Tree
+
+_MOST_CHILDREN = 8
+
+
+def command(
+    target: o.Target,
+    output: Annotated[
+        str | None, option("Save it, for --machine.", "-o", "--output", metavar="FILE")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show a machine as it is understood, and save it.
+
+    Example: partmap machine --hwloc node.xml --slurm-topology topology.conf -o job.json
+    """
+    from partmap.io.machines import describe
+    from partmap.machine import Tree
+
+    o.check_files([output], target.files)
+    machine = target.build()
+    if output is not None:
+        pm.write_machine(output, machine)
+    if output == "-":
+        return
+    if as_json:
+        print(json.dumps(describe(machine)))
+        return
+    print(f"{machine} ({machine.num_pes:,} PEs)")
+    if isinstance(machine, Tree):
+        print("\n".join(_lines(machine, machine.num_levels - 1, 0, machine.num_pes)))
+
+
+def _lines(tree: "Tree", level: int, first: int, stop: int, named: bool = False) -> Iterator[str]:
+    firsts = tree.children(level, first, stop).tolist()
+    if len(firsts) == 2 and level > 0:
+        yield from _lines(tree, level - 1, first, stop, named)
+        return
+    hosts = list(dict.fromkeys(tree.hosts[first:stop])) if tree.hosts and not named else []
+    shown = hosts if len(hosts) == 1 or level == 0 else []
+    where = (
+        f" on {', '.join(shown[:_MOST_CHILDREN])}{', ...' * (len(shown) > _MOST_CHILDREN)}"
+        if shown
+        else ""
+    )
+    yield (
+        f"PEs {first}-{stop - 1}{where}, {tree.distances[level]:g} apart"
+        if stop > first + 1
+        else f"PE {first}{where}"
+    )
+    count = len(firsts) - 1 if level else 0
+    for i in range(min(count, _MOST_CHILDREN)):
+        lead, rest = ("`- ", "   ") if i == count - 1 else ("|- ", "|  ")
+        for number, line in enumerate(
+            _lines(tree, level - 1, *firsts[i : i + 2], named or bool(shown))
+        ):
+            yield (rest if number else lead) + line
+    if count > _MOST_CHILDREN:
+        yield f"`- and {count - _MOST_CHILDREN:,} more, with PEs {firsts[_MOST_CHILDREN]}-{stop - 1}"

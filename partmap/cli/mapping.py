@@ -1,0 +1,100 @@
+"""``partmap map``."""
+
+from typing import Annotated
+
+import partmap as pm
+from partmap.cli import options as o
+from partmap.cli.executors import open_executor
+from partmap.cli.options import option
+from partmap.cli.printing import progress_bar, quality, report
+
+
+def command(
+    graph: o.GraphFile,
+    target: o.Target,
+    *,
+    imbalance: o.Imbalance = 0.03,
+    preset: Annotated[
+        str | None, option("fast, eco or strong. Default: eco, without --backend.", metavar="NAME")
+    ] = None,
+    method: Annotated[
+        str | None, option("multisection, placement, core-tree, som, block or hash.", metavar="M")
+    ] = None,
+    backend: Annotated[
+        str | None, option("NAME[:CONFIG], or a list with one for each level.", metavar="B")
+    ] = None,
+    parallel_backend: Annotated[
+        str | None, option("The same, for splits with several threads.", metavar="B")
+    ] = None,
+    scheduler: Annotated[str, option("naive, layer, queue or nb_layer.", metavar="NAME")] = "queue",
+    fixed_imbalance: Annotated[
+        bool, option("Give every split all of the imbalance.", "--fixed-imbalance")
+    ] = False,
+    refine: Annotated[
+        bool | None, option("Refine against the cost at the end.", "--refine/--no-refine")
+    ] = None,
+    balance: o.Balance = "weight",
+    options: Annotated[
+        list[str] | None,
+        option(
+            "tree_volume (core-tree); multilevel, steps (som).", "--option", metavar="NAME=VALUE"
+        ),
+    ] = None,
+    time_limit: o.TimeLimit = None,
+    timeout: o.Timeout = None,
+    threads: o.Threads = None,
+    seed: o.Seed = 0,
+    reproducible: o.Reproducible = False,
+    executor: o.Executor = None,
+    writing: o.Writing,
+    rankfile: Annotated[str | None, option("Write an Open MPI rankfile.", metavar="FILE")] = None,
+    hostfile: Annotated[
+        str | None, option("Write hosts for srun --distribution=arbitrary.", metavar="FILE")
+    ] = None,
+    trace: Annotated[
+        str | None, option("Write the schedule, for `partmap plot`.", metavar="FILE")
+    ] = None,
+    reading: o.Reading,
+) -> None:
+    """Map a graph onto a machine.
+
+    Example: partmap map mesh.graph --hierarchy 4:8:6 --distance 1:10:100 -o mesh.map
+    """
+    from partmap.io.launchers import check_launchable
+    from partmap.io.traces import write_trace
+
+    with open_executor(executor) as pool:
+        writing.check([graph, *target.files], rankfile, hostfile, trace)
+        machine, loaded = target.build(), reading.read(graph)
+        if rankfile or hostfile:
+            check_launchable(machine, loaded)
+        with progress_bar("mapping") as progress:
+            result = pm.map_graph(
+                loaded,
+                machine,
+                preset,
+                imbalance,
+                threads,
+                seed,
+                method=method,
+                backend=o.listed(backend, "--backend", str),
+                parallel_backend=o.listed(parallel_backend, "--parallel-backend", str),
+                scheduler=scheduler,
+                adaptive=not fixed_imbalance,
+                refine=refine,
+                balance=balance,
+                options=o.settings(options),
+                time_limit=time_limit,
+                timeout=timeout,
+                reproducible=reproducible,
+                executor=pool,
+                progress=progress,
+            )
+    writing.write(result.assignment, loaded)
+    for path, write in (rankfile, pm.write_rankfile), (hostfile, pm.write_hostfile):
+        if path:
+            write(path, result.assignment, machine)
+    if trace:
+        write_trace(trace, result.trace)
+    output = "-" if "-" in (writing.output, rankfile, hostfile, trace) else None
+    report(result, quality(result, machine, imbalance), writing.as_json, output)

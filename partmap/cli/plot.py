@@ -1,0 +1,59 @@
+"""``partmap plot``."""
+
+from typing import Annotated
+
+import partmap as pm
+from partmap.cli import options as o
+from partmap.cli.options import argument, option
+from partmap.errors import InputError
+
+
+def command(
+    graph: Annotated[str, argument("The graph; for a timeline, a file from --trace.", "GRAPH")],
+    assignment: Annotated[str | None, argument("Its partition or mapping.", "[ASSIGNMENT]")] = None,
+    *,
+    output: Annotated[
+        str,
+        option(
+            "A .png, .pdf or .svg; for a mesh also .vtu or .vtk.", "-o", "--output", metavar="FILE"
+        ),
+    ],
+    kind: Annotated[
+        str, option("partition, traffic, loads or timeline.", metavar="NAME")
+    ] = "partition",
+    coordinates: Annotated[
+        str | None, option("A point for each vertex, if not from a mesh.", metavar="FILE")
+    ] = None,
+    imbalance: o.Imbalance = 0.03,
+    target: o.Target,
+    reading: o.Reading,
+) -> None:
+    """Draw a result, or write a mesh for ParaView.
+
+    Example: partmap plot wing.msh wing.map --hierarchy 4:8:6 --kind traffic -o traffic.png
+    """
+    from partmap.checks import one_of
+    from partmap.io.features import read_coordinates
+    from partmap.io.traces import read_trace
+    from partmap.plot import canvas
+
+    one_of(kind, "kind of plot", ("partition", "traffic", "loads", "timeline"))
+    o.check_files([output], [graph, assignment, coordinates, *target.files])
+    if kind == "timeline":
+        canvas.prepare(output)
+        canvas.save(pm.plot.timeline(read_trace(graph)), output)
+        return
+    if assignment is None:
+        raise InputError("name the assignment after the graph")
+    is_mesh = output.lower().endswith((".vtu", ".vtk"))
+    if not is_mesh:
+        canvas.prepare(output)
+    machine, loaded = target.optional(), reading.read(graph)
+    blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else None)
+    if is_mesh:
+        pm.write_vtk(output, graph, blocks)
+        return
+    if coordinates is not None:
+        loaded = loaded.replace(coordinates=read_coordinates(coordinates, loaded))
+    bound = {"imbalance": imbalance} if kind == "loads" else {}
+    canvas.save(getattr(pm.plot, kind)(loaded, blocks, machine, **bound), output)

@@ -1,0 +1,85 @@
+"""Summaries, progress bars and the exit status."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import typer
+
+import partmap as pm
+
+
+def complain(message: str) -> None:
+    print(f"partmap: {message}", file=sys.stderr)
+
+
+def number(value: float) -> str:
+    return (
+        f"{value:,}"
+        if isinstance(value, int)
+        else f"{value:,.6g}"
+        if value < 1e5
+        else f"{value:,.0f}"
+    )
+
+
+def report(
+    result: Any, rows: dict[str, str], as_json: bool, output: str | None = None, **more: Any
+) -> None:
+    """Print the JSON or the summary, and exit with 3 if the result is not balanced."""
+    if as_json:
+        print(json.dumps(result.to_dict() | more))
+    else:
+        sizes = f"{result.num_vertices:,} vertices, {result.num_edges:,} edges"
+        threads = result.settings.get("threads")
+        time = {"time": f"{result.seconds:.2f} s on {threads} thread{'s' * (threads != 1)}"}
+        show({"graph": sizes} | rows | (time if threads else {}), to_stderr=output == "-")
+    if not result.balanced:
+        raise typer.Exit(3)
+
+
+def show(rows: dict[str, str], *, to_stderr: bool = False) -> None:
+    width = max(map(len, rows))
+    for name, value in rows.items():
+        print(f"{name:<{width}}  {value}", file=sys.stderr if to_stderr else sys.stdout)
+
+
+def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: float) -> dict[str, str]:
+    rows = (
+        {"machine": f"{machine} ({machine.num_pes:,} PEs)"}
+        if machine
+        else {"blocks": f"{result.num_blocks:,}"}
+    )
+    if result.cost is not None:
+        rows["cost"] = number(result.cost)
+    if result.cost is not None and (before := result.default_order_cost):
+        change = f"this mapping costs {result.cost / before:.1%} of that"
+        rows["default order"] = f"{number(before)}; {change}"
+    rows["cut"] = number(result.cut)
+    if result.level_cuts is not None and len(result.level_cuts) > 1:
+        rows["cut by level"] = " : ".join(map(number, result.level_cuts)) + " (innermost first)"
+    rows["volume"] = f"{number(result.total_volume)} in all, {number(result.max_volume)} at most"
+    verdict = "balanced" if result.balanced else "NOT BALANCED"
+    return rows | {"imbalance": f"{result.imbalance:.2%}, bound {100 * imbalance:g}%: {verdict}"}
+
+
+@contextlib.contextmanager
+def progress_bar(what: str) -> Iterator[Callable[[int, int], None] | None]:
+    """A callback that draws a bar, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import console, progress
+
+    columns = (
+        "{task.description}",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    screen = console.Console(stderr=True)
+    with progress.Progress(*columns, console=screen, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(what, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
