@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +21,7 @@ def ragged_rows(
     rows = len(offsets) - 1
     work = offsets + np.arange(rows + 1)
     cuts = np.unique([*np.searchsorted(work, np.arange(0, work[-1], _CHUNK)), rows])
-    for first, stop in zip(cuts[:-1], cuts[1:], strict=True):
+    for first, stop in itertools.pairwise(cuts):
         stretch = slice(offsets[first], offsets[stop])
         yield _lines(
             np.diff(offsets[first : stop + 1]),

@@ -54,18 +54,11 @@ class Entrant:
             Such as ``"eco"``, ``"core-tree+refine"``, ``"metis+raw"`` or ``"sharedmap:fast"``.
         """
         settings: dict[str, Any] = {}
+        kinds = dict.fromkeys(PRESETS, "preset") | dict.fromkeys(METHODS, "method")
+        kinds |= dict.fromkeys(PEERS, "peer") | dict.fromkeys(registry.names(), "backend")
         for word in text.removeprefix("partmap:").split("+"):
-            name = word.partition(":")[0]
-            kinds = {
-                "preset": PRESETS,
-                "method": METHODS,
-                "peer": PEERS,
-                "backend": registry.names(),
-            }
-            one_of(
-                name, "entrant", [*(known for kind in kinds.values() for known in kind), *_SWITCHES]
-            )
-            settings |= _SWITCHES.get(name) or {next(k for k in kinds if name in kinds[k]): word}
+            name = one_of(word.partition(":")[0], "entrant", [*kinds, *_SWITCHES])
+            settings |= _SWITCHES[name] if name in _SWITCHES else {kinds[name]: word}
         return cls(text, settings)
 
     def check(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def kahip_mapping(request: Request, machine: Machine) -> Callable[[], Any]:
 
 def scotch_mapping(request: Request, machine: Machine) -> Callable[[], Any]:
     if isinstance(machine, Grid) and np.ptp(machine.speeds) == 0:
-        on_grid = Request(**vars(request) | {"grid": (machine.kind, machine.shape)})
+        on_grid = replace(request, grid=(machine.kind, machine.shape))
         return lambda: Scotch().partition(on_grid)
     sizes, distances = _hierarchy(machine)
     # Scotch lists levels from the top, wants none of size 1, and adds up link costs along a path.

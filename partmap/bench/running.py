@@ -8,7 +8,7 @@ import itertools
 import json
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import as_completed
 from dataclasses import dataclass, replace
 from typing import Any
@@ -207,7 +207,7 @@ def _warm_up(case: _Case) -> _Case:
     )
 
 
-def _in_turn(cases: list[_Case]) -> Iterator[Record]:
+def _in_turn(cases: list[_Case]) -> Generator[Record, None, None]:
     """Entrants alternate, so that a machine's slow spells hit them alike."""
     lanes = {(case.entrant.name, case.threads): _Lane(registry.registered()) for case in cases}
     try:
@@ -218,7 +218,7 @@ def _in_turn(cases: list[_Case]) -> Iterator[Record]:
             lane.close()
 
 
-def _spread(cases: list[_Case], executor: Any) -> Iterator[Record]:
+def _spread(cases: list[_Case], executor: Any) -> Generator[Record, None, None]:
     executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
     futures = [executor.submit(_alone, case, registry.registered()) for case in cases]
     try:

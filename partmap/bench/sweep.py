@@ -96,7 +96,7 @@ class Sweep:
             return dict(self.graphs)
         if not all(isinstance(path, str | os.PathLike) for path in self.graphs):
             raise InputError("graphs that are not files need names: pass {name: graph}")
-        paths = list(dict.fromkeys(map(os.fspath, self.graphs)))
+        paths = list(dict.fromkeys(os.fspath(path) for path in self.graphs))
         names = [Path(path).name for path in paths]
         return {
             path if names.count(n) > 1 else n: path for n, path in zip(names, paths, strict=True)

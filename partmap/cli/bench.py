@@ -30,7 +30,7 @@ class Choices:
     entrants: Annotated[
         str | None,
         option(
-            "Presets, methods, backends and peers (sharedmap, kahip-mapping, scotch-mapping), as in "
+            "Presets, methods, backends and peers (sharedmap, kahip-mapping, scotch-mapping): "
             "eco,core-tree+refine,metis+raw,sharedmap:eco.",
             metavar="LIST",
         ),

@@ -48,23 +48,17 @@ def _lines(tree: "Tree", level: int, first: int, stop: int, named: bool = False)
         yield from _lines(tree, level - 1, first, stop, named)
         return
     hosts = list(dict.fromkeys(tree.hosts[first:stop])) if tree.hosts and not named else []
-    shown = hosts if len(hosts) == 1 or level == 0 else []
-    where = (
-        f" on {', '.join(shown[:_MOST_CHILDREN])}{', ...' * (len(shown) > _MOST_CHILDREN)}"
-        if shown
-        else ""
-    )
-    yield (
-        f"PEs {first}-{stop - 1}{where}, {tree.distances[level]:g} apart"
-        if stop > first + 1
-        else f"PE {first}{where}"
-    )
+    hosts = hosts if len(hosts) == 1 or level == 0 else []
+    names = hosts[:_MOST_CHILDREN] + ["..."] * (len(hosts) > _MOST_CHILDREN)
+    where = f" on {', '.join(names)}" if names else ""
+    if stop == first + 1:
+        yield f"PE {first}{where}"
+        return
+    yield f"PEs {first}-{stop - 1}{where}, {tree.distances[level]:g} apart"
     count = len(firsts) - 1 if level else 0
     for i in range(min(count, _MOST_CHILDREN)):
         lead, rest = ("`- ", "   ") if i == count - 1 else ("|- ", "|  ")
-        for number, line in enumerate(
-            _lines(tree, level - 1, *firsts[i : i + 2], named or bool(shown))
-        ):
-            yield (rest if number else lead) + line
+        lines = _lines(tree, level - 1, firsts[i], firsts[i + 1], named or bool(hosts))
+        yield from ((rest if number else lead) + line for number, line in enumerate(lines))
     if count > _MOST_CHILDREN:
-        yield f"`- and {count - _MOST_CHILDREN:,} more, with PEs {firsts[_MOST_CHILDREN]}-{stop - 1}"
+        yield f"`- and {count - _MOST_CHILDREN:,} more: PEs {firsts[_MOST_CHILDREN]}-{stop - 1}"

@@ -41,7 +41,7 @@ def read_measurements(path: PathLike) -> dict[str, Samples]:
     features = [i for i in columns if i not in (kind, seconds)]
     groups = {}
     for name in dict.fromkeys(names):
-        used = _used(table, features, talks == (name == COMMUNICATION), talks.any())
+        used = _used(table, features, talks == (name == COMMUNICATION), bool(talks.any()))
         rows = np.flatnonzero(types == name)
         if not used:
             raise table.error(rows[0], f"the {name} rows have no features")

@@ -14,6 +14,10 @@ from partmap.io.source import Source
 from partmap.kernels import scan
 
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_AMBIGUOUS = (
+    "is ambiguous: its mark may start decimals or separate thousands; write numbers with a "
+    "decimal point, no grouping, and commas between them"
+)
 Selection = slice | Array
 """Some of the fields, by their positions in the file."""
 
@@ -133,10 +137,7 @@ class Rows:
         self.refuse(
             fields,
             ((kinds == scan.GROUPED_POINT) & points) | ((kinds == scan.GROUPED_COMMA) & commas),
-            lambda text: (
-                f"{what} {text} is ambiguous: its mark may start decimals or separate "
-                "thousands; write numbers with a decimal point, no grouping, and commas between them"
-            ),
+            lambda text: f"{what} {text} {_AMBIGUOUS}",
         )
 
     def _scan(self, spans: bool) -> scan.Fields:

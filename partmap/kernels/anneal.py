@@ -22,6 +22,7 @@ from partmap.kernels.topology import UNIFORM, distance
 _HOT, _COLD = 0.22, 0.04
 # The excess that costs as much as a vertex's edges: this many vertices, or this share of a block.
 _GIVE_VERTICES, _GIVE_SHARE = 7, 0.03
+_ARCS_AN_OFFER = 3
 
 
 def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
@@ -34,11 +35,13 @@ def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
     give = max(1.0, min(_GIVE_VERTICES * load, _GIVE_SHARE * block))
     stiffness = np.geomspace(0.1, 1, sweeps) * strength / give**2
     seed = random.new_state(rng)
-    # Short calls let Ctrl-C through.
-    batch = max(4, 2_000_000 // int(state.counts[0]))
-    for at in range(0, sweeps, batch):
+    # Moves are dear in a dense graph, so there the schedule skips ahead to keep within its work.
+    work, done = _ARCS_AN_OFFER * int(state.counts[0]) + 5000, state.counts[2]
+    batch, at = max(4, 2_000_000 // int(state.counts[0])), 0  # short calls let Ctrl-C through
+    while at < sweeps:
         cancel.check()
-        _sweeps(state, temperatures[at : at + batch], stiffness[at : at + batch], seed)
+        _sweeps(state, temperatures[at : at + batch], stiffness[at : at + batch], work, seed)
+        at = max(at + batch, min(sweeps - 1, (state.counts[2] - done) // work))
 
 
 @kernel
@@ -99,9 +102,11 @@ def _offer(state: State, v: int, temperature: float, stiffness: float, seed: Arr
 
 
 @kernel
-def _sweeps(state: State, temperatures: Array, stiffness: Array, seed: Array) -> None:
-    border = state.border
+def _sweeps(state: State, temperatures: Array, stiffness: Array, work: int, seed: Array) -> None:
+    border, done = state.border, state.counts[2]
     for sweep in range(len(temperatures)):
+        if state.counts[2] - done > work * (sweep + 1) and sweep < len(temperatures) - 1:
+            continue
         stop = state.counts[0]
         for i in range(stop):
             v = wide(border[i])

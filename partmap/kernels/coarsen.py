@@ -11,6 +11,7 @@ from partmap.kernels.jit import helper, kernel, wide
 from partmap.kernels.subgraphs import contract
 
 _WINDOW = 1024  # vertices are shuffled within windows, which keeps memory access local
+_PAIRED, _DENSER = 0.515, 1.08  # how far a matching of a grid may be from halving it exactly
 
 
 def coarsen(
@@ -28,6 +29,25 @@ def coarsen(
     loads, ties, seed = graph.vertex_weights.copy(), np.zeros(n), random.new_state(rng)
     count = _cluster(graph, labels, clusters, loads, ties, scratch, limit, pairs, seed)
     return contract(graph, clusters, count), clusters
+
+
+def coarsen_in_order(graph: Csr, labels: Array, limit: int) -> tuple[Csr, Array] | None:
+    """Match vertices in their own order, three times over, if the graph is a structured grid.
+
+    Its clusters are then boxes, and the coarse graph a grid again, on which flat cuts are as cheap
+    as they really are. Other graphs grow denser when they are matched, and give None.
+    """
+    degree, whole = len(graph.adjncy) / graph.n, np.arange(graph.n, dtype=np.int32)
+    for _ in range(3):
+        clusters = np.full(graph.n, -1, np.int32)
+        count = _match_in_order(graph, labels, limit, clusters)
+        if count > _PAIRED * graph.n:
+            return None
+        graph, labels = contract(graph, clusters, count), coarse_values(labels, clusters, count)
+        if len(graph.adjncy) > _DENSER * degree * count:
+            return None
+        whole = clusters[whole]
+    return graph, whole
 
 
 def heavy_edge_levels(
@@ -50,6 +70,24 @@ def coarse_values(values: Array, clusters: Array, count: int) -> Array:
     coarse = np.empty(count, values.dtype)
     coarse[clusters] = values
     return coarse
+
+
+@kernel
+def _match_in_order(graph: Csr, labels: Array, limit: int, clusters: Array) -> int:
+    xadj, adjncy, loads, weights = graph
+    count = 0
+    for v in range(len(loads)):
+        if clusters[v] >= 0:
+            continue
+        mate, heaviest = v, 0.0
+        for e in range(xadj[v], xadj[v + 1]):
+            u = wide(adjncy[e])
+            is_free = clusters[u] < 0 and labels[u] == labels[v] and loads[u] + loads[v] <= limit
+            if is_free and (weights[e] > heaviest or (weights[e] == heaviest and u < mate)):
+                mate, heaviest = u, weights[e]
+        clusters[v] = clusters[mate] = count
+        count += 1
+    return count
 
 
 @helper

@@ -12,6 +12,7 @@ from partmap.kernels.jit import helper, kernel, step, wide
 from partmap.kernels.moves import State, best_move, is_inside, move
 
 _HUB_LINKS = 12
+_ARCS_A_START = 60  # on average; past that, as in dense graphs, a round only makes gaining moves
 
 
 def local_search(state: State, rng: np.random.Generator, rounds: int, patience: int) -> None:
@@ -96,8 +97,16 @@ def _round(
             starts[count] = v
             count += 1
     random.shuffle(seed, starts, wide(0), wide(count))
-    gain = 0.0
+    gain, done = 0.0, state.counts[2]
     for i in range(count):
-        if abs(scratch[0, starts[i]]) != stamp:
-            gain += _search(state, heap, scratch, wide(starts[i]), stamp, patience)
+        v = wide(starts[i])
+        if abs(scratch[0, v]) == stamp:
+            continue
+        if state.counts[2] - done < _ARCS_A_START * i + 100_000:
+            gain += _search(state, heap, scratch, v, stamp, patience)
+        else:
+            target, own = best_move(state, v, state.room, state.room[:0])
+            if own > 0:
+                move(state, v, target)
+                gain += own
     return gain

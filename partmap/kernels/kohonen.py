@@ -39,8 +39,8 @@ def train(
     rates: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """Take one step for each of `radii` and `rates`, moving `positions`. Return each vertex's PE."""
-    axes = max(1, np.count_nonzero(shape > 1))
+    """Take a step for each of `radii` and `rates`, moving `positions`. Return each vertex's PE."""
+    axes = max(1, int((shape > 1).sum()))
     fineness = max(1, round((graph.n / _VERTICES_A_CELL / shape.prod()) ** (1 / axes)))
     cells = np.where(shape > 1, shape * fineness, 1)
     lists, firsts = np.full((graph.n, 4), -1, np.int32), np.full(cells.prod(), -1, np.int32)

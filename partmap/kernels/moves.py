@@ -31,7 +31,7 @@ class State(NamedTuple):
     vertices: Array  # _VERTEX; "first" is 0 until the vertex's links are made
     links: Array  # _LINK
     border: Array  # the listed vertices: all on a border, and some that were
-    counts: Array  # of listed vertices, and of links handed out
+    counts: Array  # of listed vertices, of links handed out, and of arcs that moves have gone over
     kinds: Array  # of each vertex; empty if any may enter any block
     allowed: Array  # for each kind, the blocks that it may enter
 
@@ -51,7 +51,7 @@ def new_state(
         vertices["fixed"] = fixed
     # Only the pages of `links` that are handed out are ever touched.
     links = np.empty(min(len(graph.adjncy), graph.n * len(capacity)) + 1, _LINK)
-    border, counts = np.empty(graph.n, np.int32), np.array([0, 1], np.int64)
+    border, counts = np.empty(graph.n, np.int32), np.array([0, 1, 0], np.int64)
     if kinds is None or allowed is None:
         kinds, allowed = np.zeros(0, np.int32), np.zeros((0, 0), np.bool_)
     room = capacity.copy()
@@ -138,6 +138,7 @@ def move(state: State, v: int, target: int) -> None:
     xadj, adjncy, loads, weights = state.graph
     source = wide(state.blocks[v])
     state.blocks[v] = target
+    state.counts[2] += xadj[v + 1] - xadj[v]
     state.room[source] += loads[v]
     state.room[target] -= loads[v]
     for e in range(xadj[v], xadj[v + 1]):

@@ -38,7 +38,7 @@ def scan(text: Array, separator: int, *, blank_rows: bool, spans: bool = False) 
 
 
 def number_distinct(values: Array, text: Array | None = None) -> tuple[Array, Array]:
-    """Number integers, or spans of `text`, in order of appearance. Also return the distinct ones."""
+    """Number integers, or spans of `text`, as they appear. Also return the distinct ones."""
     numbers, distinct = np.empty(len(values), np.int32), np.empty(len(values), np.int64)
     text = np.frombuffer(b"", np.uint8) if text is None else text
     values, done, count, size = np.ascontiguousarray(values), 0, 0, 1 << 16
@@ -51,7 +51,7 @@ def number_distinct(values: Array, text: Array | None = None) -> tuple[Array, Ar
 
 @helper
 def _is_blank(c: int, separator: int) -> bool:
-    blank = c == _SPACE or c == _TAB or c == _RETURN or (c == _SEMICOLON and separator == 0)  # noqa: PLR1714, RUF100
+    blank = c == _SPACE or c == _TAB or c == _RETURN or (c == _SEMICOLON and separator == 0)
     return blank and c != separator
 
 
@@ -132,10 +132,9 @@ def _scan(
             while _ZERO <= text[i] <= _ZERO + 9:
                 value = value * 10 + (text[i] - _ZERO)
                 i += 1
-            c = text[i]
-            ends = (
-                c == _NEWLINE or c == separator or (separator == 0 and (c == _SPACE or c == _TAB))
-            )
+            c = wide(text[i])
+            ends = _is_blank(c, separator) if separator == 0 else c == separator
+            ends = ends or c == _NEWLINE
             stop, kind, real = i, WHOLE, 0.0
             if spans or not (
                 ends and 0 < i - start < 19 and (text[start] != _ZERO or i - start == 1)

@@ -52,7 +52,7 @@ def replay(
     policy = POLICIES[one_of(scheduler, "scheduler", POLICIES)](workers)
     runner = SimulatedRunner(lambda task, _: records[task].end - records[task].start + latency)
     policy.finish(None, [task for task in records if not blockers[task]])
-    projected = []
+    projected: list[TaskRecord] = []
     while True:
         while choice := policy.take():
             runner.start(*choice)

@@ -74,7 +74,12 @@ class Worker:
     ) -> Any:
         """Return ``function(*arguments)``. Errors speak of it as `name`."""
         late = threading.Event()
-        timer = threading.Timer(timeout or 0, lambda: (late.set(), self.process.kill()))
+
+        def expire() -> None:
+            late.set()
+            self.process.kill()
+
+        timer = threading.Timer(timeout or 0, expire)
         timer.daemon = True
         self._log.truncate(self._log.seek(0))
         try:
@@ -96,9 +101,10 @@ class Worker:
         self._channel.shrink()
         if kind == "failure":
             self.close()  # its native state is no longer to be trusted
-            value, remote_traceback = BackendError(f"{name} failed: {value[0]}"), value[1]
-            value.add_note(remote_traceback)
-        if kind != "result":
+            failure = BackendError(f"{name} failed: {value[0]}")
+            failure.add_note(value[1])
+            raise failure
+        if kind == "error":
             raise value
         return value
 

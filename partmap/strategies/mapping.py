@@ -141,8 +141,8 @@ def map_graph(
         "machine": str(machine),
         "method": method,
         "preset": preset,
-        "backend": serial and [str(chosen) for chosen in serial],
-        "parallel_backend": parallel and [chosen and str(chosen) for chosen in parallel],
+        "backend": _names(serial),
+        "parallel_backend": _names(parallel),
         "scheduler": scheduler,
         "imbalance": bound.imbalance,
         "seed": seed,
@@ -223,8 +223,12 @@ def _backends(
     return alone, [chosen if may_use_threads(chosen, reproducible) else None for chosen in together]
 
 
+def _names(backends: Sequence[Backend | None] | None) -> list[str | None] | None:
+    return [str(chosen) if chosen else None for chosen in backends] if backends else None
+
+
 def _for_each_level(specs: Backends, levels: int, needs: list[str]) -> list[Backend]:
-    names = list(specs) if isinstance(specs, list | tuple) else [specs]
+    names: list[Any] = list(specs) if isinstance(specs, list | tuple) else [specs]
     if len(names) not in (1, levels):
         raise InputError(f"name one backend, or one for each of {levels} levels, not {len(names)}")
     return [registry.resolve(name, needs) for name in names] * (levels // len(names))

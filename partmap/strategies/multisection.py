@@ -17,12 +17,13 @@ from partmap.kernels.subgraphs import split
 from partmap.machine import Tree
 from partmap.metrics.balance import Balance
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
+from partmap.strategies import bisection
 from partmap.strategies.outcome import derive
 from partmap.strategies.presets import Preset, cost_shares
 from partmap.strategies.refinement import repair
 from partmap.strategies.search import Search
 from partmap.strategies.setup import Draft, Setup
-from partmap.strategies.solve import Run, default_backends, solve
+from partmap.strategies.solve import Run, default_runs, solve
 
 Splitter = Callable[[Problem, int, int], Job[Array]]
 """Makes the job that solves one split, from the problem, its level and a seed."""
@@ -41,7 +42,8 @@ def multisection(setup: Setup, seed: int) -> Job[Draft]:
     else:
         # Time and slack go where the distance is. The root measured better than the plain share.
         shares = cost_shares(machine)
-        splitter, slack = partial(_search, setup, setup.preset, shares), np.sqrt(shares).tolist()
+        runs, slack = [] if setup.serial else default_runs(setup.timeout), np.sqrt(shares).tolist()
+        splitter = partial(_search, setup, setup.preset, shares, runs)
     compact = setup.preset is not None
     plan = Multisection(
         machine, setup.balance, splitter, slack if setup.adaptive else None, compact
@@ -50,13 +52,23 @@ def multisection(setup: Setup, seed: int) -> Job[Draft]:
 
 
 def _search(
-    setup: Setup, preset: Preset, shares: Array, problem: Problem, level: int, seed: int
+    setup: Setup,
+    preset: Preset,
+    shares: Array,
+    runs: list[Run],
+    problem: Problem,
+    level: int,
+    seed: int,
 ) -> Job[Array]:
     effort = preset.effort(shares[level])
     if problem.graph.n == setup.graph.n and effort.starts > 1:
         effort = replace(effort, starts=max(effort.starts, setup.spare_threads))
-    backends = [setup.serial[level]] if setup.serial else default_backends()
-    return Search(effort, [Run(b, setup.timeout) for b in backends], level).job(problem, seed)
+    search = Search(
+        effort, [Run(setup.serial[level], setup.timeout)] if setup.serial else runs, level
+    )
+    if effort.starts > 1 and bisection.suits(problem):
+        return bisection.halved_or_direct(search, problem, seed)
+    return search.job(problem, seed)
 
 
 @dataclass(frozen=True)
@@ -87,7 +99,9 @@ class Multisection:
             blocks = yield from self.splitter(problem, level, derive(seed, level, first))
         pes[vertices] = firsts[used][blocks]
         if level > 0:
-            parts = split(graph, blocks, len(used)) if len(used) > 1 else [(slice(None), graph)]
+            parts = (
+                split(graph, blocks, len(used)) if len(used) > 1 else [(np.arange(graph.n), graph)]
+            )
             children = [
                 self._divide(part, vertices[own], level - 1, firsts[i], firsts[i + 1], seed, pes)
                 for i, (own, part) in zip(used, parts, strict=True)
@@ -123,7 +137,7 @@ class Multisection:
         return Problem(graph, capacity, unless_equal(room)), used
 
     def _exponent(self, level: int, first: int, stop: int) -> float:
-        """This split's part of the slack that it shares with those still to come: 1/d if equal."""
+        """A split's part of the slack that it shares with those still to come: 1/d if equal."""
         assert self.slack_shares is not None
         counts = [stop - first] + [
             int(np.searchsorted(starts, stop) - np.searchsorted(starts, first))

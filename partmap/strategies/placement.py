@@ -20,7 +20,7 @@ from partmap.strategies.improvement import nearby_steps, permute
 from partmap.strategies.presets import PRESETS
 from partmap.strategies.search import Search
 from partmap.strategies.setup import Draft, Setup
-from partmap.strategies.solve import Run, Solver, default_backends
+from partmap.strategies.solve import Run, Solver, default_runs
 
 _SWEEPS, _HEAT = 100, 0.3
 
@@ -28,10 +28,9 @@ _SWEEPS, _HEAT = 100, 0.3
 def placement(setup: Setup, seed: int) -> Job[Draft]:
     machine, balance = setup.machine, setup.balance
     problem = Problem(setup.graph, balance.capacity, unless_equal(balance.shares))
-    backends = setup.serial or default_backends()
-    steps = nearby_steps(machine)
+    runs = [Run(setup.serial[0], setup.timeout)] if setup.serial else default_runs(setup.timeout)
     solvers: list[Solver] = [
-        PlaceBlocks(Run(backend, setup.timeout), setup.topology, steps) for backend in backends
+        PlaceBlocks(run, setup.topology, nearby_steps(machine)) for run in runs
     ]
     if isinstance(machine, Grid) and problem.shares is None:
         mappers = setup.serial or list(registry.usable(["grid_mapping"]))[:1]

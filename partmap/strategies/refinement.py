@@ -11,7 +11,7 @@ from partmap import cancel
 from partmap.checks import Array
 from partmap.graph import Csr
 from partmap.kernels.anneal import anneal
-from partmap.kernels.coarsen import coarse_values, coarsen
+from partmap.kernels.coarsen import coarse_values, coarsen, coarsen_in_order
 from partmap.kernels.fm import local_search
 from partmap.kernels.moves import State, new_state
 from partmap.kernels.packing import repack
@@ -62,9 +62,18 @@ def repair(
 
 
 def coarsen_to(
-    finest: Level, labels: Array, size: int, limit: int, rng: np.random.Generator
+    finest: Level,
+    labels: Array,
+    size: int,
+    limit: int,
+    rng: np.random.Generator,
+    *,
+    boxes: bool = False,
 ) -> list[Level]:
-    """Ever coarser levels, down to about `size` vertices. Clusters keep to one label."""
+    """Ever coarser levels, down to about `size` vertices. Clusters keep to one label.
+
+    With `boxes`, a structured grid is kept one for as long as possible.
+    """
     levels = [finest]
     if finest.fixed is not None:
         labels = overlay(labels, finest.fixed + 1)
@@ -72,7 +81,8 @@ def coarsen_to(
         labels = overlay(labels, finest.kinds)
     while (level := levels[-1]).graph.n > size:
         cancel.check()
-        coarse, clusters = coarsen(level.graph, labels, limit, rng)
+        boxed = coarsen_in_order(level.graph, labels, limit) if boxes else None
+        (coarse, clusters), boxes = boxed or coarsen(level.graph, labels, limit, rng), bool(boxed)
         if coarse.n > 0.85 * level.graph.n:
             break
         labels = coarse_values(labels, clusters, coarse.n)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from partmap.adapters.call import Problem
 from partmap.checks import Array
+from partmap.graph import Csr
 from partmap.kernels.topology import CUT, Topology
 from partmap.scheduler.task import Job, Task, single
 from partmap.strategies.outcome import derive
@@ -80,16 +81,20 @@ class Search:
     def _solver(self, turn: int) -> Solver:
         return self.solvers[turn % len(self.solvers)]
 
-    def _task(self, call: partial[object], problem: Problem, label: str) -> Task:
+    def _task(self, call: Callable[[], object], problem: Problem, label: str) -> Task:
         return Task(call, problem.graph.n, label, self.level, problem.slack())
 
 
 def _coarsen(problem: Problem, size: int, rng: np.random.Generator) -> list[Level]:
     graph = problem.graph
     limit = max(2, 4 * int(graph.vertex_weights.sum()) // max(1, size))
-    return coarsen_to(
-        Level(graph, problem.fixed), np.zeros(graph.n, np.int32), 2 * size, limit, rng
-    )
+    finest, labels = Level(graph, problem.fixed), np.zeros(graph.n, np.int32)
+    return coarsen_to(finest, labels, 2 * size, limit, rng, boxes=_is_regular(graph))
+
+
+def _is_regular(graph: Csr) -> bool:
+    """Whether most vertices have the largest degree, or nearly so, as in a grid."""
+    return len(graph.adjncy) >= 0.6 * graph.n * np.diff(graph.xadj).max(initial=0)
 
 
 def _on(problem: Problem, level: Level) -> Problem:

@@ -15,6 +15,7 @@ from partmap.graph import Csr
 from partmap.kernels.subgraphs import contract
 from partmap.scheduler.native import run_backend
 
+TINY = 256  # vertices, on which a backend is quicker than the call to it
 Solver = Callable[[Problem, int], Array]
 """Gives blocks for a problem and a seed. Its ``str`` names it in the trace."""
 
@@ -26,19 +27,23 @@ class Run:
     backend: Backend
     timeout: float | None = None
     grid: tuple[str, tuple[int, ...]] | None = None
+    tiny: Backend | None = None  # takes its place on tiny graphs
 
     def __call__(self, problem: Problem, seed: int) -> Array:
-        return solve(self.backend, replace(problem, grid=self.grid), seed, 1, self.timeout)
+        backend = self.tiny if self.tiny and problem.graph.n <= TINY else self.backend
+        return solve(backend, replace(problem, grid=self.grid), seed, 1, self.timeout)
 
     def __str__(self) -> str:
         return str(self.backend)
 
 
-def default_backends() -> list[Backend]:
+def default_runs(timeout: float | None = None) -> list[Run]:
     """What presets start from. Annealing does the rest, so speed and variety count most."""
-    if registry.is_installed("metis"):
-        return [registry.resolve("metis:kway"), registry.resolve("metis:recursive")]
-    return [registry.resolve(None).made_reproducible()]
+    if not registry.is_installed("metis"):
+        return [Run(registry.resolve(None).made_reproducible(), timeout)]
+    kway, recursive = registry.resolve("metis:kway"), registry.resolve("metis:recursive")
+    tiny = recursive.with_options({"ncuts": 8})
+    return [Run(kway, timeout, tiny=tiny), Run(recursive, timeout, tiny=tiny)]
 
 
 def solve(

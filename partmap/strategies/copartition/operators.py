@@ -25,7 +25,7 @@ from partmap.strategies.partition import fill_empty_blocks
 from partmap.strategies.presets import COUPLING_PRESETS, CouplingPreset
 from partmap.strategies.refinement import Candidate, Level, Refiner, coarsen_to, repair
 from partmap.strategies.search import Search
-from partmap.strategies.solve import Run, default_backends
+from partmap.strategies.solve import Run, default_runs
 
 _COARSE_SIZE = 60  # vertices a new part, where the tied graph is partitioned
 
@@ -50,7 +50,7 @@ class Operators:
         if backend is not None:
             chosen = [Run(registry.resolve(backend))]
             return cls(effort, chosen, chosen)
-        plain = [Run(chosen) for chosen in default_backends()]
+        plain = default_runs()
         native = [Run(able.made_reproducible()) for able in registry.usable(["fixed_vertices"])]
         return cls(effort, plain, plain[:1] + [run for run in native if effort.native])
 

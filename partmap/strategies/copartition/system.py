@@ -119,7 +119,7 @@ class System:
         return order
 
     def links(self, i: int, parts: Mapping[int, Array]) -> tuple[Links, int]:
-        """The interedges from component `i` to those in `parts`, whose parts are numbered as one."""
+        """The interedges from component `i` to those in `parts`, all parts in one numbering."""
         firsts = np.cumsum([0] + [c.count for c in self.components])
         found = [Links(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
         for a, b, at_a, at_b, weights in self.couplings:

@@ -20,7 +20,7 @@ _NUDGE = 1e-3
 
 @dataclass(frozen=True)
 class Linearization:
-    """A vertex's load is what it adds to a typical part, and an edge's weight what it adds to the cut."""
+    """A vertex weighs what it adds to a typical part's cost, and an edge what it adds if cut."""
 
     workload: Workload
     graph: Csr

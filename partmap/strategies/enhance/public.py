@@ -109,7 +109,8 @@ def enhance(
     result = EnhanceResult(
         **vars(best), initial_tpc=start.tpc, gain=start.tpc - best.tpc, moved=moved
     )
-    settings = {"method": method, "backend": chosen and str(chosen), "seed": seed, "seeds": seeds}
+    settings: dict[str, Any] = {"method": method, "backend": str(chosen) if chosen else None}
+    settings |= {"seed": seed, "seeds": seeds}
     settings |= {"own_edges": own_edges, "max_moves": max_moves, "move_cost": move_cost}
     return stamped(result, engine, started, settings)
 

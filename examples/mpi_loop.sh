@@ -1,0 +1,14 @@
+#!/bin/sh
+# Profile an MPI program, map its ranks onto this node's cores, and launch it that way.
+# It needs Open MPI 5, mpi4py and hwloc, and writes into the current folder.
+set -e
+program="python $(dirname "$0")/exchange.py"
+ranks=$(hwloc-calc -N core all)
+mpirun="mpirun -n $ranks"
+[ "$(id -u)" != 0 ] || mpirun="$mpirun --allow-run-as-root"
+
+$mpirun --mca pml_monitoring_enable 2 --mca pml_monitoring_enable_output 3 \
+    --mca pml_monitoring_filename profile $program >/dev/null
+lstopo-no-graphics --force --of xml node.xml
+partmap map profile --hwloc node.xml --hosts localhost --rankfile rankfile -o ranks.map
+$mpirun --map-by rankfile:file=rankfile $program

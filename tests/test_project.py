@@ -1,0 +1,97 @@
+import ast
+import inspect
+import os
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+import numba
+import pytest
+from packaging.requirements import Requirement
+from support import ROOT, run
+
+import partmap as pm
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+# A module may import from its own folder and from lower numbers. All others are nouns, at 0.
+LAYERS = {"kernels": 1, "metrics": 2, "io": 2, "adapters": 2, "scheduler": 3, "strategies": 4}
+LAYERS |= {"plot": 5, "mpi": 5, "testing": 5, "bench": 6, "cli": 7, "__main__": 8}
+PARTITIONERS = {"pymetis", "kahip", "mtkahypar", "pyscotch", "kaminpar"}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports():
+    for path in (ROOT / "partmap").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                for alias in node.names:
+                    name = f"{node.module}.{alias.name}" if hasattr(node, "module") else alias.name
+                    yield path.relative_to(ROOT / "partmap").with_suffix("").parts, name.split(".")
+
+
+def test_imports_point_one_way():
+    for (folder, *_), (package, *inner) in imports():
+        if package == "partmap" and inner and inner[0] != folder:
+            own, other = LAYERS.get(folder, 0), LAYERS.get(inner[0], 0)
+            assert other < own or other == 0, f"{folder} imports {inner[0]}"
+        assert package not in PARTITIONERS or folder == "adapters"
+
+
+def test_kaminpar_uses_the_public_interface_alone():
+    used = {tuple(name[:2]) + (len(name),) for file, name in imports() if file[-1] == "kaminpar"}
+    assert {name for name in used if name[0] == "partmap"} == {("partmap", "adapters", 3)}
+
+
+def test_public_functions_document_their_parameters():
+    for module in pm, pm.bench, pm.generate, pm.mpi, pm.plot, pm.testing:
+        for function in filter(inspect.isfunction, (getattr(module, n) for n in module.__all__)):
+            listed = function.__doc__.partition("Parameters\n")[2]
+            for name in inspect.signature(function).parameters:
+                assert re.search(rf"^ *(\w+, )*{name}\b", listed, re.M), (function, name)
+
+
+def test_each_kernel_has_one_signature():
+    graph = pm.generate.delaunay(3000)
+    pm.map_graph(graph, pm.Machine.mesh("2x2"), "fast")
+    pm.map_graph(graph, "2:2", "fast", refine=True)
+    modules = [
+        module for name, module in sys.modules.items() if name.startswith("partmap.kernels.")
+    ]
+    kernels = [
+        f for module in modules for f in vars(module).values() if numba.extending.is_jitted(f)
+    ]
+    entries = [f for f in kernels if not f.targetoptions.get("no_cpython_wrapper")]
+    assert {f.__name__: f.signatures for f in entries if len(f.signatures) > 1} == {}
+    assert sum(len(f.signatures) for f in entries) > 8
+
+
+def test_the_conda_recipe_renders_and_matches_pyproject():
+    from rattler_build import Stage0Recipe, VariantConfig
+
+    (variant,) = Stage0Recipe.from_file(ROOT / "conda-recipe" / "recipe.yaml").render(
+        VariantConfig()
+    )
+    recipe = variant.recipe.to_dict()
+    assert recipe["package"]["version"] == PROJECT["version"] == pm.__version__
+    assert f"version: {pm.__version__}" in (ROOT / "CITATION.cff").read_text()
+    wanted = {
+        r.name: str(r.specifier) for r in map(Requirement, PROJECT["dependencies"]) if not r.marker
+    }
+    listed = dict([*str(item).split(), ""][:2] for item in recipe["requirements"]["run"])
+    assert listed.pop("python") == PROJECT["requires-python"]
+    assert listed.pop("scotch") is not None  # libscotch, in place of the wheel
+    assert {name.replace("_", "-"): spec for name, spec in listed.items()} == wanted
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manual_runs_and_its_links_lead_somewhere(page):
+    """Blocks marked sh or python run in order. Those marked console need a cluster or data."""
+    text, path = page.read_text(), f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    os.symlink(ROOT / "examples", "examples")
+    blocks = re.findall(r"^```(sh|python)\n(.*?)^```", text, re.M | re.S)
+    for language, program in ("sh", ["sh", "-e"]), ("python", [sys.executable]):
+        code = "".join(body for kind, body in blocks if kind == language)
+        run(*program, "-c", code, env=os.environ | {"PATH": path})
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link

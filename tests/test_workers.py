@@ -1,0 +1,153 @@
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+from support import BACKENDS, eventually, mpirun, run, script
+
+import partmap as pm
+from partmap.adapters import Adapter, registry
+
+GRID = pm.generate.grid([20, 20])
+CALL = "import partmap as pm\nprint(pm.map_graph(pm.generate.grid([8, 8]), '2:2', 'fast').cut)\n"
+STUCK = """
+    import ctypes, os, pathlib
+    import partmap as pm
+
+    class Stuck(pm.adapters.Adapter):
+        name = "stuck"
+        def partition(self, request):
+            pathlib.Path("pid.tmp").write_text(str(os.getpid()))
+            os.rename("pid.tmp", "pid")
+            ctypes.PyDLL(None).sleep(600)  # holds the GIL, as partitioners do
+
+    pm.register_backend(Stuck)
+    pm.map_graph(pm.generate.grid([200, 200]), "2:2", backend="stuck")
+"""
+
+
+def register(action):
+    class Odd(Adapter):
+        name = "odd"
+
+        def partition(self, request):
+            action()
+            return [v % request.k for v in range(request.num_vertices)]
+
+    pm.register_backend(Odd)
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda: ctypes.string_at(0), r"odd:default crashed \(Segmentation"),
+        (lambda: os.kill(os.getpid(), signal.SIGKILL), "odd:default was killed"),
+        (lambda: os._exit(3), "odd:default exited with status 3"),
+        (lambda: 1 / 0, "odd:default failed: ZeroDivisionError"),
+        (lambda: time.sleep(600), "odd:default passed its time limit"),
+    ],
+)
+def test_a_failing_backend_is_named_and_the_next_call_works(action, message):
+    register(action)
+    with pytest.raises(pm.BackendError, match=message):
+        pm.map_graph(GRID, "2:2", backend="odd", timeout=1 if "limit" in message else None)
+    assert pm.map_graph(GRID, "2:2", "fast").cut == 40
+
+
+def test_workers_are_reused_and_replaced_when_they_die():
+    log = Path("pids").resolve()
+    register(lambda: log.write_text(f"{log.read_text()} {os.getpid()}"))
+    log.touch()
+    for _ in range(3):
+        pm.partition(GRID, 2, "odd")
+    (pid,) = set(log.read_text().split())
+    os.kill(int(pid), signal.SIGKILL)
+    eventually(lambda: psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE)
+    assert pm.partition(GRID, 2, "odd").balanced
+
+
+def test_nothing_native_reaches_the_terminal(capfd):
+    pm.shutdown()
+    register(lambda: (os.write(1, b"noise"), os.write(2, b"noise")))
+    pm.partition(GRID, 2, "odd")
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_backend_on_one_thread_runs_no_other_and_is_not_pinned(backend):
+    adapter = registry.load(backend)
+
+    class Watched(Adapter):
+        name, configs = "watched", adapter.configs
+
+        def partition(self, request):
+            before, start = time.process_time(), time.thread_time()
+            blocks = adapter.partition(request)
+            own = time.thread_time() - start
+            assert time.process_time() - before - own < 0.05 * own + 0.01
+            assert psutil.Process().cpu_affinity() == psutil.Process().parent().cpu_affinity()
+            return blocks
+
+    pm.register_backend(Watched)
+    assert pm.partition(pm.generate.grid([200, 200]), 16, "watched", threads=1).balanced
+
+
+def test_two_threads_at_once():
+    def answer(seed):
+        graph = pm.generate.delaunay(2000)
+        return pm.map_graph(graph, "2:3", "fast", seed=seed, reproducible=True).assignment.tolist()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(answer, range(4))) == list(map(answer, range(4)))
+
+
+def test_from_a_script_without_a_guard_and_from_standard_input():
+    assert run(*script(CALL)).stdout == run(sys.executable, input=CALL).stdout == "16\n"
+
+
+def test_from_a_notebook():
+    from jupyter_client.manager import start_new_kernel
+
+    manager, client, seen = *start_new_kernel(), []
+    try:
+        client.execute_interactive(CALL, timeout=200, output_hook=seen.append)
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
+    assert "".join(message["content"].get("text", "") for message in seen) == "16\n"
+
+
+def test_from_a_forked_daemon():
+    code = f"""
+        import multiprocessing
+        call = {CALL!r}
+        exec(call)
+        child = multiprocessing.get_context("fork").Process(target=exec, args=[call, {{}}], daemon=True)
+        child.start()
+        child.join()
+        exec(call)
+    """
+    assert run(*script(code)).stdout.split() == ["16"] * 3
+
+
+def test_from_mpi_ranks():
+    assert mpirun(2, *script("from mpi4py import MPI\n" + CALL)).stdout.count("16") == 2
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_no_process_or_memory_outlives_the_caller(how):
+    caller = subprocess.Popen(script(STUCK), stderr=subprocess.PIPE)
+    eventually(Path("pid").exists, 200)
+    workers = psutil.Process(caller.pid).children(recursive=True)
+    shared = [area.path for worker in workers for area in worker.memory_maps()]
+    caller.send_signal(how)
+    said = caller.communicate(timeout=30)[1]
+    eventually(lambda: all(not w.is_running() or w.status() == "zombie" for w in workers), 30)
+    assert (b"KeyboardInterrupt" in said) == (how == signal.SIGINT)
+    assert any("memfd:partmap" in path for path in shared)  # it has no name to leave behind
