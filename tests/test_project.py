@@ -80,7 +80,7 @@ def test_the_conda_recipe_renders_and_matches_pyproject():
     }
     listed = dict([*str(item).split(), ""][:2] for item in recipe["requirements"]["run"])
     assert listed.pop("python") == PROJECT["requires-python"]
-    assert listed.pop("scotch") is not None  # libscotch, in place of the wheel
+    assert listed.pop("libscotch")  # in place of the wheel
     assert {name.replace("_", "-"): spec for name, spec in listed.items()} == wanted
 
 

@@ -36,7 +36,7 @@ class KaFFPa(Adapter):
             return _through_python(request)
         ffi, kahip = library()
         blocks = np.zeros(request.num_vertices, np.int32)
-        problem = *graph_arguments(request), [request.k], [request.imbalance]
+        problem = *graph_arguments(request), [request.k], [_imbalance(request)]
         rest = (
             True,
             request.seed,
@@ -80,6 +80,11 @@ def graph_arguments(request: Request) -> list[Any]:
     return [[request.num_vertices], *pointers]
 
 
+def _imbalance(request: Request) -> float:
+    """At 0, KaFFPa searches for minutes among weighted vertices. Repair takes a moment."""
+    return max(request.imbalance, 0 if request.options.get("perfectly_balance") else 0.002)
+
+
 def _through_python(request: Request) -> Any:
     import kahip
 
@@ -95,7 +100,7 @@ def _through_python(request: Request) -> Any:
         listed(request.edge_weights, len(request.adjncy)),
         request.adjncy.tolist(),
         request.k,
-        request.imbalance,
+        _imbalance(request),
         True,
         request.seed,
         MODES.index(request.config),

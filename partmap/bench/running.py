@@ -6,11 +6,12 @@ import contextlib
 import datetime
 import itertools
 import json
+import math
 import os
 import zlib
 from collections.abc import Generator
-from concurrent.futures import as_completed
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ from partmap.io.source import PathLike
 from partmap.machine import Machine, Tree
 from partmap.metrics.quality import evaluate
 from partmap.scheduler.engine import Progress
+from partmap.scheduler.runners import runner_for
+from partmap.scheduler.task import Task
 from partmap.scheduler.workers import Worker
 
 _METRICS = ("cost", "cut", "level_cuts", "imbalance", "balanced", "total_volume", "max_volume")
@@ -219,16 +222,16 @@ def _in_turn(cases: list[_Case]) -> Generator[Record, None, None]:
 
 
 def _spread(cases: list[_Case], executor: Any) -> Generator[Record, None, None]:
-    executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-    futures = [executor.submit(_alone, case, registry.registered()) for case in cases]
+    runner = runner_for(executor)
     try:
-        for future in as_completed(futures):
-            if error := future.exception():
-                raise BackendError(f"the executor lost a run; repeat the sweep to go on: {error!r}")
-            yield future.result()
+        for case in cases:
+            runner.start(Task(partial(_alone, case, registry.registered()), label="a run"), 1)
+        for _ in cases:
+            finished = runner.wait(math.inf)
+            assert finished is not None
+            yield finished.result
     finally:
-        for future in futures:
-            future.cancel()
+        runner.cancel()
 
 
 def _alone(case: _Case, adapters: list[Adapter]) -> Record:

@@ -11,7 +11,7 @@ from partmap.kernels.jit import helper, kernel, wide
 from partmap.kernels.subgraphs import contract
 
 _WINDOW = 1024  # vertices are shuffled within windows, which keeps memory access local
-_PAIRED, _DENSER = 0.515, 1.08  # how far a matching of a grid may be from halving it exactly
+_PAIRED, _DENSER = 0.56, 1.15  # how far a matching of a grid may be from halving it exactly
 
 
 def coarsen(
@@ -39,8 +39,8 @@ def coarsen_in_order(graph: Csr, labels: Array, limit: int) -> tuple[Csr, Array]
     """
     degree, whole = len(graph.adjncy) / graph.n, np.arange(graph.n, dtype=np.int32)
     for _ in range(3):
-        clusters = np.full(graph.n, -1, np.int32)
-        count = _match_in_order(graph, labels, limit, clusters)
+        clusters, mates, marks = np.full((3, graph.n), -1, np.int32)
+        count = _match_in_order(graph, labels, limit, clusters, mates, marks)
         if count > _PAIRED * graph.n:
             return None
         graph, labels = contract(graph, clusters, count), coarse_values(labels, clusters, count)
@@ -73,19 +73,32 @@ def coarse_values(values: Array, clusters: Array, count: int) -> Array:
 
 
 @kernel
-def _match_in_order(graph: Csr, labels: Array, limit: int, clusters: Array) -> int:
+def _match_in_order(
+    graph: Csr, labels: Array, limit: int, clusters: Array, mates: Array, marks: Array
+) -> int:
+    """Prefer a pair that lies alongside a pair already made, which keeps rows in line."""
     xadj, adjncy, loads, weights = graph
     count = 0
     for v in range(len(loads)):
         if clusters[v] >= 0:
             continue
-        mate, heaviest = v, 0.0
+        paired = 0
+        for e in range(xadj[v], xadj[v + 1]):
+            beside = mates[adjncy[e]]
+            paired += beside >= 0
+            for f in range(xadj[beside], xadj[beside + 1] if beside >= 0 and paired < 4 else 0):
+                marks[adjncy[f]] = v
+        # Out of line with two pairs, a vertex stays alone, and the rest of its row falls in line.
+        mate, highest = v, 0.0
         for e in range(xadj[v], xadj[v + 1]):
             u = wide(adjncy[e])
+            rating = weights[e] * (4 if marks[u] == v else paired < 2)
             is_free = clusters[u] < 0 and labels[u] == labels[v] and loads[u] + loads[v] <= limit
-            if is_free and (weights[e] > heaviest or (weights[e] == heaviest and u < mate)):
-                mate, heaviest = u, weights[e]
+            if is_free and (rating > highest or (0 < rating == highest and u < mate)):
+                mate, highest = u, rating
         clusters[v] = clusters[mate] = count
+        if mate != v:
+            mates[v], mates[mate] = mate, v
         count += 1
     return count
 

@@ -1,0 +1,47 @@
+schema_version: 1
+
+context:
+  version: "0.1.0"
+
+package:
+  name: partmap
+  version: ${{ version }}
+
+source:
+  path: ..
+
+build:
+  noarch: python
+  script: python -m pip install . --no-deps --no-build-isolation
+  python:
+    entry_points:
+      - partmap = partmap.cli:main
+
+requirements:
+  host:
+    - python >=3.11
+    - pip
+    - hatchling >=1.27
+  run:
+    - python >=3.11
+    - numpy >=2.0
+    - scipy >=1.13
+    - numba >=0.61
+    - cffi >=1.16
+    - cloudpickle >=3.0
+    - lazy_loader >=0.4
+    - rich >=13.7
+    - typer >=0.16
+    - libscotch >=7
+  run_constraints:
+    - pymetis >=2025.2.2
+
+tests:
+  - script:
+      - partmap generate grid 32x32 -o grid.graph
+      - partmap map grid.graph --hierarchy 2:4 --preset fast
+
+about:
+  summary: Graph partitioning and process mapping for parallel machines
+  license: MIT
+  license_file: LICENSE
