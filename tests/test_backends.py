@@ -62,7 +62,7 @@ def test_an_impossible_bound_names_the_vertex():
 @needs_backend("kaffpa")
 @needs_backend("scotch")
 def test_a_missing_capability_names_those_that_have_it():
-    with pytest.raises(pm.CapabilityError, match="kaffpa cannot keep vertices fixed.*scotch"):
+    with pytest.raises(pm.CapabilityError, match=r"kaffpa cannot keep vertices fixed.*scotch"):
         pm.partition(GRID, 2, "kaffpa", fixed=[0] + [-1] * 899)
 
 
@@ -71,7 +71,7 @@ def test_native_options_reach_the_backend():
     graph = pm.generate.delaunay(3000)
     once, often = (pm.partition(graph, 9, "metis", options={"ncuts": n}).cut for n in (1, 30))
     assert often < once
-    with pytest.raises(pm.InputError, match="unknown metis option 'cuts'.*ncuts"):
+    with pytest.raises(pm.InputError, match=r"unknown metis option 'cuts'.*ncuts"):
         pm.partition(graph, 9, "metis", options={"cuts": 2})
 
 

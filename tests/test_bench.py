@@ -93,7 +93,8 @@ def test_an_interrupted_sweep_resumes():
 def test_a_sweep_from_toml():
     Path("sub").mkdir()
     pm.write_graph("sub/a.graph", MESH)
-    text = 'graphs = ["*.graph"]\nmachines = [4, "mesh:2x2"]\nentrants = [{name = "b", method = "block"}]'
+    text = 'graphs = ["*.graph"]\nmachines = [4, "mesh:2x2"]\n'
+    text += 'entrants = [{name = "b", method = "block"}]'
     records = pm.bench.run(Sweep.from_toml(write("sub/s.toml", text)))
     assert [(r["graph"], r["machine"]) for r in records] == [
         ("a.graph", "k=4"),

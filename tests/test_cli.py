@@ -62,11 +62,12 @@ def test_own_ids_go_out_and_come_back(partmap):
         "map g.graph --mesh 2x2 --method som --option multilevel=false --option steps=500",
         "map g.graph --torus 2x2 --speeds 1*2,2*2 --preset fast",
         "map g.graph --hierarchy 2:2 --method core-tree --balance degree --refine",
-        "map g.graph --hierarchy 2:2 --backend metis:recursive,metis --fixed-imbalance --scheduler layer",
+        "map g.graph --hierarchy 2:2 --backend metis:recursive,metis --fixed-imbalance"
+        " --scheduler layer",
         "map g.graph --hierarchy 2:2 --time-limit 0.1",
         "partition g.graph -k 3 --target-weights 1,2,3 --option ncuts=2",
         "enhance g.graph --speeds 1,2,1,2 --comm-cost 0.01 --own-edges",
-        "copartition g.graph g.graph links --parts 4,8 --component g.graph --parts 4,8,3 --coupling b,c,links",
+        "copartition g.graph g.graph links --component g.graph --parts 4,8,3 --coupling b,c,links",
     ],
 )
 def test_json_has_the_promised_keys(partmap, line):

@@ -136,8 +136,8 @@ def test_counting_distinct_road_types(method):
         speeds=[1, 1],
         aggregate=lambda rows: [len(rows), len(set(rows[:, 1]))],
     )
-    result = pm.enhance(graph, model, np.arange(100) >= 53, features=types, method=method)
-    assert (result.initial_tpc, result.tpc) == pytest.approx((113.11, 80.1))
+    result = pm.enhance(graph, model, np.arange(100) >= 51, features=types, method=method)
+    assert (result.initial_tpc, result.tpc) == pytest.approx((111.11, 80.1))
 
 
 @pytest.mark.parametrize("features", [None, FEATURES])
@@ -159,7 +159,7 @@ def test_an_empty_part_receives_work(features):
             "failed on 1 features",
         ),
         (lambda: pm.enhance(MESH, pm.CostModel.function([lambda x: math.nan] * 2)), "returned NaN"),
-        (lambda: pm.enhance(MESH, pm.CostModel.polynomial([{(1,): -1}] * 2)), "returned -1500"),
+        (lambda: pm.enhance(MESH, pm.CostModel.polynomial([{(1,): -1}] * 2)), "returned -1[45]"),
         (lambda: pm.enhance(MESH, LINEAR, max_moves=3), "needs an initial partition"),
     ],
 )

@@ -1,5 +1,6 @@
 import contextlib
 import gzip
+import itertools
 import os
 import re
 import warnings
@@ -190,7 +191,7 @@ def test_doubtful_edge_lists_are_never_read_in_silence():
 def test_many_names_and_sparse_numbers_are_told_apart():
     ids = np.random.default_rng(0).choice(10**15, 100_000, replace=False).tolist()
     for prefix in "", "n":
-        text = "".join(f"{prefix}{a} {prefix}{b}\n" for a, b in zip(ids, ids[1:], strict=False))
+        text = "".join(f"{prefix}{a} {prefix}{b}\n" for a, b in itertools.pairwise(ids))
         graph = pm.read_graph(write("g.edges", text))
         assert np.bincount(graph.degrees).tolist() == [0, 2, 99_998]
 
@@ -205,7 +206,7 @@ def test_names_survive_an_assignment_file_and_are_never_formulas(name, labels):
     graph = pm.generate.grid([len(labels)]).replace(labels=np.array(labels, object))
     pm.write_assignment(name, range(len(labels)), graph)
     lines = Path(name).read_text().splitlines()
-    assert not any(line.lstrip('"').startswith(("=", "-")) for line in lines)
+    assert not any(line.removeprefix('"').startswith(("=", "-")) for line in lines)
     write(name, "\n".join(reversed(lines)))
     assert pm.read_assignment(name, graph).tolist() == list(range(len(labels)))
 

@@ -134,7 +134,8 @@ def test_traffic_adds_both_directions_past_32_bits():
     assert edges(pm.read_graph(write("t.mat", "7 5000000000\n6000000001 0\n"))) == {
         (0, 1): 11000000001
     }
-    profile = "# POINT TO POINT\nE\t{}\t{}\t5000000000 bytes\t1 msgs sent\t0,1\nD\tMPI_COMM_WORLD\tprocs: 0,1\n"
+    profile = "# POINT TO POINT\nE\t{}\t{}\t5000000000 bytes\t1 msgs sent\t0,1\n"
+    profile += "D\tMPI_COMM_WORLD\tprocs: 0,1\n"
     write("run.0.prof", profile.format(0, 1))
     with pytest.raises(pm.InputError, match="rank 1 is missing"):
         pm.read_graph("run")
@@ -168,8 +169,9 @@ def test_profile_map_and_relaunch():
 def test_a_rankfile_overrides_the_default_order():
     cores = len(os.sched_getaffinity(0))
     pm.write_rankfile("ranks", [cores > 1, 0], pm.cluster(hosts="localhost", cores_per_node=2))
-    show = "import os; print(os.environ['OMPI_COMM_WORLD_RANK'], min(os.sched_getaffinity(0)), end=';')"
-    flags = "--map-by", "rankfile:file=ranks:hwtcpus:oversubscribe"
+    show = "import os; rank = os.environ['OMPI_COMM_WORLD_RANK']"
+    show += "; os.write(1, f'{rank} {min(os.sched_getaffinity(0))};'.encode())"
+    flags = "--map-by", "rankfile:file=ranks:hwtcpus"
     said = mpirun(2, sys.executable, "-c", show, flags=flags).stdout
     first = dict(item.split() for item in said.split(";") if item.strip())
     assert (first["0"] > first["1"]) == (cores > 1)

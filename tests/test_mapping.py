@@ -104,7 +104,7 @@ def test_a_large_grid_is_cut_flat():
 
 @given(graphs(most=12), st.sampled_from([None, "core-tree"]))
 def test_never_worse_than_the_default_order(graph, method):
-    graph, machine = graph.replace(vertex_weights=np.ones(graph.num_vertices)), MACHINES[0]
+    graph = graph.replace(vertex_weights=np.ones(graph.num_vertices))
     machine = pm.Machine.hierarchy("2:3:2")
     result = pm.map_graph(graph, machine, "fast", method=method)
     plain = cost(graph, range(12), tree_distance([2, 3, 2], [1, 10, 100]))

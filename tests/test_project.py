@@ -39,7 +39,7 @@ def test_imports_point_one_way():
 
 
 def test_kaminpar_uses_the_public_interface_alone():
-    used = {tuple(name[:2]) + (len(name),) for file, name in imports() if file[-1] == "kaminpar"}
+    used = {(*name[:2], len(name)) for file, name in imports() if file[-1] == "kaminpar"}
     assert {name for name in used if name[0] == "partmap"} == {("partmap", "adapters", 3)}
 
 

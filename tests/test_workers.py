@@ -128,7 +128,8 @@ def test_from_a_forked_daemon():
         import multiprocessing
         call = {CALL!r}
         exec(call)
-        child = multiprocessing.get_context("fork").Process(target=exec, args=[call, {{}}], daemon=True)
+        fork = multiprocessing.get_context("fork")
+        child = fork.Process(target=exec, args=[call, {{}}], daemon=True)
         child.start()
         child.join()
         exec(call)

@@ -37,7 +37,7 @@ def plot_profile(records: Sequence[Record], metric: str = "cost", *, ax: Any = N
     best = values.min(axis=0, initial=np.inf)
     with np.errstate(all="ignore"):
         ratios = np.sort(np.where((values == best) & np.isfinite(best), 1, values / best), axis=1)
-    end = max(1.01, np.quantile(np.append(ratios[np.isfinite(ratios)], 1), 0.98)) * 1.02
+    end = max(1.01, ratios[np.isfinite(ratios)].max(initial=1)) * 1.02
     for name, row, style in zip(groups, ratios, _styles(list(groups)), strict=True):
         row = row[row < end]
         shares = np.array([0, *range(1, len(row) + 1), len(row)]) / len(instances)

@@ -56,7 +56,8 @@ def read_machine(path: PathLike) -> Machine:
     """
     source = Source(path)
     first = source.text.lstrip()[:1]
-    if first == b"<" and source.path != "-":
+    is_xml = first == b"<" or (first != b"{" and b"<topology" in source.text[:4096])
+    if is_xml and source.path != "-":
         return cluster(hwloc=path)
     if first == b"{" or source.suffix == ".json":
         with source.reading(_KIND, _VERSION) as content:

@@ -85,7 +85,7 @@ class CouplingPreset:
 
 
 COUPLING_PRESETS = {
-    "fast": CouplingPreset(Effort(tries=2, sweeps=30), Effort(tries=2, sweeps=8), False, 0, 1),
+    "fast": CouplingPreset(Effort(tries=2, sweeps=30), Effort(), False, 0, 1),
     "eco": CouplingPreset(Effort(2, 4, 100, (1,)), Effort(2, 3, 40), True, 4, 2),
     "strong": CouplingPreset(Effort(4, 8, 200, (2, 2)), Effort(4, 6, 150, (2, 2)), True, 14, 3),
 }

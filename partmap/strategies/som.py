@@ -1,4 +1,4 @@
-"""Self-organizing maps (Atun and Gürsoy), plain and multilevel."""
+"""Self-organizing maps (Gürsoy and Atun), plain and multilevel."""
 
 from __future__ import annotations
 

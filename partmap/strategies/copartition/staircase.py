@@ -41,12 +41,13 @@ def _ends(borders: Array, k: int, capacity: int) -> Array:
     """
     weight = max(1, int(borders[-1]))
     most = weight / k + _SLACK_USED * max(0, capacity - weight / k) + 1e-9
+    least = weight / k - 3 * (most - weight / k)  # one light part may make up for several full ones
     counts = np.rint(borders / weight * k).astype(np.int64)
     counts[-1] = k
     found, before = np.zeros(len(borders)), np.zeros(len(borders), np.int64)
     for i in range(1, len(borders)):
         spans, loads = counts[i] - counts[:i], borders[i] - borders[:i]
-        fits = (spans > 0) & (loads <= most * spans) & (loads >= (2 * weight / k - most) * spans)
+        fits = (spans > 0) & (loads <= most * spans) & (loads >= least * spans)
         scores = np.where(fits, found[:i] + 1, -np.inf)
         before[i], found[i] = scores.argmax(), scores.max()
     stops = [len(borders) - 1]

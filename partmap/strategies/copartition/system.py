@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from partmap.checks import MAX_PES, Array, id_array, number_array, weight_array, whole_number
 from partmap.errors import InputError
 from partmap.graph import Graph, to_csr
-from partmap.kernels.subgraphs import induced, loads_of
+from partmap.kernels.subgraphs import loads_of
 from partmap.metrics.balance import Balance
 from partmap.metrics.coupling import Interedges, coupled_vertices
+from partmap.strategies.copartition.interface import interface_graph
 from partmap.strategies.copartition.operators import Links
 
 _TIGHT = 0.2  # the share of its slack that a leading interface uses, so that its image fits too
@@ -36,7 +37,7 @@ class Component:
     ) -> None:
         self.balance = Balance(graph.vertex_weights, np.ones(k), imbalance)
         self.graph = to_csr(graph, self.balance.loads)
-        self.coupled, self.interface = induced(self.graph, is_coupled)
+        self.coupled, self.interface = interface_graph(self.graph, is_coupled)
         self.count = self._count(k, count)
         weights = graph.vertex_weights[self.coupled]
         self.coupled_balance = Balance(weights, np.ones(max(1, self.count)), imbalance)

@@ -16,7 +16,7 @@ from partmap.strategies.partition import fill_empty_blocks
 from partmap.strategies.refinement import Level, Refiner
 
 _CYCLES, _SWEEPS = 8, 100
-_WORK = 2_000_000  # vertices and arcs over all cycles, which bounds the effort on large graphs
+_WORK = 1_200_000  # vertices and arcs over all cycles, which bounds the effort on large graphs
 _HALVINGS = 7
 
 

@@ -24,6 +24,7 @@ from partmap.strategies.enhance.compact import Compact, total_cost
 from partmap.strategies.enhance.linearization import Linearization
 from partmap.strategies.enhance.passes import Migration, Passes
 from partmap.strategies.outcome import check_seed, derive, stamped
+from partmap.strategies.refinement import repair
 from partmap.strategies.solve import solve
 
 _START_SLACK = 0.001, 0.03  # the seeds take turns
@@ -165,4 +166,6 @@ class _Run:
         slack = _START_SLACK[1 if self.paper else turn % 2]
         capacity = np.ceil(shares * int(graph.vertex_weights.sum())) * (1 + slack)
         problem = Problem(graph, capacity.astype(np.int64), unless_equal(shares), imbalance=slack)
-        return solve(self.backend, problem, seed).astype(np.int32)
+        blocks = solve(self.backend, problem, seed).astype(np.int32)
+        is_emulated = problem.shares is not None and not self.backend.can("target_weights")
+        return repair(graph, blocks, problem.capacity) if is_emulated else blocks

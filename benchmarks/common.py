@@ -1,0 +1,56 @@
+"""What the benchmark scripts share. Each prints the Markdown tables that the docs show."""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+import partmap as pm
+
+SET = (
+    *("4elt", "wing", "fe_body", "delaunay_n15", "PGPgiantcompo"),
+    *("wing_nodal", "t60k", "rgg_n_2_15_s0", "bcsstk29", "astro-ph"),
+)
+
+
+def main(description, *parts, needs_graphs=True):
+    """Run the parts that the command line names, or all. Each is given the parsed arguments."""
+    names = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    if needs_graphs:
+        parser.add_argument("graphs", type=Path, help="the folder of NAME.graph files")
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--records", help="keep the runs of sweeps here, and resume from it")
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        print(f"\n{names[name].__doc__}\n", flush=True)
+        names[name](arguments)
+
+
+def read(arguments, names=SET):
+    return {name: pm.read_graph(arguments.graphs / f"{name}.graph") for name in names}
+
+
+def sweep(arguments, graphs, machines, entrants, *, seeds=(0,), threads=(2,), imbalance=0.03):
+    plan = pm.bench.Sweep(graphs, machines, entrants, seeds, threads, imbalance)
+    return pm.bench.run(plan, arguments.records)
+
+
+def timed(function, *args, **kwargs):
+    start = time.perf_counter()
+    result = function(*args, **kwargs)
+    return result, time.perf_counter() - start
+
+
+def geomean(values):
+    return float(np.exp(np.mean(np.log(list(values)))))
+
+
+def show(rows):
+    print(pm.bench.format_table(list(rows), "markdown"), flush=True)
+
+
+def relabelled(graph, seed=0):
+    order = np.random.default_rng(seed).permutation(graph.num_vertices)
+    return pm.Graph.from_scipy(graph.to_scipy()[order][:, order])

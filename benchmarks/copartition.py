@@ -1,0 +1,113 @@
+"""The four experiments of Predari and Esnard, beside their tables: N_A = 16, ε = 5%.
+
+The tetrahedral cubes are generated, at about the paper's sizes. They are not its meshes.
+"""
+
+import functools
+
+from common import geomean, main, show, timed
+from cubes import hexahedra, interedges, tetrahedra
+
+import partmap as pm
+
+PARTS = 16, 24, 32, 48, 64, 96, 128
+METHODS = "naive", "aware", "projrepart", "lean"
+# For naive, aware and projrepart, by N_B.
+PAPER_TOTZ = {
+    1: [
+        [21, 23.6, 26.8, 32.2, 36.6, 43, 52],
+        [18, 22, 24, 27, 33, 39, 46],
+        [6, 12, 14, 18, 20, 24, 30],
+    ],
+    2: [
+        [21.6, 24, 28.6, 33.2, 37.2, 42.2, 51.4],
+        [18, 21, 23, 29, 34, 42, 49],
+        [18.8, 21.6, 23, 27, 32, 40, 44.6],
+    ],
+    3: [
+        [22.6, 23.8, 26.4, 33.2, 41.8, 46.2, 54.4],
+        [22, 24, 31, 34, 42, 46, 52],
+        [25, 26, 31.2, 35, 43.4, 51.2, 59.2],
+    ],
+    4: [
+        [21.4, 23.4, 25.8, 30, 34.6, 41.4, 48.4],
+        [20, 25, 26, 35, 37, 46, 55],
+        [23.6, 26.8, 30.6, 34.6, 40.2, 50.4, 57.6],
+    ],
+}
+PAPER_CUT_B = {
+    1: [
+        [57078, 71292, 80198, 96605, 110148, 132728, 149464],
+        [55070, 71955, 78915, 97017, 109251, 133210, 147484],
+        [56188, 67928, 80982, 97956, 110361, 132593, 150489],
+    ],
+    2: [
+        [27398, 33144, 38991, 47385, 53314, 64448, 71832],
+        [27212, 33633, 38723, 47358, 53756, 64088, 72011],
+        [27381, 33257, 38738, 47727, 54973, 64684, 72500],
+    ],
+}
+CUBES = {
+    1: ((hexahedra, 25), (hexahedra, 100)),
+    2: ((hexahedra, 25), (hexahedra, 70)),
+    3: ((tetrahedra, 19), (hexahedra, 100)),
+    4: ((tetrahedra, 19), (tetrahedra, 43)),
+}
+
+
+@functools.cache
+def coupled(number):
+    a, b = (make(side) for make, side in CUBES[number])
+    return a.graph, b.graph, interedges(a, b)
+
+
+def experiment(number):
+    a, b, edges = coupled(number)
+    print(f"Experiment {number}: {a.num_vertices:,} and {b.num_vertices:,} cells\n")
+    results = {m: [pm.copartition(a, b, edges, (16, n), m) for n in PARTS] for m in METHODS}
+    rows = []
+    for i, (method, runs) in enumerate(results.items()):
+        row = {"totZ (paper's)": method}
+        for j, run in enumerate(runs):
+            paper = f" ({PAPER_TOTZ[number][i][j]})" if method != "lean" else ""
+            row[str(PARTS[j])] = f"{run.totZ}{paper}"
+        cuts = PAPER_CUT_B.get(number, [])[i : i + 1]
+        row["cut B / paper's"] = _ratio([run.cuts[1] for run in runs], cuts[0]) if cuts else None
+        row["worst imbalance"] = max(max(*r.imbalances, *r.coupled_imbalances) for r in runs)
+        rows.append(row | {"seconds": geomean(run.seconds for run in runs)})
+    show(rows)
+    lean, aware = ([run.totZ for run in results[method]] for method in ("lean", "aware"))
+    best = map(min, *PAPER_TOTZ[number])
+    show([{"lean / paper's best": _ratio(lean, best), "lean / our aware": _ratio(lean, aware)}])
+
+
+def _ratio(ours, theirs):
+    return geomean(a / b for a, b in zip(ours, theirs, strict=True))
+
+
+def quality(_):
+    """The default preset, seed 0."""
+    for number in CUBES:
+        experiment(number)
+
+
+def speed(_):
+    """The preset fast on one thread, relative to the time of two plain METIS calls."""
+    rows = []
+    for number in CUBES:
+        a, b, edges = coupled(number)
+        pm.copartition(a, b, edges, (16, 16), preset="fast", threads=1)
+        ratios = {method: [] for method in METHODS[1:]}
+        for n in 16, 48, 128:
+            metis = sum(
+                pm.partition(g, k, "metis").timings["backend"] for g, k in [(a, 16), (b, n)]
+            )
+            for method, found in ratios.items():
+                run = timed(pm.copartition, a, b, edges, (16, n), method, preset="fast", threads=1)
+                found.append(run[1] / metis)
+        rows.append({"experiment": number} | {m: geomean(found) for m, found in ratios.items()})
+    show(rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, quality, speed, needs_graphs=False)

@@ -1,0 +1,73 @@
+"""How faithful the multisection is, and what the layers around the backends cost."""
+
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from common import geomean, main, read, show, sweep, timed
+
+import partmap as pm
+
+MACHINE = pm.Machine.hierarchy("4:8:6", "1:10:100")
+PARTMAP = Path(sys.executable).with_name("partmap")
+
+
+def faithful(arguments):
+    """kaffpa:eco on one thread, relative to SharedMap eco on one thread."""
+    entrants = ["kaffpa:eco", "sharedmap:eco"]
+    records = sweep(arguments, read(arguments), [MACHINE], entrants, seeds=(0, 1, 2), threads=(1,))
+    show(pm.bench.summarize(records, "sharedmap:eco"))
+
+
+def speedup(arguments):
+    """Two threads against one on the levels below the top, with kaffpa:eco."""
+
+    def below_top(graph, threads):
+        trace = pm.map_graph(graph, MACHINE, backend="kaffpa:eco", threads=threads).trace
+        return max(task.end for task in trace) - max(t.end for t in trace if t.level == 2)
+
+    graphs = read(arguments).values()
+    below_top(pm.generate.grid([100, 100]), 2)
+    show([{"speed-up": geomean(below_top(graph, 1) / below_top(graph, 2) for graph in graphs)}])
+
+
+def overhead(_):
+    """The 100³ grid with METIS on one thread, medians of five. It needs gpmetis."""
+    graph, rows = pm.generate.grid([100] * 3), []
+    with tempfile.TemporaryDirectory() as folder:
+        pm.write_graph(path := Path(folder, "grid.graph"), graph)
+        for _ in range(6):
+            times = pm.map_graph(graph, MACHINE, backend="metis", threads=1).timings
+            report = subprocess.check_output(["gpmetis", path, "2"], text=True)
+            rows.append(
+                {
+                    "inside METIS, s": times["backend"],
+                    "outside / inside": times["total"] / times["backend"] - 1,
+                    "reading, s": timed(pm.read_graph, path)[1],
+                    "gpmetis reading, s": float(re.search(r"I/O:\s*([\d.]+)", report)[1]),
+                }
+            )
+    show([{name: statistics.median(row[name] for row in rows[1:]) for name in rows[0]}])
+
+
+def process(arguments):
+    """Seconds for a whole process, medians of seven; the first run once, with an empty cache."""
+
+    def seconds(*words, repeats=7, **env):
+        options = {"env": os.environ | env, "check": True, "capture_output": True}
+        runs = [timed(subprocess.run, [PARTMAP, *words], **options) for _ in range(repeats)]
+        return statistics.median(taken for _, taken in runs)
+
+    fast = "map", arguments.graphs / "4elt.graph", "--hierarchy", "4:8:6", "--preset", "fast"
+    with tempfile.TemporaryDirectory() as cache:
+        first = seconds(*fast, repeats=1, NUMBA_CACHE_DIR=cache)
+        later = seconds(*fast, NUMBA_CACHE_DIR=cache)
+    show([{"--help": seconds("--help"), "4elt, fast": later, "first run": first}])
+
+
+if __name__ == "__main__":
+    main(__doc__, faithful, speedup, overhead, process)

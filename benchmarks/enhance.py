@@ -1,0 +1,105 @@
+"""The in-vitro experiment of the ENHANCE paper, against METIS told the speeds."""
+
+import warnings
+
+import numpy as np
+from common import geomean, main, read, show
+from scipy.sparse import coo_array, triu
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+import partmap as pm
+
+GRAPHS = "t60k", "wing", "PGPgiantcompo", "astro-ph"
+PARTS = [2**i for i in range(1, 10)]
+COMMUNICATION = 0.01
+
+
+def roads(n=10**6):
+    """Planar and connected, with 1.4 edges a vertex, as a road network has."""
+    full, rng = pm.generate.delaunay(n), np.random.default_rng(0)
+    edges = triu(full.to_scipy())
+    lengths = np.linalg.norm(full.coordinates[edges.row] - full.coordinates[edges.col], axis=1)
+    tree = minimum_spanning_tree(coo_array((lengths, edges.coords), edges.shape)).tocoo()
+    extra = rng.random(edges.nnz) < 0.2
+    pairs = np.hstack([np.array(tree.coords), np.array(edges.coords)[:, extra]])
+    graph = pm.Graph.from_edges(np.unique(pairs.T, axis=0), num_vertices=n)
+    # Numbered by place, as map data is.
+    order = np.lexsort([full.coordinates[:, 0], full.coordinates[:, 1] // 0.01])
+    return pm.Graph.from_scipy(graph.to_scipy()[order][:, order])
+
+
+def speeds_for(k, heterogeneity):
+    return np.resize(np.linspace(1, 2, heterogeneity), k)
+
+
+def metis(graph, k, imbalance=0.03, targets=None):
+    with warnings.catch_warnings(action="ignore", category=pm.BalanceWarning):
+        return pm.partition(graph, k, "metis", imbalance, targets, repair=False)
+
+
+def told_speeds(graph, model, targets, **features):
+    runs = (metis(graph, len(targets), slack, targets) for slack in (0.001, 0.03))
+    return min(pm.predict(graph, run.assignment, model, **features).tpc for run in runs)
+
+
+def compare(graph, k, heterogeneity):
+    speeds = speeds_for(k, heterogeneity)
+    model = pm.CostModel.linear(speeds, COMMUNICATION)
+    baseline, equal = told_speeds(graph, model, speeds), metis(graph, k).assignment
+    costs = {
+        "own start": pm.enhance(graph, model).tpc,
+        "from equal targets": pm.enhance(graph, model, equal).tpc,
+        "paper's method": pm.enhance(graph, model, equal, method="paper").tpc,
+        "METIS, equal targets": pm.predict(graph, equal, model).tpc,
+    }
+    return {name: cost / baseline for name, cost in costs.items()}
+
+
+def in_vitro(arguments):
+    """TPC relative to METIS told the speeds; 2 to 512 parts; heterogeneity 1, 4 and 16."""
+    found = {
+        name: [compare(graph, k, degree) for k in PARTS for degree in (1, 4, 16)]
+        for name, graph in (read(arguments, GRAPHS) | {"roads": roads()}).items()
+    }
+    found["all"] = [case for cases in found.values() for case in cases]
+    show(
+        {"graph": name}
+        | {method: geomean(case[method] for case in cases) for method in cases[0]}
+        | {"own start, worst": max(case["own start"] for case in cases)}
+        for name, cases in found.items()
+    )
+
+
+def quadratic(arguments):
+    """A cost x + y²/ȳ in two features, on 8 and 64 nodes, relative to the better METIS."""
+    rng, rows = np.random.default_rng(0), []
+    for name, graph in read(arguments, GRAPHS).items():
+        n, row = graph.num_vertices, {"graph": name}
+        # The second feature is high in some regions, as traffic is.
+        busy = rng.choice([1, 1, 1, 6], 40)[metis(graph, 40).assignment]
+        features = np.column_stack([rng.integers(1, 5, n), busy])
+        for k in 8, 64:
+            speeds, terms = speeds_for(k, 4), {(1, 0): 1, (0, 2): k / busy.sum()}
+            model = pm.CostModel.polynomial(terms, COMMUNICATION, speeds=speeds)
+            best = min(
+                told_speeds(graph.replace(vertex_weights=column), model, speeds, features=features)
+                for column in features.T
+            )
+            row[f"{k} nodes"] = pm.enhance(graph, model, features=features).tpc / best
+        rows.append(row)
+    show(rows)
+
+
+def speed(_):
+    """One seed on the million-vertex graph with 256 parts, medians of three."""
+    graph, speeds = roads(), speeds_for(256, 4)
+    model, rows = pm.CostModel.linear(speeds, COMMUNICATION), []
+    for _ in range(4):
+        call = metis(graph, 256, 0.03, speeds).timings["backend"]
+        ours = pm.enhance(graph, model, seeds=1, threads=1).seconds
+        rows.append((call, ours, ours / call))
+    show([dict(zip(("METIS, s", "enhance, s", "ratio"), np.median(rows[1:], axis=0), strict=True))])
+
+
+if __name__ == "__main__":
+    main(__doc__, in_vitro, quadratic, speed)
