@@ -293,6 +293,12 @@ class Csr(NamedTuple):
         return len(self.xadj) - 1
 
     @property
+    def has_equal_edges(self) -> bool:
+        """Whether all edges weigh the same, so that their weights need not be copied about."""
+        weights = self.edge_weights
+        return all((part == weights[:1]).all() for part in (weights[:1000], weights))
+
+    @property
     def size(self) -> int:
         """A measure of the work that the graph takes."""
         return self.n + len(self.adjncy)

@@ -62,8 +62,8 @@ def unless_equal(shares: Array) -> Array | None:
 
 def trivial_answer(problem: Problem) -> Array | None:
     """An answer for what leaves a partitioner nothing to decide, and would upset some."""
-    n, k = problem.graph.n, problem.k
-    if k > 1 and n > k and problem.graph.edge_weights.any():
+    n, k, weights = problem.graph.n, problem.k, problem.graph.edge_weights
+    if k > 1 and n > k and (weights[:1].any() or weights.any()):
         return None
     if problem.initial is not None:
         blocks = problem.initial

@@ -1,5 +1,7 @@
 """The command. Its modules import NumPy only once they run, so that ``--help`` is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -74,6 +76,9 @@ def _root(
 def main() -> None:
     # BLAS would start a thread for each core, outside the budget.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading Numba makes many objects that last, and searching them for cycles takes long.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = lambda message, *rest, **more: complain(f"warning: {message}")
     notices = logging.StreamHandler()
     notices.setFormatter(logging.Formatter("partmap: %(message)s"))

@@ -62,9 +62,13 @@ def command(
     """
     from partmap.io.launchers import check_launchable
     from partmap.io.traces import write_trace
+    from partmap.scheduler import workers
+    from partmap.scheduler.budget import thread_budget
 
     with open_executor(executor) as pool:
         writing.check([graph, *target.files], rankfile, hostfile, trace)
+        if method is None and pool is None:  # they load while the graph is read
+            workers.warm_up(min(thread_budget(threads), 2))
         machine, loaded = target.build(), reading.read(graph)
         if rankfile or hostfile:
             check_launchable(machine, loaded)

@@ -24,8 +24,10 @@ def split(graph: Csr, blocks: Array, k: int) -> list[tuple[Array, Csr]]:
     members = members[: starts[k]]
     local = np.empty(graph.n, np.int32)
     local[members] = np.arange(len(members)) - np.repeat(starts[:k], np.diff(starts[: k + 1]))
-    joined = _empty(len(members), len(graph.adjncy))
-    _split(graph, blocks, members, local, joined)
+    joined, equal = _empty(len(members), len(graph.adjncy)), graph.has_equal_edges
+    if equal:
+        joined = joined._replace(edge_weights=graph.edge_weights)
+    _split(graph, blocks, members, local, joined, not equal)
     parts = []
     for first, stop in zip(starts[:k].tolist(), starts[1 : k + 1].tolist(), strict=True):
         arcs = slice(joined.xadj[first], joined.xadj[stop])
@@ -102,14 +104,18 @@ def _group(blocks: Array, starts: Array, members: Array) -> None:
 
 
 @kernel
-def _split(graph: Csr, blocks: Array, members: Array, local: Array, out: Csr) -> None:
+def _split(
+    graph: Csr, blocks: Array, members: Array, local: Array, out: Csr, weighted: bool
+) -> None:
     xadj, adjncy, loads, weights = graph
     arcs = 0
     for i in range(len(members)):
         v = members[i]
         for e in range(xadj[v], xadj[v + 1]):
             if blocks[adjncy[e]] == blocks[v]:
-                out.adjncy[arcs], out.edge_weights[arcs] = local[adjncy[e]], weights[e]
+                out.adjncy[arcs] = local[adjncy[e]]
+                if weighted:
+                    out.edge_weights[arcs] = weights[e]
                 arcs += 1
         out.xadj[i + 1], out.vertex_weights[i] = arcs, loads[v]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.arcs import run_starts, tails_of
+from partmap.arcs import run_starts
 from partmap.checks import MAX_PES, Array, block_array, share_array, whole_number
 from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
@@ -74,8 +74,9 @@ def block_shares(k: int, target_weights: ArrayLike | None) -> Array:
 
 def cut_arcs(graph: Graph, blocks: Array) -> tuple[Array, Array]:
     """The positions in `adjncy` of the arcs between blocks, and the vertices they leave."""
-    arcs = np.flatnonzero(np.repeat(blocks, graph.degrees) != blocks.take(graph.adjncy))
-    return arcs, tails_of(graph.xadj).take(arcs)
+    blocks = blocks.astype(np.min_scalar_type(blocks.max(initial=0)))  # there is one for each arc
+    arcs = np.flatnonzero(np.repeat(blocks, graph.degrees) != blocks[graph.adjncy])
+    return arcs, np.searchsorted(graph.xadj, arcs, side="right") - 1
 
 
 def score(graph: Graph, blocks: Array, balance: Balance, machine: Machine | None = None) -> Result:
@@ -108,6 +109,6 @@ def score(graph: Graph, blocks: Array, balance: Balance, machine: Machine | None
 
 
 def _volumes(graph: Graph, blocks: Array, tails: Array, there: Array, k: int) -> Array:
-    sends = np.sort(tails.astype(np.int64) * k + there)
+    sends = np.sort(tails.astype(np.int64) * k + there, kind="stable")  # nearly sorted already
     senders = sends[run_starts(sends)] // k
     return exact.totals_by(blocks[senders], graph.vertex_sizes[senders], k)

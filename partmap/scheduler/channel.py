@@ -11,7 +11,7 @@ from typing import IO, Any
 
 _LARGE = 1 << 14
 _ALIGNMENT = 64
-_KEPT_BYTES = 1 << 25
+_KEPT_BYTES = 1 << 26
 
 
 class Channel:

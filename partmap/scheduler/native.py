@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from partmap.adapters import registry
 from partmap.adapters.call import Problem, call_adapter, trivial_answer
@@ -29,6 +29,8 @@ def run_backend(
     blocks = trivial_answer(problem)
     if blocks is None:
         threads = threads if backend.can("threads") else 1
+        if (graph := problem.graph).has_equal_edges:  # one stands for all
+            problem = replace(problem, graph=graph._replace(edge_weights=graph.edge_weights[:1]))
         arguments = backend, problem, seed % (2**31 - 1), threads
         blocks, seconds = workers.call(str(backend), threads, timeout, call_adapter, *arguments)
         clock.seconds += seconds

@@ -45,8 +45,8 @@ class Preset:
 
 PRESETS = {
     "fast": Preset(
-        major=Effort(starts=2, tries=6, sweeps=50),
-        minor=Effort(tries=2, sweeps=20),
+        major=Effort(starts=2, tries=3, sweeps=40),
+        minor=Effort(sweeps=20),
         slight=Effort(),
         placement=Effort(starts=2, tries=3, sweeps=50),
         final=Polish(cycles=0),

@@ -16,7 +16,7 @@ from partmap.scheduler.task import Job, Task, single
 from partmap.strategies.outcome import derive
 from partmap.strategies.presets import Effort
 from partmap.strategies.refinement import Candidate, Level, Refiner, coarsen_to
-from partmap.strategies.solve import Solver
+from partmap.strategies.solve import TINY, Solver
 
 _LARGE = 50_000  # vertices; a much larger graph is coarsened to this once, and searched so
 _RACE_SIZE = 100  # vertices a block, where the tries of a start are made
@@ -76,7 +76,10 @@ class Search:
             field = [refiner.polish(level, blocks, rng, finest=False) for blocks in field]
             field.sort(key=lambda blocks: refiner.judge(level.graph, blocks).cost)
             field = [blocks[level.clusters] for blocks in field[: -(-len(field) // 3)]]
-        return min((refiner.uncoarsen(levels, blocks, rng) for blocks in field), key=Candidate.rank)
+        results = [refiner.uncoarsen(levels, blocks, rng) for blocks in field]
+        if len(levels) == 1 and problem.graph.n <= TINY:  # annealing may lose an optimum
+            results += [refiner.judge(problem.graph, blocks) for blocks in field]
+        return min(results, key=Candidate.rank)
 
     def _solver(self, turn: int) -> Solver:
         return self.solvers[turn % len(self.solvers)]
