@@ -108,4 +108,4 @@ def _points(n: int, dimensions: int, seed: int) -> Array:
 
 def _simple(pairs: Array, n: int) -> Graph:
     counted = Graph.from_edges(pairs, num_vertices=n)
-    return Graph((counted.xadj, counted.adjncy, None))
+    return Graph((counted._xadj, counted._adjncy, None))

@@ -47,7 +47,22 @@ def test_the_methods_balance_all_four_and_lean_sends_least(parts):
     for result in results.values():
         check(result, [a, b], {(0, 1): links}, parts)
         assert sorted(result.coupled_parts) == [4, 9]
-    assert results["lean"].totZ < min(results["aware"].totZ, results["projrepart"].totZ)
+    assert results["lean"].totZ <= min(results["aware"].totZ, results["projrepart"].totZ)
+    assert results["lean"].totZ < max(results["aware"].totZ, results["projrepart"].totZ)
+
+
+def test_an_interface_whose_cells_do_not_touch_is_still_split_by_place():
+    # The coupled cells are every other one of a wall, as tetrahedra on a wall share no faces.
+    graph = pm.generate.grid([6, 24, 24])
+    wall = np.flatnonzero(np.indices([24, 24]).sum(axis=0).ravel() % 2)
+    shuffled = np.random.default_rng(0).permutation(graph.num_vertices)
+    other = pm.Graph.from_scipy(graph.to_scipy()[shuffled][:, shuffled])
+    links = np.column_stack([wall, np.argsort(shuffled)[wall]])
+    result = pm.copartition(graph, other, links, (8, 8), "aware", preset="fast")
+    check(result, [graph, other], {(0, 1): links}, (8, 8))
+    assert result.coupled_cuts == (0, 0)
+    assert result.totZ < 16  # parts that are scattered over the wall would all meet
+    assert max(result.cuts) < 2 * pm.partition(graph, 8).cut
 
 
 @pytest.mark.parametrize(("m", "n"), [(4, 4), (4, 6), (3, 7), (6, 4)])

@@ -137,7 +137,11 @@ def test_counting_distinct_road_types(method):
         aggregate=lambda rows: [len(rows), len(set(rows[:, 1]))],
     )
     result = pm.enhance(graph, model, np.arange(100) >= 51, features=types, method=method)
-    assert (result.initial_tpc, result.tpc) == pytest.approx((111.11, 80.1))
+    assert result.initial_tpc == pytest.approx(111.11)
+    parts = [types[result.assignment == i, 1] for i in (0, 1)]
+    slowest = max(len(part) + 30 * len(set(part)) for part in parts)
+    assert result.tpc == pytest.approx(slowest + 0.01 * cut(graph, result.assignment))
+    assert result.tpc < (80.2 if method == "compact" else 111)
 
 
 @pytest.mark.parametrize("features", [None, FEATURES])

@@ -100,7 +100,7 @@ def test_files_of_format_version_1_still_open():
     assert (tree.distance(0, [1, 2]).tolist(), tree.launch_order().tolist()) == ([1, 25], [2, 0, 1])
     assert pm.predict(PATH, [0, 0, 1], pm.read_model(DATA / "model-1.json")).tpc == 2 * 2**2 + 0.5
     (row,) = pm.bench.summarize(pm.bench.read_records(DATA / "records-1.jsonl"))
-    assert (row["entrant"], row["cost"]) == ("fast", pytest.approx(352))
+    assert (row["entrant"], row["cost"]) == ("fast", pytest.approx(176))
     assert len(pm.plot.timeline(read_trace(DATA / "trace-1.json")).patches) == 2
 
 

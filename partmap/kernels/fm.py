@@ -11,7 +11,7 @@ from partmap.kernels.heap import Heap, clear, new_heap, pop, push
 from partmap.kernels.jit import helper, kernel, step, wide
 from partmap.kernels.moves import State, best_move, is_inside, move
 
-_HUB_LINKS = 12
+_FEW_LINKS, _HUB_LINKS = 8, 12
 _ARCS_A_START = 60  # on average; past that, as in dense graphs, a round only makes gaining moves
 
 
@@ -90,19 +90,24 @@ def _is_hopeless(state: State, v: int, gain: float) -> bool:
 def _round(
     state: State, heap: Heap, scratch: Array, seed: Array, stamp: int, patience: int
 ) -> float:
-    starts, count = scratch[3], 0
+    starts, count, xadj = scratch[3], 0, state.graph.xadj
+    arcs = links = 1
     for i in range(state.counts[0]):
         v = wide(state.border[i])
         if not is_inside(state, v) and not state.vertices[v]["fixed"]:
             starts[count] = v
             count += 1
+            arcs += xadj[v + 1] - xadj[v]
+            links += (xadj[v + 1] - xadj[v]) * state.vertices[v]["links"]
+    # Each arc of a move searches a neighbour's links, which is slow where hubs touch many blocks.
+    allowed = _ARCS_A_START * min(1.0, _FEW_LINKS * arcs / links)
     random.shuffle(seed, starts, wide(0), wide(count))
     gain, done = 0.0, state.counts[2]
     for i in range(count):
         v = wide(starts[i])
         if abs(scratch[0, v]) == stamp:
             continue
-        if state.counts[2] - done < _ARCS_A_START * i + 100_000:
+        if state.counts[2] - done < allowed * i + 100_000:
             gain += _search(state, heap, scratch, v, stamp, patience)
         else:
             target, own = best_move(state, v, state.room, state.room[:0])

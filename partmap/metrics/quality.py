@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.arcs import run_starts
 from partmap.checks import MAX_PES, Array, block_array, share_array, whole_number
 from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
@@ -74,23 +73,22 @@ def block_shares(k: int, target_weights: ArrayLike | None) -> Array:
 
 def cut_arcs(graph: Graph, blocks: Array) -> tuple[Array, Array]:
     """The positions in `adjncy` of the arcs between blocks, and the vertices they leave."""
-    blocks = blocks.astype(np.min_scalar_type(blocks.max(initial=0)))  # there is one for each arc
     arcs = np.flatnonzero(np.repeat(blocks, graph.degrees) != blocks[graph.adjncy])
     return arcs, np.searchsorted(graph.xadj, arcs, side="right") - 1
 
 
 def score(graph: Graph, blocks: Array, balance: Balance, machine: Machine | None = None) -> Result:
-    arcs, tails = cut_arcs(graph, blocks)
-    here, there = blocks[tails], blocks[graph.adjncy[arcs]]
-    volumes = _volumes(graph, blocks, tails, there, balance.k)
-    once = here < there
-    here, there, weights = here[once], there[once], graph.edge_weights[arcs[once]]
-    cost, level_cuts = None, None
-    if machine is not None:
-        cost = 2 * exact.weighted_total(weights, machine.distance(here, there))
+    from partmap.kernels.borders import border_of  # only now, because it loads Numba
+
+    arcs, here, there, reach = border_of(graph, blocks, balance.k)
+    volumes = exact.totals_by(blocks, exact.product(graph.vertex_sizes, reach), balance.k)
+    weights, cost, level_cuts = graph.edge_weights[arcs], None, None
     if isinstance(machine, Tree):
-        levels = machine.common_level(here, there)
-        level_cuts = tuple(exact.total(weights[levels >= i]) for i in range(machine.num_levels))
+        at_level = exact.totals_by(machine.common_level(here, there), weights, machine.num_levels)
+        cost = 2 * exact.weighted_total(at_level, machine.distances)
+        level_cuts = tuple(exact.total(at_level[i:]) for i in range(machine.num_levels))
+    elif machine is not None:
+        cost = 2 * exact.weighted_total(weights, machine.distance(here, there))
     loads, imbalance, balanced = balance.measure(blocks)
     return Result(
         assignment=blocks,
@@ -106,9 +104,3 @@ def score(graph: Graph, blocks: Array, balance: Balance, machine: Machine | None
         max_volume=exact.total(volumes[[volumes.argmax()]]),
         loads=loads,
     )
-
-
-def _volumes(graph: Graph, blocks: Array, tails: Array, there: Array, k: int) -> Array:
-    sends = np.sort(tails.astype(np.int64) * k + there, kind="stable")  # nearly sorted already
-    senders = sends[run_starts(sends)] // k
-    return exact.totals_by(blocks[senders], graph.vertex_sizes[senders], k)

@@ -77,7 +77,8 @@ class Compact:
 
     def _finish(self, best: Prediction, migration: Migration | None, seed: int) -> Prediction:
         """The paper's passes, on the true model. The floor keeps them from fraying idle borders."""
-        passes, rng = Passes(self.linear.workload, migration), np.random.default_rng(seed)
+        passes = Passes(self.linear.workload, migration, steepest=True)
+        rng = np.random.default_rng(seed)
         for height in 0.0, 1.0:
             floor = float(
                 np.interp(height, [0, 1], [best.node_costs.mean(), best.node_costs.max()])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ class Passes:
     workload: Workload
     migration: Migration | None = None
     floor: float = 0.0
+    steepest: bool = False  # where features are not summed, make the best moves first
 
     def finest(self, graph: Csr) -> Layer:
         return Layer(graph, self.workload.features, self.workload.edge_features, np.arange(graph.n))
@@ -87,9 +89,8 @@ class Passes:
         width = max(layer.features.shape[1], layer.edge_features.shape[1])
         if not workload.model.is_additive:
             stream = self._stream(layer, blocks, objective, None)
-            return self._until_stalled(
-                stream, Reaggregator(workload, stream, layer.owners, rng).run
-            )
+            slow = Reaggregator(workload, stream, layer.owners, rng)
+            return self._until_stalled(stream, partial(slow.run, self.steepest))
         formulas, _alive = pack([*workload.model.formulas, workload.model.communication], width)
         stream = self._stream(layer, blocks, objective, formulas)
         scratch, seed = new_scratch(stream), random.new_state(rng)

@@ -20,17 +20,27 @@ class Reaggregator:
         self.workload, self.stream, self.owners, self.rng = workload, stream, owners, rng
         self.ends = owners[tails_of(workload.graph.xadj)], owners[workload.graph.adjncy]
 
-    def run(self) -> int:
+    def run(self, steepest: bool) -> int:
         graph, blocks = self.stream.graph, self.stream.blocks
         tails = tails_of(graph.xadj)
-        border = np.unique(tails[blocks[tails] != blocks[graph.adjncy]])
-        return sum(self._visit(v) for v in self.rng.permutation(border))
+        border = self.rng.permutation(np.unique(tails[blocks[tails] != blocks[graph.adjncy]]))
+        # A count falls by a whole step when one stray leaves. A small gain must not come first.
+        order = sorted(border, key=lambda v: -self._best_move(v)[0]) if steepest else border
+        return sum(map(self._visit, order))
 
     def _visit(self, v: int) -> bool:
+        s, (gain, target, costs, leaves) = self.stream, self._best_move(v)
+        s.blocks[v], s.costs[:] = target, costs
+        s.spare[0] -= leaves
+        return bool(gain > 0)
+
+    def _best_move(self, v: int) -> tuple[float, int, Array, int]:
+        """Its gain, its target, the costs after it, and the change in the vertices moved."""
         cancel.check()
         s, source = self.stream, self.stream.blocks[v]
         near = np.union1d(s.blocks[s.graph.adjncy[s.graph.xadj[v] : s.graph.xadj[v + 1]]], source)
-        best = (max(s.floor, s.costs[near].max()) + s.costs[-1]) * (1 - 1e-13), source, s.costs, 0
+        now = (max(s.floor, s.costs[near].max()) + s.costs[-1]) * (1 - 1e-13)
+        best = 0.0, source, s.costs, 0
         for target in self.rng.permutation(near[near != source]):
             leaves = int(source == s.homes[v]) - int(target == s.homes[v]) if len(s.homes) else 0
             if leaves > s.spare[0]:
@@ -39,11 +49,10 @@ class Reaggregator:
             costs[[source, target]] = self._node_cost(source), self._node_cost(target)
             if s.objective == CENTRAL:
                 costs[-1] = self._talk(s.blocks[self.ends[0]] < s.blocks[self.ends[1]])
-            cost = max(s.floor, costs[near].max()) + costs[-1] + s.price * leaves
-            best = (cost, target, costs, leaves) if cost < best[0] else best
-        s.blocks[v], s.costs[:] = best[1:3]
-        s.spare[0] -= best[3]
-        return bool(s.blocks[v] != source)
+            gain = now - float(max(s.floor, costs[near].max()) + costs[-1] + s.price * leaves)
+            best = (gain, target, costs, leaves) if gain > best[0] else best
+        s.blocks[v] = source
+        return best
 
     def _node_cost(self, node: int) -> float:
         model, inside = self.workload.model, self.stream.blocks == node
