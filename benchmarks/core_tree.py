@@ -46,8 +46,8 @@ def growth(arguments):
 
 
 def traffic(_):
-    """Modelled messages of one search on Kronecker 18 by level, innermost first: raw (grouped)."""
-    graph, rows = pm.generate.kronecker(18), []
+    """Modelled messages of one search on Kronecker 16 by level, innermost first: raw (grouped)."""
+    graph, rows = pm.generate.kronecker(16), []
     for name, layout in [*((method, "1d") for method in METHODS), ("hash", "2d")]:
         pes = pm.map_graph(graph, MACHINE, balance="degree", **METHODS[name]).assignment
         sent = pm.bfs_traffic(graph, pes, MACHINE, decomposition=layout)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 import partmap as pm
 
 GRAPHS = "t60k", "wing", "PGPgiantcompo", "astro-ph"
-PARTS = [2**i for i in range(1, 10)]
+PARTS = 2, 8, 32, 128, 512
 COMMUNICATION = 0.01
 
 
@@ -56,7 +56,7 @@ def compare(graph, k, heterogeneity):
 
 
 def in_vitro(arguments):
-    """TPC relative to METIS told the speeds; 2 to 512 parts; heterogeneity 1, 4 and 16."""
+    """TPC relative to METIS told the speeds; 2, 8, … 512 parts; heterogeneity 1, 4 and 16."""
     found = {
         name: [compare(graph, k, degree) for k in PARTS for degree in (1, 4, 16)]
         for name, graph in (read(arguments, GRAPHS) | {"roads": roads()}).items()

@@ -9,6 +9,7 @@ from common import main, show, timed
 from scipy.sparse import coo_array
 
 import partmap as pm
+from partmap.digits import table_rows
 
 LINES, VERTICES = 30_000_000, 3_000_000
 
@@ -24,13 +25,12 @@ def with_pandas(path):
 def edge_list(_):
     """Thirty million random edges; seconds, the best of two."""
     rng, rows = np.random.default_rng(0), []
-    table = pd.DataFrame(
-        rng.integers(0, [VERTICES, VERTICES, 99], (LINES, 3)) + np.array([0, 0, 1])
-    )
+    table = rng.integers([0, 0, 1], [VERTICES, VERTICES, 100], (LINES, 3))
     with tempfile.TemporaryDirectory() as folder:
         for columns in 2, 3:
             path = Path(folder, "edges.txt")
-            table.iloc[:, :columns].to_csv(path, sep=" ", header=False, index=False)
+            with path.open("wb") as file:
+                file.writelines(table_rows(list(table.T[:columns]), " "))
             readers = pm.read_graph, with_pandas
             ours, theirs = np.min([[timed(f, path)[1] for f in readers] for _ in range(2)], axis=0)
             rows.append({"columns": columns, "partmap": ours, "pandas and SciPy": theirs})

@@ -362,7 +362,9 @@ def _edge_weights(weights: ArrayLike | None, tails: Array, heads: Array) -> Arra
 
 
 def _unless_ones(weights: Array | None) -> Array | None:
-    return None if weights is None or (weights.ndim == 1 and (weights == 1).all()) else weights
+    if weights is None or weights.ndim != 1:
+        return weights
+    return None if all((part == 1).all() for part in (weights[:1000], weights)) else weights
 
 
 def _or_ones(weights: Array | None, size: int) -> Array:

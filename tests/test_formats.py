@@ -1,3 +1,4 @@
+import collections
 import contextlib
 import gzip
 import itertools
@@ -186,6 +187,21 @@ def test_doubtful_edge_lists_are_never_read_in_silence():
     with pytest.warns(pm.InputWarning, match="Windows-1252"):
         pm.read_graph(write("g.edges", "я b\nb c\n".encode("cp1251")))
     assert pm.read_graph("g.edges", encoding="cp1251").labels[0] == "я"
+
+
+@given(
+    st.lists(st.tuples(*[st.integers(0, 5)] * 2, st.integers(0, 4)), min_size=1, max_size=150),
+    st.sampled_from([None, 1, 0.25, 2**58]),
+)
+def test_an_edge_list_adds_repeats_and_takes_the_heavier_direction(rows, unit):
+    lines = [f"{u} {v} {w * unit if unit else ''}" for u, v, w in rows]
+    graph, sums = pm.read_graph(write("g.edges", "\n".join(lines))), collections.Counter()
+    for u, v, w in rows:
+        sums[u, v] += w * unit if unit else 1
+    wanted = {tuple(sorted(p)): max(sums[p], sums[p[::-1]]) for p in sums if p[0] != p[1]}
+    found = {(graph.labels[u], graph.labels[v]): w for (u, v), w in edges(graph).items()}
+    assert found == wanted
+    assert all((np.diff(row) > 0).all() for row in np.split(graph.adjncy, graph.xadj[1:-1]))
 
 
 def test_many_names_and_sparse_numbers_are_told_apart():

@@ -11,11 +11,12 @@ from partmap import arcs
 from partmap.checks import Array
 from partmap.digits import table_rows
 from partmap.graph import Graph, is_unit
-from partmap.io.ids import id_column, read_ids
+from partmap.io.ids import id_column, number_ids, read_ids
 from partmap.io.layout import bare
 from partmap.io.rows import Selection
 from partmap.io.source import Source
 from partmap.io.table import Table
+from partmap.kernels.assemble import from_ends
 from partmap.kernels.scan import TEXT
 
 _TAILS = {"source", "src", "from", "fromnodeid", "u", "node1", "id1", "start", "tail", "sender"}
@@ -31,17 +32,25 @@ def read(source: Source, header: bool | None = None) -> Graph:
         raise source.error("the file holds no edges")
     tail, head, weight = edge_columns(table)
     weights = None if weight is None else table.weights(table.column(weight), "the weight")
-    table.column(max(tail, head))  # refuses rows that are too short
-    fields: Selection = slice(None)
-    if (tail, head, table.width) != (0, 1, 2):
-        fields = (table.offsets[:-1, None] + [tail, head]).ravel()
+    ends, labels = _read_ends(table, tail, head, header)
+    if re.match(r"\s*% *bip\b", source.head()[0]):
+        ends, labels = _two_sides(ends, labels)
+    del table
+    return Graph(from_ends(len(labels), ends, weights), labels=labels)
+
+
+def _read_ends(table: Table, tail: int, head: int, header: bool | None) -> tuple[Array, Array]:
+    """The vertices of each row's tail and head in turn, and their own ids."""
+    columns = table.column(tail), table.column(head)
+    if not any(table.kinds[column].any() for column in columns):  # plain whole numbers
+        ids = [table.values[column] for column in columns]
+        small = all(x.min() >= 0 and x.max() < 2**31 for x in ids)
+        return number_ids(np.stack(ids, 1, dtype=np.int32 if small else np.int64).ravel())
+    fields = (table.offsets[:-1, None] + [tail, head]).ravel()
     ends, labels = read_ids(table, fields)
     if labels.dtype.kind != "i":
         _question_names(table, fields, ends, header)
-    if re.match(r"\s*% *bip\b", source.head()[0]):
-        ends, labels = _two_sides(ends, labels)
-    del table, fields
-    return Graph(arcs.from_directed(len(labels), ends[0::2], ends[1::2], weights), labels=labels)
+    return ends, labels
 
 
 def edge_columns(table: Table) -> tuple[int, int, int | None]:

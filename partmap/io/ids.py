@@ -18,13 +18,17 @@ def read_ids(table: Table, fields: Selection) -> tuple[Array, Array]:
     if ids is None:
         numbers, names = table.names(fields, "an id")
         return numbers, np.array(names, object)
-    if ids.min() >= 0 and (last := ids.max()) < min(MAX_VERTICES, 4 * len(ids)):
+    return number_ids(ids)
+
+
+def number_ids(ids: Array) -> tuple[Array, Array]:
+    if ids.min() >= 0 and (last := int(ids.max())) < min(MAX_VERTICES, 4 * len(ids)):
         used = np.zeros(last + 1, np.bool_)
         used[ids] = True
         if used.all():
             return ids, np.arange(len(used))
-        return (np.cumsum(used, dtype=np.int32) - 1).take(ids), np.flatnonzero(used)
-    numbers, distinct = scan.number_distinct(ids)
+        return (np.cumsum(used, dtype=np.int32) - 1)[ids], np.flatnonzero(used)
+    numbers, distinct = scan.number_distinct(ids.astype(np.int64, copy=False))
     labels, ranks = np.unique(distinct, return_inverse=True)
     return ranks.astype(np.int32).take(numbers), labels
 

@@ -11,6 +11,8 @@ from partmap.io.layout import bare, count_titles, find_separator, split
 from partmap.io.rows import Rows, Selection, is_comment
 from partmap.io.source import Source
 
+_PIECE = 1 << 16  # rows
+
 
 class Table(Rows):
     """Rows of `width` fields, under a `header` of names or None."""
@@ -67,11 +69,15 @@ class Table(Rows):
 
     def _check_widths(self) -> None:
         """Under a header, cells at the end of a row may be empty if nobody reads them."""
-        widths, lenient = self.widths, bool(self.header and self.separator)
+        lenient = bool(self.header and self.separator)
+        # In pieces, since fresh memory for each row of a long file takes longer than the sums.
+        pieces = (self.offsets[i : i + _PIECE + 1] for i in range(0, len(self), _PIECE))
+        extremes = {int(f(row)) for row in map(np.diff, pieces) for f in (np.min, np.max)}
         if self.header and lenient:
-            self.width = min(len(self.header), int(widths.max(initial=0)))
-        self._even = bool((widths == self.width).all())
+            self.width = min(len(self.header), max(extremes, default=0))
+        self._even = extremes <= {self.width}
         if not self._even:
+            widths = self.widths
             for row in np.flatnonzero(widths > self.width if lenient else widths != self.width)[:1]:
                 like = "the header" if self.header else f"line {self.line(0)}"
                 raise self.error(row, f"{widths[row]} fields, but {like} has {self.width}")
