@@ -8,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from common import geomean, main, read, show, sweep, timed
 
 import partmap as pm
@@ -24,15 +25,19 @@ def faithful(arguments):
 
 
 def speedup(arguments):
-    """Two threads against one on the levels below the top, with kaffpa:eco."""
+    """Two threads against one on the levels below the top, with kaffpa:eco; best of two."""
 
     def below_top(graph, threads):
         trace = pm.map_graph(graph, MACHINE, backend="kaffpa:eco", threads=threads).trace
         return max(task.end for task in trace) - max(t.end for t in trace if t.level == 2)
 
+    def ratio(graph):
+        one, two = np.min([[below_top(graph, t) for t in (1, 2)] for _ in range(2)], axis=0)
+        return one / two
+
     graphs = read(arguments).values()
     below_top(pm.generate.grid([100, 100]), 2)
-    show([{"speed-up": geomean(below_top(graph, 1) / below_top(graph, 2) for graph in graphs)}])
+    show([{"speed-up": geomean(map(ratio, graphs))}])
 
 
 def overhead(_):

@@ -98,10 +98,8 @@ class Entrant:
     ) -> Callable[[], Any]:
         machine = target if isinstance(target, Machine) else Machine.hierarchy([target])
         if "peer" in self.settings:
-            (name, config), balance = (
-                self._peer(),
-                Balance(graph.vertex_weights, machine.speeds, imbalance),
-            )
+            name, config = self._peer()
+            balance = Balance(graph.vertex_weights, machine.speeds, imbalance)
             problem = Problem(to_csr(graph, balance.loads), balance.capacity, imbalance=imbalance)
             request = replace(
                 make_request(problem, 32, name), config=config, threads=threads, seed=seed

@@ -201,10 +201,8 @@ def _warm_up(case: _Case) -> _Case:
     if isinstance(target, Tree):
         small = Machine.hierarchy([2] * min(target.num_levels, 3))
     settings = {key: value for key, value in case.entrant.settings.items() if key != "time_limit"}
-    entrant, timeout = (
-        replace(case.entrant, settings=settings),
-        case.timeout and case.timeout + _WARM_UP_SECONDS,
-    )
+    entrant = replace(case.entrant, settings=settings)
+    timeout = case.timeout and case.timeout + _WARM_UP_SECONDS
     return replace(
         case, graph=generate.grid([50, 50]), target=small, entrant=entrant, timeout=timeout
     )

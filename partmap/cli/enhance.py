@@ -50,20 +50,21 @@ def command(
         model, o.listed(nodes, "--nodes", str), o.listed(speeds, "--speeds", float), comm_cost
     )
     loaded = reading.read(graph)
+    start = rows = edge_rows = None
+    if initial is not None:
+        start = pm.read_assignment(initial, loaded, k=costs.num_nodes)
+    if features is not None:
+        rows = pm.read_features(features, loaded, costs.feature_names)
+    if edge_features is not None:
+        edge_rows = pm.read_edge_features(edge_features, loaded, costs.edge_feature_names)
     with progress_bar("enhancing") as progress:
         result = pm.enhance(
             loaded,
             costs,
-            None if initial is None else pm.read_assignment(initial, loaded, k=costs.num_nodes),
+            start,
             seed,
-            features=None
-            if features is None
-            else pm.read_features(features, loaded, costs.feature_names),
-            edge_features=(
-                None
-                if edge_features is None
-                else pm.read_edge_features(edge_features, loaded, costs.edge_feature_names)
-            ),
+            features=rows,
+            edge_features=edge_rows,
             own_edges=own_edges,
             method=method,
             backend=backend,
@@ -74,14 +75,14 @@ def command(
             progress=progress,
         )
     writing.write(result.assignment, loaded)
-    rows = {
+    summary = {
         "nodes": f"{result.num_blocks:,}",
         "predicted cost": f"{number(result.tpc)}, from {number(result.initial_tpc)}",
         "computation": f"{number(result.pcc)} on the slowest node",
         "cut": number(result.cut),
         "moved": f"{result.moved:,} vertices, to gain {number(result.gain)}",
     }
-    report(result, rows, writing.as_json, writing.output)
+    report(result, summary, writing.as_json, writing.output)
 
 
 def _model(

@@ -16,13 +16,9 @@ def complain(message: str) -> None:
 
 
 def number(value: float) -> str:
-    return (
-        f"{value:,}"
-        if isinstance(value, int)
-        else f"{value:,.6g}"
-        if value < 1e5
-        else f"{value:,.0f}"
-    )
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:,.6g}" if value < 1e5 else f"{value:,.0f}"
 
 
 def report(

@@ -14,11 +14,9 @@ def from_ends(n: int, ends: Array, weights: Array | None) -> arcs.Adjacency:
     if weights is not None and weights.dtype.kind == "i" and weights.sum(dtype=float) >= 2**53:
         return arcs.from_directed(n, ends[0::2], ends[1::2], weights)  # floats would round these
     given = np.empty(0) if weights is None else weights.astype(np.float64)
-    xadj, heads, sums = (
-        np.zeros(n + 2, np.int64),
-        np.empty(len(ends), np.uint32),
-        np.zeros(len(ends)),
-    )
+    xadj = np.zeros(n + 2, np.int64)
+    heads = np.empty(len(ends), np.uint32)
+    sums = np.zeros(len(ends))
     _scatter(np.ascontiguousarray(ends, np.int32), given, xadj, heads, sums)
     xadj, whole = xadj[:-1], weights is None or weights.dtype.kind == "i"
     is_weighted = _merge(xadj, heads, sums, sums.view(np.int64), weights is not None, whole)

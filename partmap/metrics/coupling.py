@@ -80,10 +80,8 @@ def score_coupling(
         inside = arcs[marks[i][tails] & marks[i][graph.adjncy[arcs]]]
         used, parts = np.unique_inverse(blocks[marks[i]])
         coupled = own or Balance(whole.weights[marks[i]], np.ones(len(used) or 1), whole.imbalance)
-        (_, imbalance, fits), (_, excess, coupled_fits) = (
-            whole.measure(blocks),
-            coupled.measure(parts),
-        )
+        _, imbalance, fits = whole.measure(blocks)
+        _, excess, coupled_fits = coupled.measure(parts)
         if not fits:
             failures.append(
                 f"graph {i} is {imbalance:.2%} over its share, because {whole.obstacle()}"

@@ -35,10 +35,8 @@ def halved_or_direct(search: Search, problem: Problem, seed: int) -> Job[Array]:
     if problem.k > _MANY_BLOCKS:
         direct = replace(search, effort=Effort(sweeps=search.effort.sweeps))
     both = yield [_halved(search, problem.graph, problem.capacity, seed), direct.job(problem, seed)]
-    refiner, finest = (
-        Refiner(problem.capacity, sweeps=search.effort.sweeps),
-        Level(problem.graph, None),
-    )
+    refiner = Refiner(problem.capacity, sweeps=search.effort.sweeps)
+    finest = Level(problem.graph, None)
     calls = [partial(refiner.v_cycle, finest, refiner.judge(problem.graph, b), seed) for b in both]
     results = yield [Task(call, problem.graph.n, "refine", search.level) for call in calls]
     return min(results, key=Candidate.rank).blocks

@@ -35,10 +35,8 @@ def multisection(setup: Setup, seed: int) -> Job[Draft]:
     splitter: Splitter
     if setup.preset is None:
         assert setup.serial and setup.parallel
-        splitter, slack = (
-            OneRun(setup.serial, setup.parallel, setup.timeout),
-            [1.0] * len(setup.serial),
-        )
+        splitter = OneRun(setup.serial, setup.parallel, setup.timeout)
+        slack = [1.0] * len(setup.serial)
     else:
         # Time and slack go where the distance is. The root measured better than the plain share.
         shares = cost_shares(machine)

@@ -53,9 +53,8 @@ class PlaceBlocks:
         # A block goes only where the PE is as large as the one it was cut for.
         quotient = contract(problem.graph, blocks, problem.k)._replace(vertex_weights=capacity)
         pes = np.arange(problem.k, dtype=np.int32)
-        return permute(quotient, self.topology, pes, capacity, self.steps, _SWEEPS, _HEAT, seed)[
-            blocks
-        ]
+        pes = permute(quotient, self.topology, pes, capacity, self.steps, _SWEEPS, _HEAT, seed)
+        return pes[blocks]
 
     def __str__(self) -> str:
         return str(self.run)
