@@ -204,6 +204,24 @@ def test_an_edge_list_adds_repeats_and_takes_the_heavier_direction(rows, unit):
     assert all((np.diff(row) > 0).all() for row in np.split(graph.adjncy, graph.xadj[1:-1]))
 
 
+@settings(max_examples=300)
+@given(graphs(most=6), st.integers(0, 99), st.text("0123 \n", max_size=2), st.integers(0, 2))
+def test_a_comment_changes_nothing_in_a_metis_file(graph, place, inserted, removed):
+    """Files without one take a quicker way, which must accept and refuse the same."""
+    rows = np.split(graph.adjncy + 1, graph.xadj[1:-1])
+    text = f"{graph.num_vertices} {graph.num_edges}\n"
+    text += "".join(" ".join(map(str, row)) + "\n" for row in rows)
+    text = text[: place % len(text)] + inserted + text[place % len(text) + removed :]
+    outcomes = []
+    for comment in "", "% comment\n":
+        try:
+            loaded = pm.read_graph(write("g.graph", comment + text))
+            outcomes.append((loaded.num_vertices, edges(loaded)))
+        except pm.InputError:
+            outcomes.append(None)
+    assert outcomes[0] == outcomes[1]
+
+
 def test_many_names_and_sparse_numbers_are_told_apart():
     ids = np.random.default_rng(0).choice(10**15, 100_000, replace=False).tolist()
     for prefix in "", "n":

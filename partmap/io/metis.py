@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from partmap.digits import metis_text
 from partmap.graph import Graph, is_unit
 from partmap.io.rows import Rows, Selection, count_preamble
 from partmap.io.source import Source
-from partmap.kernels.transpose import sort_if_symmetric
+from partmap.kernels.transpose import plain_lists, sort_if_symmetric
 
 
 class _Header(NamedTuple):
@@ -25,6 +26,23 @@ class _Header(NamedTuple):
 
 
 def read(source: Source) -> Graph:
+    return _read_plain(source.text) or _read_any(source)
+
+
+def _read_plain(text: bytes) -> Graph | None:
+    """The usual file, with no weights, comments or flaws, is read in a third less time."""
+    header = re.match(rb" *(\d{1,10}) +(\d{1,12})( +0{1,3})? *\n", text)
+    if not header or not text.endswith(b"\n"):
+        return None
+    n, m = int(header[1]), int(header[2])
+    if n > min(len(text), MAX_VERTICES) or m > len(text):
+        return None
+    lists = plain_lists(np.frombuffer(text, np.uint8)[header.end() :], n, 2 * m)
+    ordered = sort_if_symmetric(*lists, positions=False) if lists else None
+    return Graph((lists[0], ordered[0], None)) if lists and ordered else None
+
+
+def _read_any(source: Source) -> Graph:
     rows = Rows(source, count_preamble(source), blank_rows=True)
     header = _header(rows)
     n, before, stride = header.n, header.sizes + header.loads, 1 + header.weights

@@ -1,4 +1,8 @@
-"""The quick way from a long list of arcs to a graph. It needs no memory but the result's."""
+"""The quick way from a long list of arcs to a graph, with little memory besides the result's.
+
+Each arc is listed at both ends as one word: the head, a bit for the mirror image, and the weight
+or, where that does not fit, the number of the arc.
+"""
 
 from __future__ import annotations
 
@@ -8,80 +12,77 @@ from partmap import arcs
 from partmap.checks import Array
 from partmap.kernels.jit import kernel, step
 
+_SHIFT = 31
+_LOW = 2**_SHIFT - 1
+_SHORT = 48  # neighbours
+
 
 def from_ends(n: int, ends: Array, weights: Array | None) -> arcs.Adjacency:
     """As `partmap.arcs.from_directed`, for `ends` that hold each tail and then its head."""
-    if weights is not None and weights.dtype.kind == "i" and weights.sum(dtype=float) >= 2**53:
-        return arcs.from_directed(n, ends[0::2], ends[1::2], weights)  # floats would round these
-    given = np.empty(0) if weights is None else weights.astype(np.float64)
-    xadj = np.zeros(n + 2, np.int64)
-    heads = np.empty(len(ends), np.uint32)
-    sums = np.zeros(len(ends))
-    _scatter(np.ascontiguousarray(ends, np.int32), given, xadj, heads, sums)
-    xadj, whole = xadj[:-1], weights is None or weights.dtype.kind == "i"
-    is_weighted = _merge(xadj, heads, sums, sums.view(np.int64), weights is not None, whole)
-    totals = (sums.view(np.int64) if whole else sums)[: xadj[-1]]
-    if weights is None and is_weighted:
-        totals += 1
-    return xadj, heads[: xadj[-1]].view(np.int32), totals if is_weighted else None
+    table, payloads = np.empty(0), np.empty(0, np.int64)
+    if weights is not None and weights.dtype.kind == "f" and len(weights) <= _LOW:
+        table, payloads = weights, np.arange(len(weights))
+    elif weights is not None:
+        if weights.max() > _LOW or len(weights) > _LOW:
+            return arcs.from_directed(n, ends[0::2], ends[1::2], weights)
+        payloads = weights
+    xadj, words = np.zeros(n + 2, np.int64), np.empty(len(ends), np.int64)
+    _scatter(np.ascontiguousarray(ends, np.int32), payloads, xadj, words)
+    xadj, heads, reals = xadj[:-1], np.empty(len(ends), np.int32), words.view(np.float64)
+    for v in np.flatnonzero(np.diff(xadj) > _SHORT).tolist():
+        words[xadj[v] : xadj[v + 1]].sort()
+    _merge(xadj, words, reals, table, heads, np.empty(_SHORT, np.int64))
+    return xadj, heads[: xadj[-1]], (reals if len(table) else words)[: xadj[-1]]
 
 
 @kernel
-def _scatter(ends: Array, weights: Array, xadj: Array, heads: Array, sums: Array) -> None:
-    """List each arc at both ends. A head's lowest bit marks the mirror image."""
+def _scatter(ends: Array, payloads: Array, xadj: Array, words: Array) -> None:
     for i in range(len(ends)):
         xadj[ends[i] + 2] += 1
     for v in range(2, len(xadj)):
         xadj[v] += xadj[v - 1]
     for i in range(len(ends)):
-        at = xadj[ends[i] + 1]
-        xadj[ends[i] + 1], heads[at] = at + 1, 2 * ends[i ^ 1] + (i & 1)
-        if len(weights):
-            sums[at] = weights[i >> 1]
+        at, payload = xadj[ends[i] + 1], payloads[i >> 1] if len(payloads) else 1
+        xadj[ends[i] + 1], words[at] = at + 1, (2 * ends[i ^ 1] + (i & 1)) << _SHIFT | payload
 
 
 @step
-def _sort(heads: Array, sums: Array, start: int, stop: int, weighted: bool) -> None:
-    """Shell's sort, which for the usual short list is an insertion sort."""
-    gap = 1
-    while gap < (stop - start) // 12:
-        gap = 3 * gap + 1
-    while gap:
-        for i in range(start + gap, stop):
-            head, weight, j = heads[i], sums[i] if weighted else 0.0, i
-            while j - gap >= start and heads[j - gap] > head:
-                heads[j] = heads[j - gap]
-                if weighted:
-                    sums[j] = sums[j - gap]
-                j -= gap
-            heads[j] = head
-            if weighted:
-                sums[j] = weight
-        gap //= 3
+def _sort_short(row: Array, scratch: Array) -> None:
+    """Count the smaller words. Without branches to mispredict, that beats an insertion sort."""
+    for i in range(len(row)):
+        scratch[i] = -1
+    for i in range(len(row)):
+        rank = 0
+        for j in range(len(row)):
+            rank += row[j] < row[i]
+        while scratch[rank] >= 0:
+            rank += 1
+        scratch[rank] = row[i]
+    for i in range(len(row)):
+        row[i] = scratch[i]
 
 
 @kernel
 def _merge(
-    xadj: Array, heads: Array, sums: Array, integers: Array, weighted: bool, whole: bool
-) -> bool:
-    """Merge in place. Without weights only repeats are written, and as their count less 1."""
+    xadj: Array, words: Array, reals: Array, table: Array, heads: Array, scratch: Array
+) -> None:
+    """The weights take the place of the words, as `reals` if there is a `table` of them."""
     count = i = 0
-    repeats = False
     for v in range(len(xadj) - 1):
         stop = xadj[v + 1]
-        _sort(heads, sums, i, stop, weighted)
+        if stop - i <= _SHORT:
+            _sort_short(words[i:stop], scratch)
         while i < stop:
-            head, forth, back = heads[i] >> 1, 0.0, 0.0
-            while i < stop and heads[i] >> 1 == head:
-                weight, mirrored = sums[i] if weighted else 1.0, heads[i] & 1
-                forth, back, i = forth + weight * (1 - mirrored), back + weight * mirrored, i + 1
-            if head == v:
-                continue
-            heads[count], weight = head, forth if forth > back else back
-            if not whole:
-                sums[count] = weight
-            elif weighted or weight > 1:
-                integers[count], repeats = weight - (not weighted), True
-            count += 1
+            head, forth, back, real_forth, real_back = words[i] >> 32, 0, 0, 0.0, 0.0
+            while i < stop and words[i] >> 32 == head:
+                payload, mirrored = words[i] & _LOW, words[i] >> _SHIFT & 1
+                forth, back = forth + payload * (1 - mirrored), back + payload * mirrored
+                if len(table):
+                    real_forth += table[payload] * (1 - mirrored)
+                    real_back += table[payload] * mirrored
+                i += 1
+            heads[count], words[count] = head, forth if forth > back else back
+            if len(table):
+                reals[count] = real_forth if real_forth > real_back else real_back
+            count += head != v
         xadj[v + 1] = count
-    return weighted or repeats
