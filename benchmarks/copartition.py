@@ -74,7 +74,7 @@ def experiment(number):
         cuts = PAPER_CUT_B.get(number, [])[i : i + 1]
         row["cut B / paper's"] = _ratio([run.cuts[1] for run in runs], cuts[0]) if cuts else None
         row["worst imbalance"] = max(max(*r.imbalances, *r.coupled_imbalances) for r in runs)
-        rows.append(row | {"seconds": geomean(run.seconds for run in runs)})
+        rows.append(row)
     show(rows)
     lean, aware = ([run.totZ for run in results[method]] for method in ("lean", "aware"))
     best = map(min, *PAPER_TOTZ[number])

@@ -118,3 +118,35 @@ def test_newer_and_damaged_documents_are_refused(name, read):
                 read(write(name, damaged))
             except pm.InputError as error:
                 assert str(error).startswith(name)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("g.csv", "source,target,weight\n,,kg\na,b,0.5\nb,c,7\n"),
+        ("features.csv", "x,y\n(m),(s)\n1,0.5\n2,3\n4,5\n"),
+        ("pairs.csv", "note,block,id\nok,1,2\nok,0,0\nok,1,1\n"),
+        ("links.csv", "a,b,weight,note\n0,2,0.5,ok\n1,1,2,ok\n"),
+        ("ties.csv", "x,v,u\n0.5,1,2\n3,1,0\n"),
+        ("distances.csv", ",0,1\n0,0,1.5\n1,1.5,0\n"),
+    ],
+)
+def test_units_titles_and_other_columns_change_nothing(name, text):
+    clean, read = SAMPLES[name]
+    assert read(write(name, text)) == read(write(name, clean))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("g.csv", "source,target,weight\na,b,\nb,c,\n", "'weight' has no values"),
+        ("pairs.csv", "id,block\n2,\n0,\n1,\n", "'block' has no values"),
+        ("links.csv", "", "no interedges"),
+        ("distances.csv", ",2,1\n2,0,3\n1,3,0\n", "lacks its first number"),
+    ],
+)
+def test_missing_values_do_not_pass_in_silence(name, text, message):
+    with pytest.raises((pm.InputError, pm.InputWarning), match=message):
+        SAMPLES[name][1](write(name, text))

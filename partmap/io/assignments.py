@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from partmap.checks import MAX_PES, Array, block_array, one_of
 from partmap.digits import table_rows
 from partmap.graph import as_graph
-from partmap.io.ids import id_column, row_order
+from partmap.io.ids import ID_WORDS, id_column, row_order
 from partmap.io.output import write_chunks
 from partmap.io.rows import is_comment, words
 from partmap.io.scotch import vertex_ids
@@ -73,19 +73,31 @@ def read_assignment(
     table = Table(source)
     if claimed not in (None, len(table)):
         raise source.error(f"the first line says {claimed} vertices, but {len(table)} follow", 1)
-    if table.width > 2:
-        raise table.error(0, f"expected a block, or an id and a block, not {table.width} fields")
-    column = 0 if table.width < 2 or table.find(_BLOCKS) == 0 else 1
+    key, column = _columns(table)
     blocks = table.integers(table.column(column), "the block", -free, max(k or MAX_PES, 1) - 1)
     if graph is not None and len(table) != graph.num_vertices:
         cause = f"it has {len(table)} blocks, but the graph has {graph.num_vertices} vertices"
         raise table.error(min(len(table), graph.num_vertices), cause)
-    if table.width == 2:
+    if key is not None:
         labels, base = (None, 0) if graph is None else (graph.labels, graph.base)
         if claimed is not None and labels is not None:
             labels = vertex_ids(graph)
-        blocks = blocks[row_order(table, table.column(1 - column), labels, base)]
+        blocks = blocks[row_order(table, table.column(key), labels, base)]
     return blocks.astype(np.int32)
+
+
+def _columns(table: Table) -> tuple[int | None, int]:
+    """The column of the ids, if there is one, and that of the blocks."""
+    key, column = table.find(ID_WORDS), table.find(_BLOCKS)
+    if key is not None and column is not None:
+        return key, column
+    if table.width > 2:
+        raise table.error(0, f"expected a block, or an id and a block, not {table.width} fields")
+    if table.width == 2:
+        return (1, 0) if column == 0 else (0, 1)
+    if key is not None and table.header and len(table.header) > 1:
+        raise table.error(0, "it has ids, but no blocks")
+    return None, 0
 
 
 def _take_scotch_count(source: Source) -> int | None:

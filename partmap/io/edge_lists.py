@@ -53,14 +53,19 @@ def _read_ends(table: Table, tail: int, head: int, header: bool | None) -> tuple
     return ends, labels
 
 
+def end_columns(table: Table) -> list[int] | None:
+    """The columns of an edge's tail and head, if the header names both."""
+    tail, head = table.find(_TAILS), table.find(_HEADS)
+    return None if tail is None or head is None else [tail, head]
+
+
 def edge_columns(table: Table) -> tuple[int, int, int | None]:
     """The columns of the two ends and of the weight: by their names, or else the first three."""
     columns = table.used_columns()
     if len(columns) < 2:
         raise table.error(0, "an edge needs two ids, but this line has one field")
-    tail, head, weight = table.find(_TAILS), table.find(_HEADS), table.find(_WEIGHTS)
-    if tail is None or head is None:
-        tail, head = [i for i in columns if i != weight or len(columns) == 2][:2]
+    weight = table.find(_WEIGHTS)
+    tail, head = end_columns(table) or [i for i in columns if i != weight or len(columns) == 2][:2]
     rest = [i for i in columns if i not in (tail, head)]
     if weight in rest or not rest:
         return tail, head, weight if weight in rest else None

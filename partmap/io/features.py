@@ -9,13 +9,11 @@ import numpy as np
 from partmap.arcs import tails_of
 from partmap.checks import Array
 from partmap.graph import Graph
-from partmap.io.edge_lists import HEADER_WORDS, edge_columns
-from partmap.io.ids import look_up, row_order
+from partmap.io.edge_lists import HEADER_WORDS, edge_columns, end_columns
+from partmap.io.ids import ID_WORDS, look_up, row_order
 from partmap.io.layout import bare
 from partmap.io.source import PathLike, Source
 from partmap.io.table import Table
-
-_IDS = {"id", "vertex", "vertexid", "node", "nodeid"}
 
 
 def read_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) -> Array:
@@ -44,7 +42,7 @@ def _by_vertex(table: Table, graph: Graph, names: Sequence[str], *, signed: bool
     if len(table) != graph.num_vertices:
         cause = f"it has {len(table)} rows, but the graph has {graph.num_vertices} vertices"
         raise table.error(min(len(table), graph.num_vertices), cause)
-    key = table.find(_IDS)
+    key = table.find(ID_WORDS)
     columns = _chosen(table, names, [i for i in table.used_columns() if i != key])
     rows = table.matrix(columns, signed=signed)
     return rows if key is None else rows[row_order(table, table.column(key), graph.labels)]
@@ -70,7 +68,8 @@ def read_edge_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) 
     if len(columns) < 3 or len(table) != graph.num_edges:
         cause = f"expected {graph.num_edges} rows, each with an edge's two ends and its features"
         raise table.error(min(len(table), graph.num_edges), cause)
-    ends = np.sort([_vertices(table, i, graph) for i in columns[:2]], axis=0)
+    sides = end_columns(table) or columns[:2]
+    ends = np.sort([_vertices(table, i, graph) for i in sides], axis=0)
     tails, listed = tails_of(graph.xadj).astype(np.int64), ends[0] * n + ends[1]
     edges = (tails * n + graph.adjncy)[tails < graph.adjncy]
     order = np.argsort(listed, kind="stable")
@@ -78,7 +77,7 @@ def read_edge_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) 
     wrong[order[1:]] |= listed[order[1:]] == listed[order[:-1]]
     for row in np.flatnonzero(wrong)[:1]:
         raise table.error(row, "the graph has no such edge, or it is listed twice")
-    return table.matrix(_chosen(table, names, columns[2:]))[order]
+    return table.matrix(_chosen(table, names, [i for i in columns if i not in sides]))[order]
 
 
 def read_interedges(path: PathLike, a: Graph, b: Graph) -> Array:
@@ -96,8 +95,9 @@ def read_interedges(path: PathLike, a: Graph, b: Graph) -> Array:
     """
     table = Table(Source(path), known=HEADER_WORDS | {"a", "b"})
     if not len(table):
+        table.source.warn("it has no interedges, so the graphs are not coupled")
         return np.zeros((0, 2), np.int64)
-    if len(table.used_columns()) > 3:
+    if len(table.used_columns()) > 3 and table.find({"weight"}) is None:
         raise table.error(
             0, f"expected two vertices and a weight at most, not {table.width} fields"
         )

@@ -11,6 +11,8 @@ from partmap.io.rows import Selection
 from partmap.io.table import Table
 from partmap.kernels import scan
 
+ID_WORDS = {"id", "vertex", "vertexid", "node", "nodeid"}
+
 
 def read_ids(table: Table, fields: Selection) -> tuple[Array, Array]:
     """Number the distinct ids, and list them: numbers rising, or names as they appear."""

@@ -31,12 +31,16 @@ class Table(Rows):
         super().__init__(source, skip, separator)
         self.width = int(self.offsets[1]) if len(self) else 0
         above = rows[first - 1] if first else []
+        if first > 1 and len(rows[first - 2]) == self.width and _are_units(above):
+            above = rows[first - 2]
         if not above and skip and is_comment(lines[skip - 1]):  # as numpy.savetxt writes it
             above = split(lines[skip - 1].lstrip("#% \t"), separator)
             above = above if len(above) == self.width and not _are_counts(above) else []
         fits = len(above) == self.width or (separator and len(above) > self.width)
         self.header = above if above and fits and header is not False else None
         self._check_widths()
+        for name in self.header[self.width :][:1] if self.header and len(self) else []:
+            source.warn(f"the column {name!r} has no values", self.line(0))
 
     def column(self, index: int) -> Selection:
         if self._even:
@@ -81,6 +85,11 @@ class Table(Rows):
             for row in np.flatnonzero(widths > self.width if lenient else widths != self.width)[:1]:
                 like = "the header" if self.header else f"line {self.line(0)}"
                 raise self.error(row, f"{widths[row]} fields, but {like} has {self.width}")
+
+
+def _are_units(words: list[str]) -> bool:
+    """A row under a header has gaps, or nothing but marks and what is in brackets."""
+    return "" in words[1:] or not any(map(bare, words))
 
 
 def _are_counts(words: list[str]) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.errors import InputError
 from partmap.graph import Graph, from_messages
+from partmap.io.rows import NUMBER
 from partmap.io.source import COMPRESSIONS, Source
 from partmap.io.table import Table
 
@@ -30,6 +31,11 @@ def read_square(source: Source) -> Array:
     if table.width != len(table) + titled:
         cause = f"the matrix must be square, not {len(table)} by {table.width}"
         raise table.error(len(table) - 1, cause)
+    titles = (table.header or [])[1:]
+    if titled and all(map(NUMBER.fullmatch, titles)):
+        ranks = [int(title) for title in titles if title.isdecimal()]
+        if len(ranks) < len(titles) or ranks != sorted(set(ranks)):
+            raise table.error(0, "the row above lacks its first number, or its titles do not rise")
     return table.matrix(list(range(titled, table.width)))
 
 
