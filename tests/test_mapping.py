@@ -98,6 +98,12 @@ def test_one_rank_a_core_finds_the_boxes_of_a_shuffled_grid(seed):
     assert result.cost == 2 * (64 * 12 + 32 * 4 * 10 + 448 * 100)
 
 
+def test_the_lowest_level_stays_compact_when_the_slack_is_used_up():
+    graph = pm.generate.delaunay(16_000)
+    fast, eco = (pm.map_graph(graph, "4:8:6", preset, 0.005) for preset in ("fast", "eco"))
+    assert fast.cut < 1.15 * eco.cut
+
+
 def test_a_large_grid_is_cut_flat():
     assert pm.map_graph(pm.generate.grid([56, 56, 56]), "4", "fast").cut <= 1.03 * 2 * 56**2
 

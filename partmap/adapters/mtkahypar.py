@@ -27,12 +27,12 @@ class MtKaHyPar(Adapter):
     def partition(self, request: Request) -> Any:
         import mtkahypar
 
-        session = _session(request.threads)
+        runtime = _runtime(request.threads)
         mtkahypar.set_seed(request.seed)
-        context = _context(session, request)
+        context = _context(runtime, request)
         # Its parser is several times as fast as its conversion of Python lists.
         with request.metis_file() as path:
-            graph = session.graph_from_file(path, context)
+            graph = runtime.graph_from_file(path, context)
         if request.fixed is not None:
             graph.add_fixed_vertices(request.fixed.tolist(), request.k)
         if request.initial is None:
@@ -43,23 +43,23 @@ class MtKaHyPar(Adapter):
 
 
 @functools.cache
-def _session(threads: int) -> Any:
+def _runtime(threads: int) -> Any:
     import mtkahypar
 
     return mtkahypar.initialize(threads, False)
 
 
-def _context(session: Any, request: Request) -> Any:
+def _context(runtime: Any, request: Request) -> Any:
     import mtkahypar
 
     if "config_file" in request.options:
-        context = session.context_from_file(str(request.options["config_file"]))
+        context = runtime.context_from_file(str(request.options["config_file"]))
     else:
         # The large-k preset has neither fixed vertices nor V-cycles.
         plain = request.fixed is None and request.initial is None
         config = request.config if plain or request.config != "large-k" else "default"
         preset = getattr(mtkahypar.PresetType, config.upper().replace("-", "_"))
-        context = session.context_from_preset(preset)
+        context = runtime.context_from_preset(preset)
     context.set_partitioning_parameters(request.k, request.imbalance, mtkahypar.Objective.CUT)
     if request.target_weights is not None:
         context.set_individual_target_block_weights(request.max_block_weights.tolist())

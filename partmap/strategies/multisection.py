@@ -61,6 +61,8 @@ def _search(
     effort = preset.effort(shares[level])
     if problem.graph.n == setup.graph.n and effort.starts > 1:
         effort = replace(effort, starts=max(effort.starts, setup.spare_threads))
+    if not effort.sweeps:  # with little slack, k-way METIS scatters vertices that annealing gathers
+        runs = runs[::-1]
     search = Search(
         effort, [Run(setup.serial[level], setup.timeout)] if setup.serial else runs, level
     )
