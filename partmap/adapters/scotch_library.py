@@ -52,7 +52,9 @@ def locate() -> tuple[str, ...]:
 def system_libraries() -> tuple[str, ...]:
     conda = Path(os.environ.get("CONDA_PREFIX", os.devnull), "lib")
     found = [
-        next(map(str, conda.glob(f"lib{name}.[sd]*")), None) or find_library(name)
+        next(map(str, conda.glob(f"lib{name}.[sd]*")), None)
+        or find_library(name)
+        or find_library(f"{name}-7.0")  # Debian's name, without the development package
         for name in ("scotcherr", "scotch")
     ]
     return tuple(filter(None, found)) if found[-1] else ()
