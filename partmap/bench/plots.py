@@ -9,7 +9,7 @@ import numpy as np
 
 from partmap.bench.records import Record
 from partmap.bench.tables import by_entrant, summarize, value_of
-from partmap.checks import one_of
+from partmap.checks import Array, one_of
 from partmap.plot.canvas import axes, literal
 
 
@@ -67,24 +67,14 @@ def plot_tradeoff(records: Sequence[Record], baseline: str | None = None, *, ax:
     matplotlib.axes.Axes
     """
     rows, ax = summarize(records, baseline), axes(ax)
-    for row, style in zip(rows, _styles([row["entrant"] for row in rows]), strict=True):
-        if row["cost"] and row["seconds"]:
-            point, colour = (row["seconds"], row["cost"]), style["color"]
-            ax.plot(
-                *point,
-                "o",
-                color=colour,
-                fillstyle="none" if row["unbalanced"] else "full",
-                markersize=8,
-            )
-            ax.annotate(
-                literal(row["entrant"]),
-                point,
-                (0, 7),
-                textcoords="offset points",
-                ha="center",
-                color=colour,
-            )
+    rows = [row for row in rows if row["cost"] and row["seconds"]]
+    points = np.array([(row["seconds"], row["cost"]) for row in rows]).reshape(-1, 2)
+    styles = _styles([row["entrant"] for row in rows])
+    for row, point, style, side in zip(rows, points, styles, _label_sides(points), strict=True):
+        colour, fill = style["color"], "none" if row["unbalanced"] else "full"
+        ax.plot(*point, "o", color=colour, fillstyle=fill, markersize=8)
+        place = {"textcoords": "offset points", "ha": "center", "va": "center"}
+        ax.annotate(literal(row["entrant"]), point, (0, 11 * side), color=colour, **place)
     unit = f", relative to {literal(baseline)}" if baseline else ""
     ax.set(xscale="log", xlabel=f"time{unit or ', seconds'}", ylabel=f"cost{unit}")
     ax.set_title("Geometric means; hollow if any result was unbalanced", fontsize="medium")
@@ -92,6 +82,15 @@ def plot_tradeoff(records: Sequence[Record], baseline: str | None = None, *, ax:
     ax.margins(0.15, 0.12)
     ax.grid(alpha=0.3, which="both")
     return ax
+
+
+def _label_sides(points: Array) -> list[int]:
+    """1 to write above a point, or -1 to write below where an earlier one's label is in the way."""
+    spots = np.column_stack([np.log(points[:, 0]), points[:, 1]])
+    label = np.ptp(spots, axis=0) * [0.35, 0.06] if len(spots) else 0
+    return [
+        -1 if (abs(spots[:i] - s) <= label).all(axis=1).any() else 1 for i, s in enumerate(spots)
+    ]
 
 
 def _styles(names: list[str]) -> list[dict[str, str]]:
