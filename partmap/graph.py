@@ -295,8 +295,7 @@ class Csr(NamedTuple):
     @property
     def has_equal_edges(self) -> bool:
         """Whether all edges weigh the same, so that their weights need not be copied about."""
-        weights = self.edge_weights
-        return all((part == weights[:1]).all() for part in (weights[:1000], weights))
+        return _all_are(self.edge_weights, self.edge_weights[:1])
 
     @property
     def size(self) -> int:
@@ -364,7 +363,12 @@ def _edge_weights(weights: ArrayLike | None, tails: Array, heads: Array) -> Arra
 def _unless_ones(weights: Array | None) -> Array | None:
     if weights is None or weights.ndim != 1:
         return weights
-    return None if all((part == 1).all() for part in (weights[:1000], weights)) else weights
+    return None if _all_are(weights, 1) else weights
+
+
+def _all_are(weights: Array, value: ArrayLike) -> bool:
+    """The first few usually settle it, without a pass over all."""
+    return bool((weights[:1000] == value).all() and (weights == value).all())
 
 
 def _or_ones(weights: Array | None, size: int) -> Array:

@@ -68,7 +68,7 @@ def command(
     with open_executor(executor) as pool:
         writing.check([graph, *target.files], rankfile, hostfile, trace)
         if method is None and pool is None:  # they load while the graph is read
-            workers.warm_up(min(thread_budget(threads), 2))
+            workers.warm_up(thread_budget(threads))
         machine, loaded = target.build(), reading.read(graph)
         if rankfile or hostfile:
             check_launchable(machine, loaded)

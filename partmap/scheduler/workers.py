@@ -149,9 +149,9 @@ def call(
             _put_idle(worker)
 
 
-def warm_up(count: int) -> None:
-    """Start one-thread workers now, so that they load while the caller does other things."""
-    for _ in range(count - sum(worker.threads == 1 for worker in list(_alive))):
+def warm_up(budget: int) -> None:
+    """Start up to two one-thread workers now, to load while the caller does other things."""
+    for _ in range(min(budget, 2) - sum(worker.threads == 1 for worker in list(_alive))):
         _put_idle(Worker(1))
 
 

@@ -110,7 +110,7 @@ def map_graph(
         one_of(name, f"{method} option", METHODS[method].options or ["(it has none)"])
     engine = Engine(threads, scheduler, executor, progress)
     if METHODS[method].uses_backends and executor is None:
-        workers.warm_up(min(engine.budget, 2))
+        workers.warm_up(engine.budget)
     # Imported only now, so that Numba and the workers load side by side.
     from partmap.strategies import anytime
     from partmap.strategies.setup import Setup

@@ -10,7 +10,7 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.cost_model import Polynomial
-from partmap.graph import Csr, to_csr
+from partmap.graph import Csr
 from partmap.kernels.subgraphs import loads_of
 from partmap.metrics.predicted import Prediction, Workload
 
@@ -41,7 +41,7 @@ class Linearization:
             weights, price = _combined(workload.edge_features, slopes)
         if (loads != np.floor(loads)).any() or loads.sum() > _UNITS:
             loads = np.rint(loads * (_UNITS / loads.sum()))
-        weighted = to_csr(graph, loads.astype(np.int64))._replace(edge_weights=weights)
+        weighted = Csr(graph._xadj, graph._adjncy, loads.astype(np.int64), weights)
         return cls(workload, weighted, price)
 
     def shares(self) -> Array:
