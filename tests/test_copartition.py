@@ -49,6 +49,8 @@ def test_the_methods_balance_all_four_and_lean_sends_least(parts):
         assert sorted(result.coupled_parts) == [4, 9]
     assert results["lean"].totZ <= min(results["aware"].totZ, results["projrepart"].totZ)
     assert results["lean"].totZ < max(results["aware"].totZ, results["projrepart"].totZ)
+    if parts == (8, 27):  # the other way round, it ties with the better one
+        assert results["lean"].totZ < min(results["aware"].totZ, results["projrepart"].totZ)
 
 
 def test_an_interface_whose_cells_do_not_touch_is_still_split_by_place():

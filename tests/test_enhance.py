@@ -141,7 +141,8 @@ def test_counting_distinct_road_types(method):
     parts = [types[result.assignment == i, 1] for i in (0, 1)]
     slowest = max(len(part) + 30 * len(set(part)) for part in parts)
     assert result.tpc == pytest.approx(slowest + 0.01 * cut(graph, result.assignment))
-    assert result.tpc < (80.2 if method == "compact" else 111)
+    assert result.tpc < 111
+    assert method == "paper" or result.tpc == pytest.approx(80.1)
 
 
 @pytest.mark.parametrize("features", [None, FEATURES])
@@ -163,7 +164,10 @@ def test_an_empty_part_receives_work(features):
             "failed on 1 features",
         ),
         (lambda: pm.enhance(MESH, pm.CostModel.function([lambda x: math.nan] * 2)), "returned NaN"),
-        (lambda: pm.enhance(MESH, pm.CostModel.polynomial([{(1,): -1}] * 2)), "returned -1[45]"),
+        (
+            lambda: pm.enhance(MESH, pm.CostModel.polynomial([{(1,): -1}] * 2)),
+            r"returned -1501\.5",
+        ),
         (lambda: pm.enhance(MESH, LINEAR, max_moves=3), "needs an initial partition"),
     ],
 )
