@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -122,6 +123,16 @@ def run(*command, status=0, **options):
     done = subprocess.run(list(map(str, command)), **options)
     assert status is None or done.returncode == status, f"{done.stdout}\n{done.stderr}"
     return done
+
+
+def run_examples(text):
+    """Blocks marked sh or python run in order. Those marked console need a cluster or data."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    os.symlink(ROOT / "examples", "examples")
+    blocks = re.findall(r"^```(sh|python)\n(.*?)^```", text, re.M | re.S)
+    for language, program in ("sh", ["sh", "-e"]), ("python", [sys.executable]):
+        code = "".join(body for kind, body in blocks if kind == language)
+        run(*program, "-c", code, env=os.environ | {"PATH": path})
 
 
 def script(text, name="script.py"):

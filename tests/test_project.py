@@ -1,15 +1,13 @@
 import ast
 import inspect
-import os
 import re
 import sys
 import tomllib
-from pathlib import Path
 
 import numba
 import pytest
 from packaging.requirements import Requirement
-from support import ROOT, run
+from support import ROOT, run_examples
 
 import partmap as pm
 
@@ -86,12 +84,6 @@ def test_the_conda_recipe_renders_and_matches_pyproject():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manual_runs_and_its_links_lead_somewhere(page):
-    """Blocks marked sh or python run in order. Those marked console need a cluster or data."""
-    text, path = page.read_text(), f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    os.symlink(ROOT / "examples", "examples")
-    blocks = re.findall(r"^```(sh|python)\n(.*?)^```", text, re.M | re.S)
-    for language, program in ("sh", ["sh", "-e"]), ("python", [sys.executable]):
-        code = "".join(body for kind, body in blocks if kind == language)
-        run(*program, "-c", code, env=os.environ | {"PATH": path})
+    run_examples(text := page.read_text())
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
