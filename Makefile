@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: example test lint
+.PHONY: example test soak lint
 
 example: .venv/installed
 	$(BIN)/partmap generate delaunay 20000 -o .venv/example.graph
@@ -11,6 +11,11 @@ example: .venv/installed
 test: .venv/installed-dev
 	tests/install-tools
 	PATH="$(CURDIR)/$(BIN):$$PATH" pytest -n 2 -q
+
+SECONDS ?= 600
+soak: .venv/installed-dev
+	$(BIN)/python tests/soak/cases.py --seconds $(SECONDS)
+	$(BIN)/python tests/soak/fuzz.py --seconds $(SECONDS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ from common import main, show, timed
 from scipy.sparse import coo_array
 
 import partmap as pm
-from partmap.digits import table_rows
+from partmap.io.text.digits import table_rows
 
 LINES, VERTICES = 30_000_000, 3_000_000
 

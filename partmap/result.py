@@ -134,6 +134,25 @@ class Result(Report):
     positions: Array | None = field(default=None, repr=False)
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RepartitionResult(Result):
+    """A `Result` with the cost of getting there.
+
+    Attributes
+    ----------
+    migration_matrix : ndarray, shape (M, N)
+        The weight that each old part gives each new one. The diagonal stays in place.
+    migration_volume : int or float
+        The weight that moves.
+    migration_messages : int
+        The pairs of different parts between which any vertex moves.
+    """
+
+    migration_matrix: Array = field(repr=False)
+    migration_volume: float
+    migration_messages: int
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Report):
         return value.to_dict()

@@ -9,9 +9,9 @@ import numpy as np
 
 from partmap import generate
 from partmap.adapters import registry
+from partmap.api.partition import partition
 from partmap.graph import Graph
 from partmap.result import Result
-from partmap.strategies.partition import partition
 
 __all__ = ["check_backend"]
 

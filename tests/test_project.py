@@ -13,8 +13,11 @@ import partmap as pm
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 # A module may import from its own folder and from lower numbers. All others are nouns, at 0.
-LAYERS = {"kernels": 1, "metrics": 2, "io": 2, "adapters": 2, "scheduler": 3, "strategies": 4}
-LAYERS |= {"plot": 5, "mpi": 5, "testing": 5, "bench": 6, "cli": 7, "__main__": 8}
+ORDER = ["kernels", "metrics io clusters", "adapters", "scheduler", "search", "strategies", "api"]
+ORDER += ["plot mpi testing", "bench", "cli", "__main__"]
+LAYERS = {folder: i + 1 for i, folders in enumerate(ORDER) for folder in folders.split()}
+# Machine files name hosts, and cluster files are text. Building a graph sorts its arcs in a kernel.
+SIDEWAYS = {("io", "clusters"), ("clusters", "io"), ("graph", "kernels")}
 PARTITIONERS = {"pymetis", "kahip", "mtkahypar", "pyscotch", "kaminpar"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -32,7 +35,9 @@ def test_imports_point_one_way():
     for (folder, *_), (package, *inner) in imports():
         if package == "partmap" and inner and inner[0] != folder:
             own, other = LAYERS.get(folder, 0), LAYERS.get(inner[0], 0)
-            assert other < own or other == 0, f"{folder} imports {inner[0]}"
+            assert other < own or other == 0 or (folder, inner[0]) in SIDEWAYS, (
+                f"{folder} imports {inner[0]}"
+            )
         assert package not in PARTITIONERS or folder == "adapters"
 
 

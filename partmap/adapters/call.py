@@ -18,7 +18,7 @@ _TYPICAL = 1000  # what the median becomes when weights are rescaled
 
 
 @dataclass(frozen=True)
-class Problem:
+class Split:
     """A graph to split into blocks of given capacities."""
 
     graph: Csr
@@ -60,7 +60,7 @@ def unless_equal(shares: Array) -> Array | None:
     return None if np.ptp(shares) <= 1e-12 * shares.max() else shares / shares.sum()
 
 
-def trivial_answer(problem: Problem) -> Array | None:
+def trivial_answer(problem: Split) -> Array | None:
     """An answer for what leaves a partitioner nothing to decide, and would upset some."""
     n, k, weights = problem.graph.n, problem.k, problem.graph.edge_weights
     if k > 1 and n > k and (weights[:1].any() or weights.any()):
@@ -74,9 +74,7 @@ def trivial_answer(problem: Problem) -> Array | None:
     return blocks.astype(np.int32)
 
 
-def call_adapter(
-    backend: Backend, problem: Problem, seed: int, threads: int
-) -> tuple[Array, float]:
+def call_adapter(backend: Backend, problem: Split, seed: int, threads: int) -> tuple[Array, float]:
     """Run in a worker. Return the partitioner's answer and the seconds spent in it."""
     request = make_request(problem, backend.adapter.capabilities.integer_bits, backend.name)
     request = replace(
@@ -91,7 +89,7 @@ def call_adapter(
         raise BackendError(f"{backend} returned no partition: {error}") from None
 
 
-def make_request(problem: Problem, bits: int, name: str) -> Request:
+def make_request(problem: Split, bits: int, name: str) -> Request:
     xadj, adjncy, loads, weights = problem.graph
     integer, limit = (np.int32, 2**29) if bits == 32 else (np.int64, 2**42)
     if max(len(adjncy), len(loads)) >= limit:

@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from typing import Any, ClassVar
 
 from partmap.checks import Array
-from partmap.digits import metis_text
+from partmap.io.text.digits import metis_text
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,15 +15,15 @@ import numpy as np
 
 import partmap
 from partmap.adapters import registry
-from partmap.adapters.call import Problem, make_request
+from partmap.adapters.call import Split, make_request
 from partmap.bench.peers import PEERS
 from partmap.checks import Array, one_of
 from partmap.errors import BalanceWarning, CapabilityError, InputError
 from partmap.graph import Graph, to_csr
 from partmap.machine import Machine
 from partmap.metrics.balance import Balance
+from partmap.search.presets import PRESETS
 from partmap.strategies.methods import METHODS
-from partmap.strategies.presets import PRESETS
 
 _SWITCHES = {"refine": {"refine": True}, "raw": {"refine": False, "repair": False}}
 _SET_BY_SWEEP = {"graph", "machine", "k", "imbalance", "threads", "seed", "executor", "progress"}
@@ -100,7 +100,7 @@ class Entrant:
         if "peer" in self.settings:
             name, config = self._peer()
             balance = Balance(graph.vertex_weights, machine.speeds, imbalance)
-            problem = Problem(to_csr(graph, balance.loads), balance.capacity, imbalance=imbalance)
+            problem = Split(to_csr(graph, balance.loads), balance.capacity, imbalance=imbalance)
             request = replace(
                 make_request(problem, 32, name), config=config, threads=threads, seed=seed
             )

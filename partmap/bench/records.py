@@ -6,8 +6,8 @@ import json
 import os
 from typing import Any
 
-from partmap.io.output import unwritable
-from partmap.io.source import PathLike, Source
+from partmap.io.text.output import unwritable
+from partmap.io.text.source import PathLike, Source
 
 Record = dict[str, Any]
 KIND, VERSION = "partmap-bench", 1

@@ -30,10 +30,10 @@ from partmap.errors import (
     PartmapError,
 )
 from partmap.graph import Graph, as_graph, is_unit
-from partmap.io.graphs import check_readable, read_graph
+from partmap.io.graphs.formats import check_readable, read_graph
 from partmap.io.machines import describe
-from partmap.io.output import check_outputs
-from partmap.io.source import PathLike
+from partmap.io.text.output import check_outputs
+from partmap.io.text.source import PathLike
 from partmap.machine import Machine, Tree
 from partmap.metrics.quality import evaluate
 from partmap.scheduler.engine import Progress

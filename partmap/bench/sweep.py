@@ -14,7 +14,7 @@ from partmap.bench.entrants import Entrant
 from partmap.checks import MAX_PES, one_of, real_number, seconds_or_none, whole_number
 from partmap.errors import InputError
 from partmap.io.machines import read_machine
-from partmap.io.source import PathLike, Source
+from partmap.io.text.source import PathLike, Source
 from partmap.machine import Machine
 
 Target = Machine | int

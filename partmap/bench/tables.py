@@ -14,7 +14,7 @@ import numpy as np
 from partmap.bench.records import Record, instance_of
 from partmap.checks import one_of
 from partmap.errors import InputError
-from partmap.io.output import as_text
+from partmap.io.text.output import as_text
 
 FORMATS = ("text", "csv", "markdown", "latex")
 _MEANS = ("cost", "seconds", "cpu_seconds", "peak_memory")

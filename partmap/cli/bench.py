@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import partmap as pm
 from partmap.cli import options as o
 from partmap.cli.executors import open_executor
+from partmap.cli.files import check_files
 from partmap.cli.options import argument, option
 from partmap.cli.printing import complain, progress_bar
 from partmap.errors import InputError
@@ -83,11 +84,11 @@ def command(
     Example: partmap bench *.graph --machine 4:8:6 --entrants eco,sharedmap:eco -o runs.jsonl
     """
     from partmap.checks import one_of
-    from partmap.io.output import write_chunks
+    from partmap.io.text.output import write_chunks
     from partmap.plot import canvas
 
     with open_executor(executor) as pool:
-        o.check_files([output, *(tables or []), profile, tradeoff], [*inputs])
+        check_files([output, *(tables or []), profile, tradeoff], [*inputs])
         formats = {
             path: _TABLES[one_of(Path(path).suffix, "table suffix", _TABLES)]
             for path in tables or []

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.files import Reading, check_files
 from partmap.cli.options import argument, option
 
 OutputFormat = Annotated[
@@ -17,11 +18,11 @@ def command(
     output: Annotated[str, argument("The new file; - is stdout.", "OUTPUT")],
     *,
     to: OutputFormat = None,
-    reading: o.Reading,
+    reading: Reading,
 ) -> None:
     """Write a graph in another format."""
-    from partmap.io.graphs import output_format
+    from partmap.io.graphs.formats import output_format
 
-    o.check_files([output], [graph])
+    check_files([output], [graph])
     to = output_format(output, to)
     pm.write_graph(output, reading.read(graph), to)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.files import Reading, check_files
 from partmap.cli.options import argument, option
 from partmap.cli.printing import number, progress_bar, report
 from partmap.errors import InputError
@@ -41,7 +42,7 @@ def command(
         option("Write PREFIX.a.part, PREFIX.b.part, ...", "-o", "--output", metavar="PREFIX"),
     ] = None,
     as_json: o.Json = False,
-    reading: o.Reading,
+    reading: Reading,
 ) -> None:
     """Partition coupled simulations together.
 
@@ -55,7 +56,7 @@ def command(
     if bool(files) == (tolerance is not None):
         raise InputError("give either a file of interedges, or --tolerance to find them")
     outputs = [f"{output}.{name}.part" for name in names] if output else []
-    o.check_files([*outputs], [*paths, *files.values()])
+    check_files([*outputs], [*paths, *files.values()])
     graphs = list(map(reading.read, paths))
     edges: dict[tuple[int, int], Any] = {
         (i, j): pm.read_interedges(file, graphs[i], graphs[j]) for (i, j), file in files.items()

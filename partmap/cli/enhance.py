@@ -5,6 +5,7 @@ from typing import Annotated
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.files import Reading, Writing
 from partmap.cli.options import option
 from partmap.cli.printing import number, progress_bar, report
 from partmap.errors import InputError
@@ -38,8 +39,8 @@ def command(
     seeds: Annotated[int | None, option("Independent runs. Default: 4.", metavar="N")] = None,
     threads: o.Threads = None,
     seed: o.Seed = 0,
-    writing: o.Writing,
-    reading: o.Reading,
+    writing: Writing,
+    reading: Reading,
 ) -> None:
     """Partition for the least predicted run time.
 

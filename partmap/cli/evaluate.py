@@ -6,15 +6,17 @@ from typing import Annotated, Any
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.files import Reading
 from partmap.cli.options import option
 from partmap.cli.printing import number, quality, report
+from partmap.cli.target import Target
 from partmap.errors import InputError
 
 
 def command(
     graph: o.GraphFile,
     assignment: o.AssignmentFile,
-    target: o.Target,
+    target: Target,
     *,
     k: Annotated[
         int | None, option("The number of blocks, without a machine.", "-k", metavar="K")
@@ -28,7 +30,7 @@ def command(
     decomposition: Annotated[str, option("Of their edges: 1d or 2d.", metavar="NAME")] = "1d",
     seed: o.Seed = 0,
     as_json: o.Json = False,
-    reading: o.Reading,
+    reading: Reading,
 ) -> None:
     """Score anyone's partition or mapping."""
     machine, loaded = target.optional(), reading.read(graph)

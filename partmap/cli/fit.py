@@ -5,6 +5,7 @@ from typing import Annotated
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.files import check_files
 from partmap.cli.options import argument, option
 from partmap.cli.printing import show
 
@@ -19,7 +20,7 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Fit a cost model to measurements."""
-    o.check_files([output], [measurements])
+    check_files([output], [measurements])
     model = pm.fit(measurements, degree, communication_degree=comm_degree)
     if output is not None:
         pm.write_model(output, model)

@@ -6,6 +6,7 @@ from typing import Annotated
 import partmap as pm
 from partmap.cli import options as o
 from partmap.cli.convert import OutputFormat
+from partmap.cli.files import check_files
 from partmap.cli.options import argument, option
 from partmap.errors import InputError
 
@@ -29,14 +30,14 @@ def command(
     Example: partmap generate grid 100x100x100 -o cube.graph
     """
     from partmap.checks import one_of
-    from partmap.io.graphs import output_format
+    from partmap.io.graphs.formats import output_format
 
     one_of(kind, "kind of graph", ("grid", "geometric", "delaunay", "kronecker"))
     if not re.fullmatch(r"\d{1,18}(x\d{1,18}){0,7}" if kind == "grid" else r"\d{1,18}", size):
         raise InputError(
             f"the size must be like {'100x100' if kind == 'grid' else '16'}, not {size!r}"
         )
-    o.check_files([output], [])
+    check_files([output], [])
     to, sides = output_format(output, to), [int(side) for side in size.split("x")]
     if kind == "grid":
         graph = pm.generate.grid(sides)

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.files import check_files
 from partmap.cli.options import option
+from partmap.cli.target import Target
 
 if TYPE_CHECKING:
     from partmap.machine import Tree
@@ -15,7 +17,7 @@ _MOST_CHILDREN = 8
 
 
 def command(
-    target: o.Target,
+    target: Target,
     output: Annotated[
         str | None, option("Save it, for --machine.", "-o", "--output", metavar="FILE")
     ] = None,
@@ -28,7 +30,7 @@ def command(
     from partmap.io.machines import describe
     from partmap.machine import Tree
 
-    o.check_files([output], target.files)
+    check_files([output], target.files)
     machine = target.build()
     if output is not None:
         pm.write_machine(output, machine)

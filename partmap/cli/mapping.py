@@ -5,13 +5,15 @@ from typing import Annotated
 import partmap as pm
 from partmap.cli import options as o
 from partmap.cli.executors import open_executor
+from partmap.cli.files import Reading, Writing
 from partmap.cli.options import option
 from partmap.cli.printing import progress_bar, quality, report
+from partmap.cli.target import Target
 
 
 def command(
     graph: o.GraphFile,
-    target: o.Target,
+    target: Target,
     *,
     imbalance: o.Imbalance = 0.03,
     preset: Annotated[
@@ -46,7 +48,7 @@ def command(
     seed: o.Seed = 0,
     reproducible: o.Reproducible = False,
     executor: o.Executor = None,
-    writing: o.Writing,
+    writing: Writing,
     rankfile: Annotated[str | None, option("Write an Open MPI rankfile.", metavar="FILE")] = None,
     hostfile: Annotated[
         str | None, option("Write hosts for srun --distribution=arbitrary.", metavar="FILE")
@@ -54,13 +56,13 @@ def command(
     trace: Annotated[
         str | None, option("Write the schedule, for `partmap plot`.", metavar="FILE")
     ] = None,
-    reading: o.Reading,
+    reading: Reading,
 ) -> None:
     """Map a graph onto a machine.
 
     Example: partmap map mesh.graph --hierarchy 4:8:6 --distance 1:10:100 -o mesh.map
     """
-    from partmap.io.launchers import check_launchable
+    from partmap.clusters.launchers import check_launchable
     from partmap.io.traces import write_trace
     from partmap.scheduler import workers
     from partmap.scheduler.budget import thread_budget

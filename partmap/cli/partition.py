@@ -4,6 +4,7 @@ from typing import Annotated
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.files import Reading, Writing
 from partmap.cli.options import option
 from partmap.cli.printing import progress_bar, quality, report
 
@@ -25,8 +26,8 @@ def command(
     threads: o.Threads = None,
     seed: o.Seed = 0,
     reproducible: o.Reproducible = False,
-    writing: o.Writing,
-    reading: o.Reading,
+    writing: Writing,
+    reading: Reading,
 ) -> None:
     """Split a graph into k blocks with one backend.
 

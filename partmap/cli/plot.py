@@ -4,7 +4,9 @@ from typing import Annotated
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.files import Reading, check_files
 from partmap.cli.options import argument, option
+from partmap.cli.target import Target
 from partmap.errors import InputError
 
 
@@ -25,8 +27,8 @@ def command(
         str | None, option("A point for each vertex, if not from a mesh.", metavar="FILE")
     ] = None,
     imbalance: o.Imbalance = 0.03,
-    target: o.Target,
-    reading: o.Reading,
+    target: Target,
+    reading: Reading,
 ) -> None:
     """Draw a result, or write a mesh for ParaView.
 
@@ -38,7 +40,7 @@ def command(
     from partmap.plot import canvas
 
     one_of(kind, "kind of plot", ("partition", "traffic", "loads", "timeline"))
-    o.check_files([output], [graph, assignment, coordinates, *target.files])
+    check_files([output], [graph, assignment, coordinates, *target.files])
     if kind == "timeline":
         canvas.prepare(output)
         canvas.save(pm.plot.timeline(read_trace(graph)), output)

@@ -2,13 +2,15 @@
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.files import Reading, Writing
 from partmap.cli.printing import number, progress_bar, quality, report
+from partmap.cli.target import Target
 
 
 def command(
     graph: o.GraphFile,
     assignment: o.AssignmentFile,
-    target: o.Target,
+    target: Target,
     *,
     imbalance: o.Imbalance = 0.03,
     preset: o.Preset = "eco",
@@ -16,8 +18,8 @@ def command(
     time_limit: o.TimeLimit = None,
     threads: o.Threads = None,
     seed: o.Seed = 0,
-    writing: o.Writing,
-    reading: o.Reading,
+    writing: Writing,
+    reading: Reading,
 ) -> None:
     """Lower the cost of a given mapping."""
     writing.check([graph, assignment, *target.files])

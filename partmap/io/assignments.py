@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.checks import MAX_PES, Array, block_array, one_of
-from partmap.digits import table_rows
 from partmap.graph import as_graph
+from partmap.io.graphs.scotch import vertex_ids
 from partmap.io.ids import ID_WORDS, id_column, row_order
-from partmap.io.output import write_chunks
-from partmap.io.rows import is_comment, words
-from partmap.io.scotch import vertex_ids
-from partmap.io.source import PathLike, Source, plain_suffix
-from partmap.io.table import Table
+from partmap.io.text.digits import table_rows
+from partmap.io.text.output import write_chunks
+from partmap.io.text.rows import is_comment, words
+from partmap.io.text.source import PathLike, Source, plain_suffix
+from partmap.io.text.table import Table
 
 FORMATS = ("plain", "pairs", "scotch")
 _BLOCKS = {"block", "part", "partition", "pe"}

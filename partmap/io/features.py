@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from partmap.arcs import tails_of
 from partmap.checks import Array
 from partmap.graph import Graph
-from partmap.io.edge_lists import HEADER_WORDS, edge_columns, end_columns
+from partmap.graph.arcs import tails_of
+from partmap.io.graphs.edge_lists import HEADER_WORDS, edge_columns, end_columns
 from partmap.io.ids import ID_WORDS, look_up, row_order
-from partmap.io.layout import bare
-from partmap.io.source import PathLike, Source
-from partmap.io.table import Table
+from partmap.io.text.layout import bare
+from partmap.io.text.source import PathLike, Source
+from partmap.io.text.table import Table
 
 
 def read_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) -> Array:

@@ -6,10 +6,10 @@ import numpy as np
 
 from partmap.checks import MAX_VERTICES, Array
 from partmap.graph import Graph
-from partmap.io.output import quoted
-from partmap.io.rows import Selection
-from partmap.io.table import Table
-from partmap.kernels import scan
+from partmap.io.text.output import quoted
+from partmap.io.text.rows import Selection
+from partmap.io.text.table import Table
+from partmap.kernels.parsing import scan
 
 ID_WORDS = {"id", "vertex", "vertexid", "node", "nodeid"}
 

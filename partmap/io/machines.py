@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from partmap.checks import MAX_LEVELS, MAX_PES, id_array, one_of, whole_number
+from partmap.clusters.hosts import check_host
+from partmap.clusters.job import cluster
 from partmap.errors import InputError
-from partmap.io.clusters import cluster
-from partmap.io.hosts import check_host
-from partmap.io.output import write_document
-from partmap.io.source import PathLike, Source
+from partmap.io.text.output import write_document
+from partmap.io.text.source import PathLike, Source
 from partmap.machine import Grid, Machine, Matrix, Tree, as_machine
 
 _KIND, _VERSION = "partmap-machine", 1
@@ -62,7 +62,7 @@ def read_machine(path: PathLike) -> Machine:
     if first == b"{" or source.suffix == ".json":
         with source.reading(_KIND, _VERSION) as content:
             return _from_document(content)
-    from partmap.io.traffic import read_square  # only now, because it loads Numba
+    from partmap.io.graphs.traffic import read_square  # only now, because it loads Numba
 
     with source.blamed():
         return Machine.from_distances(read_square(source))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.io.source import PathLike, Source
-from partmap.io.table import Table
+from partmap.io.text.source import PathLike, Source
+from partmap.io.text.table import Table
 
 COMMUNICATION = "communication"
 _TYPES = {"nodetype", "type", "node", "kind"}

@@ -8,8 +8,8 @@ from typing import Any
 from partmap.checks import id_array, share_array
 from partmap.cost_model import CostModel, Formula, Polynomial
 from partmap.errors import InputError
-from partmap.io.output import write_document
-from partmap.io.source import PathLike, Source
+from partmap.io.text.output import write_document
+from partmap.io.text.source import PathLike, Source
 
 _KIND, _VERSION = "partmap-cost-model", 1
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from partmap.checks import real_number, whole_number
-from partmap.io.output import write_document
-from partmap.io.source import PathLike, Source
+from partmap.io.text.output import write_document
+from partmap.io.text.source import PathLike, Source
 from partmap.result import TaskRecord
 
 _KIND, _VERSION = "partmap-trace", 1

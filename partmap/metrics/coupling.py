@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partmap.arcs import run_starts
 from partmap.checks import Array
 from partmap.graph import Graph
+from partmap.graph.arcs import run_starts
 from partmap.metrics import exact
 from partmap.metrics.balance import Balance
 from partmap.metrics.quality import cut_arcs

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.arcs import tails_of
 from partmap.checks import Array, block_array, number_array, weight_array
 from partmap.cost_model import Aggregate, CostModel, Formula, Polynomial
 from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
+from partmap.graph.arcs import tails_of
 from partmap.metrics import exact
 from partmap.metrics.quality import cut_arcs
 from partmap.result import Report
@@ -84,6 +84,25 @@ def predict(
     return workload.predict(
         block_array(assignment, "assignment", len(workload.features), workload.k)
     )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EnhanceResult(Prediction):
+    """A `Prediction`, with what was gained and what that takes.
+
+    Attributes
+    ----------
+    initial_tpc : float
+        The predicted cost of the given partition, or of the backend's.
+    gain : float
+        `initial_tpc` less `tpc`.
+    moved : int
+        The vertices that changed node.
+    """
+
+    initial_tpc: float
+    gain: float
+    moved: int
 
 
 class Workload:

@@ -78,7 +78,7 @@ def cut_arcs(graph: Graph, blocks: Array) -> tuple[Array, Array]:
 
 
 def score(graph: Graph, blocks: Array, balance: Balance, machine: Machine | None = None) -> Result:
-    from partmap.kernels.borders import border_of  # only now, because it loads Numba
+    from partmap.kernels.graphs.borders import border_of  # only now, because it loads Numba
 
     arcs, here, there, reach = border_of(graph, blocks, balance.k)
     volumes = exact.totals_by(blocks, exact.product(graph.vertex_sizes, reach), balance.k)

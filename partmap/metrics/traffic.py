@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.arcs import run_starts, tails_of
 from partmap.checks import Array, block_array, one_of, whole_number
 from partmap.errors import CapabilityError
 from partmap.graph import Graph, as_graph
+from partmap.graph.arcs import run_starts, tails_of
 from partmap.machine import Machine, Tree, as_machine
 
 

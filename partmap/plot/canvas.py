@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from partmap.errors import InputError, import_extra
-from partmap.io.output import replacing
-from partmap.io.source import PathLike, plain_suffix
+from partmap.io.text.output import replacing
+from partmap.io.text.source import PathLike, plain_suffix
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.graph import Csr, Graph, to_csr
-from partmap.kernels.coarsen import heavy_edge_levels
-from partmap.kernels.subgraphs import induced
+from partmap.kernels.graphs.coarsen import heavy_edge_levels
+from partmap.kernels.graphs.subgraphs import induced
 
 _COARSEST, _SMOOTHING = 2000, 20
 _VIEW = np.array([[0.8, -0.6, 0], [0.3, 0.4, 0.87], [-0.52, -0.7, 0.5]])  # across, up, nearer

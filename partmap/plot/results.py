@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from partmap.arcs import tails_of
 from partmap.checks import Array
 from partmap.errors import InputError, import_extra
 from partmap.graph import as_graph
+from partmap.graph.arcs import tails_of
 from partmap.machine import Machine, Tree
 from partmap.metrics.quality import block_shares, cut_arcs, evaluate
 from partmap.plot.canvas import axes, literal

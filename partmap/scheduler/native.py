@@ -6,7 +6,7 @@ import threading
 from dataclasses import dataclass, replace
 
 from partmap.adapters import registry
-from partmap.adapters.call import Problem, call_adapter, trivial_answer
+from partmap.adapters.call import Split, call_adapter, trivial_answer
 from partmap.adapters.contract import Capabilities
 from partmap.adapters.registry import Backend
 from partmap.checks import Array
@@ -23,7 +23,7 @@ clock = _Clock()
 
 
 def run_backend(
-    backend: Backend, problem: Problem, seed: int, threads: int = 1, timeout: float | None = None
+    backend: Backend, problem: Split, seed: int, threads: int = 1, timeout: float | None = None
 ) -> Array:
     """The backend's answer, checked but not repaired."""
     blocks = trivial_answer(problem)

@@ -8,21 +8,21 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.scheduler.task import Job, Task, single
-from partmap.strategies.setup import Draft, Setup
+from partmap.search.instance import Draft, Instance
 
 
-def block(setup: Setup, seed: int) -> Job[Draft]:
+def block(instance: Instance, seed: int) -> Job[Draft]:
     """Runs of consecutive vertices."""
-    return _deal(setup, np.arange(setup.graph.n), "block")
+    return _deal(instance, np.arange(instance.graph.n), "block")
 
 
-def hashed(setup: Setup, seed: int) -> Job[Draft]:
+def hashed(instance: Instance, seed: int) -> Job[Draft]:
     """Runs of a pseudo-random order, which unlike a plain hash keep the balance bound."""
-    return _deal(setup, np.random.default_rng(seed).permutation(setup.graph.n), "hash")
+    return _deal(instance, np.random.default_rng(seed).permutation(instance.graph.n), "hash")
 
 
-def _deal(setup: Setup, order: Array, label: str) -> Job[Draft]:
-    call = partial(_runs, order, setup.graph.vertex_weights, setup.balance.shares)
+def _deal(instance: Instance, order: Array, label: str) -> Job[Draft]:
+    call = partial(_runs, order, instance.graph.vertex_weights, instance.balance.shares)
     return Draft((yield from single(Task(call, len(order), label))))
 
 

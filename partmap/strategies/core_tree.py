@@ -8,21 +8,21 @@ import numpy as np
 
 from partmap.checks import Array, real_number
 from partmap.graph import Csr
-from partmap.kernels.trees import pour, tree_order
+from partmap.kernels.methods.trees import pour, tree_order
 from partmap.metrics.exact import total
 from partmap.scheduler.task import Job, Task, single
-from partmap.strategies.setup import Draft, Setup
+from partmap.search.instance import Draft, Instance
 
 
-def core_tree(setup: Setup, seed: int) -> Job[Draft]:
-    balance, weight = setup.balance, int(setup.graph.vertex_weights.sum())
+def core_tree(instance: Instance, seed: int) -> Job[Draft]:
+    balance, weight = instance.balance, int(instance.graph.vertex_weights.sum())
     targets = np.minimum(np.ceil(balance.shares * weight).astype(np.int64), balance.capacity)
     volume = int(targets.max())
-    if (asked := setup.options.get("tree_volume")) is not None:
+    if (asked := instance.options.get("tree_volume")) is not None:
         share = real_number(asked, "tree_volume", positive=True) / (total(balance.weights) or 1)
         volume = round(min(share, 2) * weight)
-    call = partial(_place, setup.graph, targets, balance.capacity, max(1, volume))
-    return Draft((yield from single(Task(call, setup.graph.n, "core-tree"))))
+    call = partial(_place, instance.graph, targets, balance.capacity, max(1, volume))
+    return Draft((yield from single(Task(call, instance.graph.n, "core-tree"))))
 
 
 def _place(graph: Csr, targets: Array, capacity: Array, volume: int) -> Array:

@@ -13,7 +13,7 @@ from partmap.machine import Machine
 from partmap.scheduler.task import Job
 
 if TYPE_CHECKING:
-    from partmap.strategies.setup import Draft, Setup
+    from partmap.search.instance import Draft, Instance
 
 _ANY = ("tree", "mesh", "torus", "matrix")
 
@@ -27,7 +27,7 @@ class Method:
     options: tuple[str, ...] = ()
     preset: str = "eco"  # unless the user says
 
-    def load(self) -> Callable[[Setup, int], Job[Draft]]:
+    def load(self) -> Callable[[Instance, int], Job[Draft]]:
         return pkgutil.resolve_name(f"partmap.strategies.{self.target}")
 
 

@@ -9,65 +9,68 @@ from functools import partial
 
 import numpy as np
 
-from partmap.adapters.call import Problem, unless_equal
+from partmap.adapters.call import Split, unless_equal
 from partmap.adapters.registry import Backend
 from partmap.checks import Array
 from partmap.graph import Csr
-from partmap.kernels.subgraphs import split
+from partmap.kernels.graphs.subgraphs import split
 from partmap.machine import Tree
 from partmap.metrics.balance import Balance
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
-from partmap.strategies import bisection
-from partmap.strategies.outcome import derive
-from partmap.strategies.presets import Preset, cost_shares
-from partmap.strategies.refinement import repair
-from partmap.strategies.search import Search
-from partmap.strategies.setup import Draft, Setup
-from partmap.strategies.solve import Run, default_runs, solve
+from partmap.search import halving
+from partmap.search.instance import Draft, Instance
+from partmap.search.presets import Preset, cost_shares
+from partmap.search.race import Search
+from partmap.search.refiner import repair
+from partmap.search.seeds import derive
+from partmap.search.solvers import Run, default_runs, solve
 
-Splitter = Callable[[Problem, int, int], Job[Array]]
+Splitter = Callable[[Split, int, int], Job[Array]]
 """Makes the job that solves one split, from the problem, its level and a seed."""
 
 
-def multisection(setup: Setup, seed: int) -> Job[Draft]:
-    machine = setup.machine
+def multisection(instance: Instance, seed: int) -> Job[Draft]:
+    machine = instance.machine
     assert isinstance(machine, Tree)
     splitter: Splitter
-    if setup.preset is None:
-        assert setup.serial and setup.parallel
-        splitter = OneRun(setup.serial, setup.parallel, setup.timeout)
-        slack = [1.0] * len(setup.serial)
+    if instance.preset is None:
+        assert instance.serial and instance.parallel
+        splitter = OneRun(instance.serial, instance.parallel, instance.timeout)
+        slack = [1.0] * len(instance.serial)
     else:
         # Time and slack go where the distance is. The root measured better than the plain share.
         shares = cost_shares(machine)
-        runs, slack = [] if setup.serial else default_runs(setup.timeout), np.sqrt(shares).tolist()
-        splitter = partial(_search, setup, setup.preset, shares, runs)
-    compact = setup.preset is not None
+        runs, slack = (
+            [] if instance.serial else default_runs(instance.timeout),
+            np.sqrt(shares).tolist(),
+        )
+        splitter = partial(_search, instance, instance.preset, shares, runs)
+    compact = instance.preset is not None
     plan = Multisection(
-        machine, setup.balance, splitter, slack if setup.adaptive else None, compact
+        machine, instance.balance, splitter, slack if instance.adaptive else None, compact
     )
-    return Draft((yield from plan.job(setup.graph, seed)))
+    return Draft((yield from plan.job(instance.graph, seed)))
 
 
 def _search(
-    setup: Setup,
+    instance: Instance,
     preset: Preset,
     shares: Array,
     runs: list[Run],
-    problem: Problem,
+    problem: Split,
     level: int,
     seed: int,
 ) -> Job[Array]:
     effort = preset.effort(shares[level])
-    if problem.graph.n == setup.graph.n and effort.starts > 1:
-        effort = replace(effort, starts=max(effort.starts, setup.spare_threads))
+    if problem.graph.n == instance.graph.n and effort.starts > 1:
+        effort = replace(effort, starts=max(effort.starts, instance.spare_threads))
     if not effort.sweeps:  # with little slack, k-way METIS scatters vertices that annealing gathers
         runs = runs[::-1]
     search = Search(
-        effort, [Run(setup.serial[level], setup.timeout)] if setup.serial else runs, level
+        effort, [Run(instance.serial[level], instance.timeout)] if instance.serial else runs, level
     )
-    if effort.starts > 1 and bisection.suits(problem):
-        return bisection.halved_or_direct(search, problem, seed)
+    if effort.starts > 1 and halving.suits(problem):
+        return halving.halved_or_direct(search, problem, seed)
     return search.job(problem, seed)
 
 
@@ -110,7 +113,7 @@ class Multisection:
             del graph, problem, parts, vertices, blocks  # the subgraphs replace them
             yield children
 
-    def _problem(self, graph: Csr, level: int, firsts: Array) -> tuple[Problem, Array]:
+    def _problem(self, graph: Csr, level: int, firsts: Array) -> tuple[Split, Array]:
         """The split of `graph` over the children of a domain, and the children that it uses."""
         pes, starts = slice(firsts[0], firsts[-1]), firsts[:-1] - firsts[0]
         room = np.add.reduceat(self.balance.capacity[pes], starts)
@@ -123,7 +126,7 @@ class Multisection:
         if self.slack_shares is None:
             targets = np.ceil(shares / shares.sum() * weight - 1e-9)
             capacity = (targets * (1 + self.balance.imbalance) + 1e-9).astype(np.int64)
-            return Problem(
+            return Split(
                 graph, capacity, unless_equal(shares), imbalance=self.balance.imbalance
             ), used
         # Exact capacities stand in for the paper's (1 + ε) k′W / k, so rounding cannot add up.
@@ -134,7 +137,7 @@ class Multisection:
         limits = np.maximum(targets * allowed + 1e-9, targets + heaviest - 1).astype(np.int64)
         is_pe = np.diff(firsts)[used] == 1
         capacity = np.where(is_pe, room, np.minimum(limits, room))
-        return Problem(graph, capacity, unless_equal(room)), used
+        return Split(graph, capacity, unless_equal(room)), used
 
     def _exponent(self, level: int, first: int, stop: int) -> float:
         """A split's part of the slack that it shares with those still to come: 1/d if equal."""
@@ -155,7 +158,7 @@ def _fewest(room: Array, weight: int, imbalance: float) -> Array:
     return np.sort(order[: enough[0] + 1]) if len(enough) else np.arange(len(room))
 
 
-def _one_each(problem: Problem) -> bool:
+def _one_each(problem: Split) -> bool:
     """Whether each vertex fits any block and no two share one, so that all splits are alike."""
     loads = problem.graph.vertex_weights
     return bool(loads.max() <= problem.capacity.min() and 2 * loads.min() > problem.capacity.max())
@@ -169,7 +172,7 @@ class OneRun:
     parallel: Sequence[Backend | None]
     timeout: float | None
 
-    def __call__(self, problem: Problem, level: int, seed: int) -> Job[Array]:
+    def __call__(self, problem: Split, level: int, seed: int) -> Job[Array]:
         serial, parallel = self.serial[level], self.parallel[level]
         call = partial(_run, serial, parallel or serial, problem, seed, self.timeout)
         most = ANY_NUMBER if parallel else 1
@@ -180,7 +183,7 @@ class OneRun:
 def _run(
     serial: Backend,
     parallel: Backend,
-    problem: Problem,
+    problem: Split,
     seed: int,
     timeout: float | None,
     threads: int = 1,

@@ -10,34 +10,38 @@ from dataclasses import dataclass
 import numpy as np
 
 from partmap.adapters import registry
-from partmap.adapters.call import Problem, unless_equal
+from partmap.adapters.call import Split, unless_equal
 from partmap.checks import Array
-from partmap.kernels.subgraphs import contract
+from partmap.kernels.graphs.subgraphs import contract
 from partmap.kernels.topology import Topology
 from partmap.machine import Grid
 from partmap.scheduler.task import Job
-from partmap.strategies.improvement import nearby_steps, permute
-from partmap.strategies.presets import PRESETS
-from partmap.strategies.search import Search
-from partmap.strategies.setup import Draft, Setup
-from partmap.strategies.solve import Run, Solver, default_runs
+from partmap.search.instance import Draft, Instance
+from partmap.search.polish import nearby_steps, permute
+from partmap.search.presets import PRESETS
+from partmap.search.race import Search
+from partmap.search.solvers import Run, Solver, default_runs
 
 _SWEEPS, _HEAT = 100, 0.3
 
 
-def placement(setup: Setup, seed: int) -> Job[Draft]:
-    machine, balance = setup.machine, setup.balance
-    problem = Problem(setup.graph, balance.capacity, unless_equal(balance.shares))
-    runs = [Run(setup.serial[0], setup.timeout)] if setup.serial else default_runs(setup.timeout)
+def placement(instance: Instance, seed: int) -> Job[Draft]:
+    machine, balance = instance.machine, instance.balance
+    problem = Split(instance.graph, balance.capacity, unless_equal(balance.shares))
+    runs = (
+        [Run(instance.serial[0], instance.timeout)]
+        if instance.serial
+        else default_runs(instance.timeout)
+    )
     solvers: list[Solver] = [
-        PlaceBlocks(run, setup.topology, nearby_steps(machine)) for run in runs
+        PlaceBlocks(run, instance.topology, nearby_steps(machine)) for run in runs
     ]
     if isinstance(machine, Grid) and problem.shares is None:
-        mappers = setup.serial or list(registry.usable(["grid_mapping"]))[:1]
+        mappers = instance.serial or list(registry.usable(["grid_mapping"]))[:1]
         grid = machine.kind, machine.shape
-        solvers[:0] = [Run(b, setup.timeout, grid) for b in mappers if b.can("grid_mapping")]
-    effort = (setup.preset or PRESETS["fast"]).placement
-    return Draft((yield from Search(effort, solvers, -1, setup.topology).job(problem, seed)))
+        solvers[:0] = [Run(b, instance.timeout, grid) for b in mappers if b.can("grid_mapping")]
+    effort = (instance.preset or PRESETS["fast"]).placement
+    return Draft((yield from Search(effort, solvers, -1, instance.topology).job(problem, seed)))
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class PlaceBlocks:
     topology: Topology
     steps: Array
 
-    def __call__(self, problem: Problem, seed: int) -> Array:
+    def __call__(self, problem: Split, seed: int) -> Array:
         blocks, capacity = self.run(problem, seed), problem.capacity
         # A block goes only where the PE is as large as the one it was cut for.
         quotient = contract(problem.graph, blocks, problem.k)._replace(vertex_weights=capacity)

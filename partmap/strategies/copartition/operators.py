@@ -1,4 +1,4 @@
-"""The paper's operators, as jobs. Restriction is `partmap.kernels.subgraphs.induced`."""
+"""The paper's operators, as jobs. Restriction is `partmap.kernels.graphs.subgraphs.induced`."""
 
 from __future__ import annotations
 
@@ -10,22 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.adapters import registry
-from partmap.adapters.call import Problem
-from partmap.arcs import run_starts, tails_of
+from partmap.adapters.call import Split
 from partmap.checks import Array, one_of
 from partmap.graph import Csr
-from partmap.kernels.fm import local_search
-from partmap.kernels.rebalance import rebalance
-from partmap.kernels.subgraphs import contract, with_anchors
+from partmap.graph.arcs import run_starts, tails_of
+from partmap.kernels.graphs.subgraphs import contract, with_anchors
+from partmap.kernels.refinement.fm import local_search
+from partmap.kernels.refinement.rebalance import rebalance
 from partmap.metrics.coupling import count_pairs
 from partmap.scheduler.task import Job, Task, single
+from partmap.search.empty_blocks import fill_empty_blocks
+from partmap.search.presets import COUPLING_PRESETS, CouplingPreset
+from partmap.search.race import Search
+from partmap.search.refiner import Candidate, Level, Refiner, coarsen_to, repair
+from partmap.search.seeds import derive
+from partmap.search.solvers import Run, default_runs
 from partmap.strategies.copartition.staircase import Plan, plan
-from partmap.strategies.outcome import derive
-from partmap.strategies.partition import fill_empty_blocks
-from partmap.strategies.presets import COUPLING_PRESETS, CouplingPreset
-from partmap.strategies.refinement import Candidate, Level, Refiner, coarsen_to, repair
-from partmap.strategies.search import Search
-from partmap.strategies.solve import Run, default_runs
 
 _COARSE_SIZE = 60  # vertices a new part, where the tied graph is partitioned
 
@@ -55,7 +55,7 @@ class Operators:
         return cls(effort, plain, plain[:1] + [run for run in native if effort.native])
 
     def partition(self, graph: Csr, capacity: Array, seed: int) -> Job[Array]:
-        problem = Problem(graph, capacity)
+        problem = Split(graph, capacity)
         blocks = yield from Search(self.preset.interface, self.plain).job(problem, seed)
         return fill_empty_blocks(problem, blocks)
 
@@ -64,7 +64,7 @@ class Operators:
     ) -> Job[Array]:
         fixed = np.full(graph.n, -1, np.int32)
         fixed[vertices] = blocks
-        problem = Problem(graph, capacity, fixed=fixed if len(vertices) else None)
+        problem = Split(graph, capacity, fixed=fixed if len(vertices) else None)
         solvers = self.pinning if len(vertices) else self.plain
         blocks = yield from Search(self.preset.whole, solvers).job(problem, seed)
         return fill_empty_blocks(problem, blocks)
@@ -76,7 +76,7 @@ class Operators:
         ]
         results = yield [Task(call, graph.n, "repartition") for call in calls]
         best = min(results, key=lambda r: (r.overload, count_pairs(old, r.blocks), r.cost))
-        return fill_empty_blocks(Problem(graph, capacity), best.blocks)
+        return fill_empty_blocks(Split(graph, capacity), best.blocks)
 
     def _repartition(self, graph: Csr, old: Array, capacity: Array, seed: int) -> Candidate:
         rng, k = np.random.default_rng(seed), len(capacity)
@@ -107,7 +107,7 @@ class Operators:
             graph, k, vertices, anchors, (strength + (strength.mean() or 1))[vertices]
         )
         fixed = np.append(np.full(graph.n, -1), np.arange(k)).astype(np.int32)
-        blocks = self.pinning[-1](Problem(tied, capacity, fixed=fixed), seed)[: graph.n]
+        blocks = self.pinning[-1](Split(tied, capacity, fixed=fixed), seed)[: graph.n]
         strays = ~staircase.allowed[kinds, blocks]
         blocks = evict(Refiner(capacity, allowed=staircase.allowed), level, blocks, strays)[0]
         return np.where(blocks < k, blocks, staircase.allowed.argmax(axis=1)[kinds]).astype(

@@ -9,8 +9,8 @@ import numpy as np
 from partmap import cancel
 from partmap.checks import Array
 from partmap.graph import Csr
+from partmap.search.refiner import Level, Refiner
 from partmap.strategies.copartition.operators import Links, evict
-from partmap.strategies.refinement import Level, Refiner
 
 _CUT_A_MESSAGE = 0.5  # what a message is worth, in the interface's mean cut for a part
 _MOST_WORK = 3 * 10**7  # vertices and arcs, over all trials

@@ -11,7 +11,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.cost_model import Polynomial
 from partmap.graph import Csr
-from partmap.kernels.subgraphs import loads_of
+from partmap.kernels.graphs.subgraphs import loads_of
 from partmap.metrics.predicted import Prediction, Workload
 
 _UNITS = 2**40

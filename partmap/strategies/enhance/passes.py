@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from partmap import cancel
-from partmap.arcs import run_starts, tails_of
 from partmap.checks import Array
 from partmap.graph import Csr
+from partmap.graph.arcs import run_starts, tails_of
 from partmap.kernels import rng as random
-from partmap.kernels.coarsen import heavy_edge_levels
-from partmap.kernels.formulas import pack
-from partmap.kernels.streaming import (
+from partmap.kernels.graphs.coarsen import heavy_edge_levels
+from partmap.kernels.graphs.subgraphs import contract
+from partmap.kernels.methods.formulas import pack
+from partmap.kernels.methods.streaming import (
     CENTRAL,
     COMPUTATION,
     OWN_EDGES,
@@ -24,7 +25,6 @@ from partmap.kernels.streaming import (
     new_scratch,
     stream_once,
 )
-from partmap.kernels.subgraphs import contract
 from partmap.metrics.predicted import Workload, aggregated, apply, bad_cost
 from partmap.strategies.enhance.reaggregation import Reaggregator
 

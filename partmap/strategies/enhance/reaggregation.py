@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from partmap import cancel
-from partmap.arcs import tails_of
 from partmap.checks import Array
-from partmap.kernels.streaming import CENTRAL, OWN_EDGES, Stream
+from partmap.graph.arcs import tails_of
+from partmap.kernels.methods.streaming import CENTRAL, OWN_EDGES, Stream
 from partmap.metrics.predicted import Workload, apply
 
 

@@ -1,0 +1,146 @@
+"""Co-partition two or more components."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partmap.api.stamps import check_seed, stamped
+from partmap.checks import one_of, whole_number
+from partmap.errors import BalanceWarning, InputError
+from partmap.graph import Graph, as_graph
+from partmap.metrics.coupling import CoupledResult, Interedges, score_coupling
+from partmap.scheduler.engine import Engine, Progress
+from partmap.strategies.copartition.methods import METHODS, Copartitioner
+from partmap.strategies.copartition.operators import Operators
+from partmap.strategies.copartition.system import System, check_interedges
+
+
+def copartition(
+    a: Any,
+    b: Any,
+    interedges: ArrayLike,
+    parts: Sequence[int],
+    method: str = "lean",
+    imbalance: float = 0.05,
+    *,
+    interedge_weights: ArrayLike | None = None,
+    coupled_parts: Sequence[int | None] | None = None,
+    preset: str = "eco",
+    backend: str | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> CoupledResult:
+    """Partition two coupled graphs so that both, and both interfaces, are balanced.
+
+    Parameters
+    ----------
+    a, b : Graph, SciPy sparse matrix or NetworkX graph
+    interedges : array_like, shape (m, 2) or (m, 3)
+        A 0-based vertex of `a` and one of `b` in each row, and optionally a weight.
+    parts : pair of int
+        The number of parts of each graph.
+    method : {"lean", "naive", "aware", "projrepart"}
+        The last three are the paper's. ``"lean"`` never needs more messages than the last two.
+    imbalance : float
+        ε, for the graphs and for their interfaces.
+    interedge_weights : array_like, optional
+        In place of a third column.
+    coupled_parts : pair of int, optional
+        How many parts share each interface. By default ⌊N^(2/3)⌋, or more if it is too heavy for
+        those, or fewer if it has fewer vertices.
+    preset : {"fast", "eco", "strong"}
+    backend : str, optional
+        The one partitioner to use. By default several race.
+    threads, seed, progress
+        As for `map_graph`.
+
+    Returns
+    -------
+    CoupledResult
+    """
+    graphs = [as_graph(a), as_graph(b)]
+    sizes = graphs[0].num_vertices, graphs[1].num_vertices
+    edges = {(0, 1): check_interedges(interedges, interedge_weights, sizes)}
+    choices = method, imbalance, coupled_parts, preset, backend, seed
+    return _run(graphs, edges, parts, *choices, Engine(threads, progress=progress))
+
+
+def copartition_many(
+    graphs: Sequence[Any],
+    interedges: Mapping[tuple[int, int], ArrayLike],
+    parts: Sequence[int],
+    method: str = "lean",
+    imbalance: float = 0.05,
+    *,
+    coupled_parts: Sequence[int | None] | None = None,
+    preset: str = "eco",
+    backend: str | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> CoupledResult:
+    """Co-partition any number of graphs. A graph's interface is all its coupled vertices.
+
+    Parameters
+    ----------
+    graphs : sequence of Graph
+    interedges : mapping
+        For each coupled pair ``(i, j)`` of graphs, its interedges as for `copartition`.
+    parts, coupled_parts : sequence of int
+        One for each graph.
+    method, imbalance, preset, backend, threads, seed, progress
+        As for `copartition`.
+
+    Returns
+    -------
+    CoupledResult
+    """
+    checked, edges = [as_graph(graph) for graph in graphs], {}
+    if not isinstance(interedges, Mapping) or not checked:
+        raise InputError("give graphs, and interedges by pair of graphs, such as {(0, 1): array}")
+    for pair, rows in interedges.items():
+        if np.shape(pair) != (2,) or pair[0] == pair[1] or pair[::-1] in interedges:
+            raise InputError(f"the key {pair!r} must be two different graphs, in one order only")
+        i, j = (whole_number(end, f"each graph of {pair}", 0, len(checked) - 1) for end in pair)
+        sizes = checked[i].num_vertices, checked[j].num_vertices
+        edges[i, j] = check_interedges(rows, None, sizes, f"interedges[{pair}]")
+    choices = method, imbalance, coupled_parts, preset, backend, seed
+    return _run(checked, edges, parts, *choices, Engine(threads, progress=progress))
+
+
+def _run(
+    graphs: list[Graph],
+    edges: Mapping[tuple[int, int], Interedges],
+    parts: Sequence[int],
+    method: str,
+    imbalance: float,
+    counts: Sequence[int | None] | None,
+    preset: str,
+    backend: str | None,
+    seed: int,
+    engine: Engine,
+) -> CoupledResult:
+    started = time.perf_counter()
+    method, seed = one_of(method, "method", METHODS), check_seed(seed)
+    counts = [None] * len(graphs) if counts is None else counts
+    for name, values in ("parts", parts), ("coupled_parts", counts):
+        if not np.iterable(values) or len(values) != len(graphs):
+            raise InputError(f"{name} must have one number for each of the {len(graphs)} graphs")
+    system = System.of(graphs, edges, parts, counts, imbalance)
+    job = getattr(Copartitioner(system, Operators.choose(preset, backend), seed), method)
+    bounds = [
+        (c.balance, None if method == "naive" else c.coupled_balance) for c in system.components
+    ]
+    result, failures = score_coupling(graphs, engine.run(job()), edges, bounds)
+    for failure in failures:
+        warnings.warn(f"the result is not balanced: {failure}", BalanceWarning, stacklevel=3)
+    settings = {"method": method, "parts": list(parts), "coupled_parts": list(counts), "seed": seed}
+    settings |= {"imbalance": imbalance, "preset": preset, "backend": backend}
+    return stamped(result, engine, started, settings)

@@ -1,0 +1,63 @@
+"""The flags that say how graphs are read and results written."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import partmap as pm
+from partmap.cli.options import Json, option
+from partmap.errors import InputError
+
+
+@dataclass
+class Reading:
+    format: Annotated[
+        str | None,
+        option(
+            "metis, scotch, mtx, edgelist, npz, mesh, metis-mesh, traffic or ompi. "
+            "Default: told from the file.",
+            metavar="NAME",
+        ),
+    ] = None
+    weight_column: Annotated[
+        int | None, option("Which of several vertex weights to use, from 0.", metavar="I")
+    ] = None
+    header: Annotated[
+        bool | None, option("Whether an edge list of names has a header.", "--header/--no-header")
+    ] = None
+    encoding: Annotated[str | None, option("The code page of its names.", metavar="NAME")] = None
+
+    def read(self, path: str) -> "pm.Graph":
+        return pm.read_graph(path, **vars(self))
+
+
+@dataclass
+class Writing:
+    output: Annotated[
+        str | None, option("Write each vertex's block here.", "-o", "--output", metavar="FILE")
+    ] = None
+    output_format: Annotated[
+        str | None,
+        option("plain, pairs or scotch. Default: pairs if the input has ids.", metavar="NAME"),
+    ] = None
+    as_json: Json = False
+
+    def check(self, inputs: list[str | None], *others: str | None) -> None:
+        from partmap.checks import one_of
+        from partmap.io.assignments import FORMATS
+
+        one_of(self.output_format or FORMATS[0], "output format", FORMATS)
+        if self.as_json and "-" in (self.output, *others):
+            raise InputError("--json needs standard output for itself, so name an output file")
+        check_files([self.output, *others], inputs)
+
+    def write(self, assignment: Any, graph: "pm.Graph") -> None:
+        if self.output is not None:
+            pm.write_assignment(self.output, assignment, graph, self.output_format)
+
+
+def check_files(outputs: list[str | None], inputs: list[str | None]) -> None:
+    from partmap.io.graphs.traffic import profile_files
+    from partmap.io.text.output import check_outputs
+
+    profiles = [file for path in inputs if path for file in profile_files(path).values()]
+    check_outputs(outputs, [*inputs, *profiles])

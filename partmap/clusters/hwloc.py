@@ -1,0 +1,101 @@
+"""hwloc's XML, versions 2 and 3."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.io.text.source import Source
+
+_DEEPEST = 64
+
+
+class Node(NamedTuple):
+    """One compute node."""
+
+    domains: list[Array]  # for each level within it, innermost first: the domain of each PE
+    num_pes: int
+    host: str | None = None
+
+
+def read_node(source: Source, hardware_threads: bool) -> Node:
+    machine = _machine(source)
+    allowed = _mask(source, machine, "allowed_cpuset") & _mask(source, machine, "cpuset")
+    paths = list(_walk(source, machine, {}, allowed))
+    if not hardware_threads:
+        cores = {id(path.get("Core", path["PU"])): path for path in paths}
+        paths = [{kind: o for kind, o in path.items() if kind != "PU"} for path in cores.values()]
+    if not paths:
+        raise source.error("it has no core that is online and allowed")
+    # A kind of object that only some branches have lies at the depth where they have it.
+    kinds: list[str] = []
+    for path in paths:
+        at = 0
+        for kind in path:
+            if kind not in kinds:
+                kinds.insert(at, kind)
+            at = kinds.index(kind) + 1
+    domains, below = [], np.arange(len(paths))
+    for kind in reversed(kinds):
+        own = np.array([id(path[kind]) if kind in path else 0 for path in paths])
+        below = np.where(own != 0, own, below)
+        domains.append(below)
+    host = _host(source)
+    return Node(domains, len(paths), host)
+
+
+def _machine(source: Source) -> ElementTree.Element:
+    text = source.text.decode()
+    if "<!ENTITY" in text:
+        raise source.error("hwloc's XML declares no entities, but this file does")
+    # The text is decoded already, and a title or blank line above the declaration is harmless.
+    start = max(0, text.find("<"))
+    text = "\n" * text.count("\n", 0, start) + re.sub(r"<\?xml.*?\?>", "", text[start:], count=1)
+    try:
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        cause = str(error).partition(":")[0]
+        raise source.error(f"not valid XML: {cause}", error.position[0]) from None
+    machine = root.find("object")
+    if root.tag != "topology" or machine is None:
+        raise source.error("not an hwloc topology; make one with: lstopo --of xml")
+    if (version := root.get("version", "1")).strip()[:2] not in ("2.", "3."):
+        raise source.error(f"hwloc XML version {version} is not read; versions 2 and 3 are")
+    return machine
+
+
+def _host(source: Source) -> str | None:
+    match = re.search(rb"""name=["']HostName["']\s+value=["']([^"']*)""", source.text)
+    return match[1].decode() if match else None
+
+
+def _walk(
+    source: Source, element: ElementTree.Element, above: dict[str, ElementTree.Element], usable: int
+) -> Iterator[dict[str, ElementTree.Element]]:
+    """The ancestors of each usable hardware thread, by kind, in hwloc's logical order."""
+    kind = element.get("type", "")
+    while kind in above:  # groups may nest
+        kind += "'"
+    if len(above) > _DEEPEST:
+        raise source.error(f"its objects nest more than {_DEEPEST} deep")
+    path = above | {kind: element}
+    if kind == "PU" and _mask(source, element, "cpuset") & usable:
+        yield path
+    for child in element.findall("object"):
+        yield from _walk(source, child, path, usable)
+
+
+def _mask(source: Source, element: ElementTree.Element, name: str) -> int:
+    """A set of CPUs, written as 32-bit words. One that is absent or endless holds all the rest."""
+    mask = 0
+    for word in element.get(name, "0xf...f").split(","):
+        try:
+            mask = -1 if "..." in word else mask << 32 | int(word or "0", 16)
+        except ValueError:
+            raise source.error(f"{name}={element.get(name)!r} is not a set of CPUs") from None
+    return mask

@@ -1,0 +1,136 @@
+"""Read and write graphs in any format."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from partmap.checks import one_of, whole_number
+from partmap.errors import InputError, InputWarning
+from partmap.graph import Graph, as_graph, is_unit
+from partmap.io.graphs import edge_lists, matrices, metis, scotch, traffic
+from partmap.io.graphs.detect import BY_SUFFIX, detect
+from partmap.io.meshes import dual as meshes
+from partmap.io.text.output import write_chunks
+from partmap.io.text.source import PathLike, Source, plain_suffix
+
+READERS: dict[str, Callable[[Source], Graph]] = {
+    "metis": metis.read,
+    "scotch": scotch.read,
+    "mtx": matrices.read_matrix_market,
+    "edgelist": edge_lists.read,
+    "csv": edge_lists.read,
+    "npz": matrices.read_npz,
+    "mesh": meshes.read,
+    "metis-mesh": meshes.read_metis_mesh,
+    "traffic": traffic.read_matrix,
+    "ompi": traffic.read_joined_profiles,
+}
+WRITERS: dict[str, Callable[[Graph], Iterator[bytes]]] = {
+    "metis": metis.write,
+    "scotch": scotch.write,
+    "mtx": matrices.write_matrix_market,
+    "edgelist": edge_lists.write,
+    "csv": partial(edge_lists.write, separator=","),
+    "npz": matrices.write_npz,
+}
+
+
+def read_graph(
+    path: PathLike,
+    format: str | None = None,
+    *,
+    weight_column: int | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+) -> Graph:
+    """Read a graph, a sparse matrix, a mesh or a traffic profile.
+
+    Parameters
+    ----------
+    path : path
+        It may be compressed with gzip, bzip2 or xz. ``-`` is standard input. Open MPI's profiles
+        are named by their folder, their prefix or any one of them.
+    format : str, optional
+        ``metis``, ``scotch``, ``mtx``, ``edgelist``, ``npz``, ``mesh``, ``metis-mesh``,
+        ``traffic`` or ``ompi``. By default the file's content and name decide.
+    weight_column : int, optional
+        Which of several vertex weights to keep, counting from 0. By default all are.
+    header : bool, optional
+        Whether an edge list of names starts with a header, where that cannot be seen.
+    encoding : str, optional
+        Needed only for names in a code page other than Windows-1252.
+
+    Returns
+    -------
+    Graph
+
+    Raises
+    ------
+    InputError
+        With the file, the line and the cause.
+    """
+    if format is not None:
+        one_of(format, "format", READERS)
+    is_path = isinstance(path, str | os.PathLike)
+    if is_path and format in (None, "ompi") and traffic.profile_files(os.fspath(path)):
+        return traffic.read_profiles(os.fspath(path))
+    source = Source(path, encoding)
+    reader = READERS[format or detect(source)]
+    graph = edge_lists.read(source, header) if reader is edge_lists.read else reader(source)
+    if weight_column is None:
+        return graph
+    weights = graph.vertex_weights
+    weights = weights[:, None] if weights.ndim == 1 else weights
+    if whole_number(weight_column, "the weight column") >= weights.shape[1]:
+        raise source.error(
+            f"it has {weights.shape[1]} weights a vertex, so no column {weight_column} "
+            "(they count from 0)"
+        )
+    return graph.replace(vertex_weights=weights[:, weight_column])
+
+
+def check_readable(path: PathLike) -> None:
+    if not os.access(path, os.R_OK) and not traffic.profile_files(os.fspath(path)):
+        raise InputError(f"{path}: cannot be read: it does not exist, or is not open to you")
+
+
+def write_graph(path: PathLike, graph: Any, format: str | None = None) -> None:
+    """Write a graph atomically, with a warning if the format cannot hold all of it.
+
+    Parameters
+    ----------
+    path : path
+        A last suffix of ``.gz``, ``.bz2`` or ``.xz`` compresses it. ``-`` is standard output.
+    graph : Graph, SciPy sparse matrix or NetworkX graph
+    format : str, optional
+        ``metis``, ``scotch``, ``mtx``, ``edgelist``, ``csv`` or ``npz``. By default the suffix
+        decides, and METIS is written if it does not.
+    """
+    graph, format = as_graph(graph), output_format(path, format)
+    write_chunks(path, WRITERS[format](graph))
+    for loss in _losses(graph, format):
+        warnings.warn(f"{path}: {loss}", InputWarning, stacklevel=2)
+
+
+def output_format(path: PathLike, format: str | None) -> str:
+    by_suffix = BY_SUFFIX | {".csv": "csv", ".tsv": "edgelist", ".txt": "edgelist"}
+    format = format or by_suffix.get(plain_suffix(path), "metis")
+    if format in READERS and format not in WRITERS:
+        raise InputError(f"a graph cannot be written as {format}; choose from {', '.join(WRITERS)}")
+    return one_of(format, "format", WRITERS)
+
+
+def _losses(graph: Graph, format: str) -> Iterator[str]:
+    native = format in ("metis", "scotch")
+    if not native and not is_unit(graph.vertex_weights):
+        yield f"the {format} format has no vertex weights, so they were left out"
+    if format != "metis" and not is_unit(graph.vertex_sizes):
+        yield f"the {format} format has no vertex sizes, so they were left out"
+    if native and "f" in (graph.vertex_weights.dtype.kind, graph.edge_weights.dtype.kind):
+        yield f"it has fractional weights, which partmap reads but {format}'s own programs do not"
+    if format == "metis" and not graph.edge_weights.all():
+        yield "it has edges of weight 0, which partmap reads but METIS's own programs do not"

@@ -1,0 +1,95 @@
+"""Traffic between ranks. An edge weighs what its two ranks send each other, added up."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.errors import InputError
+from partmap.graph import Graph, from_messages
+from partmap.io.text.rows import NUMBER
+from partmap.io.text.source import COMPRESSIONS, Source
+from partmap.io.text.table import Table
+
+_NAME = re.compile(rf"(.*)\.(\d+)\.prof({'|'.join(map(re.escape, COMPRESSIONS))})?", re.S)
+# E is the program's own messages, I the library's (those of collectives), S and R one-sided ones.
+# C lines count the collectives again, and the rest sum up communicators.
+_TRAFFIC = re.compile(r"([EISR])[\s;]+(\d+)[\s;]+(\d+)[\s;]+(\d+) bytes[\s;]+\d+ msgs.*")
+_OTHER = re.compile(r"#.*|(C|D|O2A|A2O|A2A)\b.*|")
+
+
+def read_square(source: Source) -> Array:
+    """A square table of numbers. Its rows and columns may have titles."""
+    table = Table(source)
+    if not len(table):
+        raise source.error("the file is empty")
+    titled = table.width == len(table) + 1 and table.header is not None
+    if table.width != len(table) + titled:
+        cause = f"the matrix must be square, not {len(table)} by {table.width}"
+        raise table.error(len(table) - 1, cause)
+    titles = (table.header or [])[1:]
+    if titled and all(map(NUMBER.fullmatch, titles)):
+        ranks = [int(title) for title in titles if title.isdecimal()]
+        if len(ranks) < len(titles) or ranks != sorted(set(ranks)):
+            raise table.error(0, "the row above lacks its first number, or its titles do not rise")
+    return table.matrix(list(range(titled, table.width)))
+
+
+def read_matrix(source: Source) -> Graph:
+    matrix = read_square(source)
+    senders, receivers = np.nonzero(matrix)
+    return from_messages(len(matrix), senders, receivers, matrix[senders, receivers])
+
+
+def profile_files(path: str) -> dict[int, str]:
+    """The files of one run by rank, from their folder, their prefix or any one of them."""
+    if os.path.isdir(path):
+        pattern = os.path.join(glob.escape(path), "*.prof*")
+    elif (match := _NAME.fullmatch(path)) or not os.path.exists(path):
+        pattern = glob.escape(match[1] if match else path) + ".[0-9]*.prof*"
+    else:
+        return {}
+    matches = [match for name in glob.glob(pattern) if (match := _NAME.fullmatch(name))]
+    if len(runs := sorted({match[1] for match in matches})) > 1:
+        raise InputError(f"{path} holds profiles of several runs; name one: {', '.join(runs)}")
+    return {int(match[2]): match[0] for match in matches}
+
+
+def read_profiles(path: str) -> Graph:
+    files = profile_files(path)
+    n = max(files) + 1
+    if len(files) < n:
+        rank = next(rank for rank in range(n) if rank not in files)
+        raise InputError(f"{path}: the profile of rank {rank} is missing")
+    return _from_profiles([Source(files[rank]) for rank in range(n)], n)
+
+
+def read_joined_profiles(source: Source) -> Graph:
+    """All ranks' profiles in one file, one after another."""
+    return _from_profiles([source], source.text.count(b"POINT TO POINT"))
+
+
+def _from_profiles(sources: list[Source], n: int) -> Graph:
+    messages = []
+    for source in sources:
+        lines = [line.strip() for line in source.lines()]
+        start = next((i for i, line in enumerate(lines) if "POINT TO POINT" in line), None)
+        if start is None:
+            raise source.error("not an Open MPI monitoring profile: no '# POINT TO POINT'", 1)
+        for number, line in enumerate(lines[start:], start + 1):
+            ranks = []
+            if match := _TRAFFIC.fullmatch(line):
+                messages.append([int(value) for value in match.groups()[1:]])
+                ranks = messages[-1][:2]
+            elif not _OTHER.fullmatch(line):
+                raise source.error(f"not a line of a monitoring profile: {line[:40]!r}", number)
+            elif re.match(r"D\s+MPI_COMM_WORLD", line):
+                ranks = [int(rank) for rank in re.findall(r"\d+", line[-24:])[-1:]]
+            if max(ranks, default=0) >= n:
+                raise source.error(f"the profile of rank {max(ranks)} is missing", number)
+    table = np.array(messages).reshape(-1, 3)
+    return from_messages(n, table[:, 0], table[:, 1], table[:, 2])

@@ -1,0 +1,1 @@
+"""Meshes, read as the dual graph of their cells."""

@@ -1,0 +1,97 @@
+"""Tables as people save them: any separator, with or without a title and a header."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.io.text.layout import bare, count_titles, find_separator, split
+from partmap.io.text.rows import Rows, Selection, is_comment
+from partmap.io.text.source import Source
+
+_PIECE = 1 << 16  # rows
+
+
+class Table(Rows):
+    """Rows of `width` fields, under a `header` of names or None."""
+
+    def __init__(
+        self, source: Source, header: bool | None = None, known: Collection[str] = ()
+    ) -> None:
+        lines = source.head()
+        separator = find_separator(lines)
+        sample = {i: split(line, separator) for i, line in enumerate(lines[:2000])}
+        sample = {i: row for i, row in sample.items() if row and not is_comment(lines[i])}
+        numbers, rows = list(sample), list(sample.values())
+        first = count_titles(rows, () if header is False else known) if rows else 0
+        first = max(first, 1) if header and rows else first
+        skip = numbers[first] if first < len(rows) else numbers[-1] + 1 if rows else 0
+        super().__init__(source, skip, separator)
+        self.width = int(self.offsets[1]) if len(self) else 0
+        above = rows[first - 1] if first else []
+        if first > 1 and len(rows[first - 2]) == self.width and _are_units(above):
+            above = rows[first - 2]
+        if not above and skip and is_comment(lines[skip - 1]):  # as numpy.savetxt writes it
+            above = split(lines[skip - 1].lstrip("#% \t"), separator)
+            above = above if len(above) == self.width and not _are_counts(above) else []
+        fits = len(above) == self.width or (separator and len(above) > self.width)
+        self.header = above if above and fits and header is not False else None
+        self._check_widths()
+        for name in self.header[self.width :][:1] if self.header and len(self) else []:
+            source.warn(f"the column {name!r} has no values", self.line(0))
+
+    def column(self, index: int) -> Selection:
+        if self._even:
+            return slice(index, None, self.width or 1)
+        return self.cells(np.arange(len(self)), index)
+
+    def cells(self, rows: Array, index: int) -> Array:
+        for row in rows[self.widths[rows] <= index][:1]:
+            raise self.error(row, f"{self.title(index)} is empty")
+        return self.offsets[rows] + index
+
+    def title(self, index: int) -> str:
+        return f"column {self.header[index]!r}" if self.header else f"column {index + 1}"
+
+    def find(self, names: Collection[str]) -> int | None:
+        """The first column with one of `names`, whatever its case, blanks or unit."""
+        header = (self.header or [])[: self.width]
+        return next((i for i, name in enumerate(header) if bare(name) in names), None)
+
+    def used_columns(self) -> list[int]:
+        """All but the unnamed index that pandas and R put first."""
+        return list(range(1 if self.header and not self.header[0] else 0, self.width))
+
+    def matrix(self, columns: list[int], *, signed: bool = False) -> Array:
+        read = self.numbers if signed else self.weights
+        if self._even and len(columns) == self.width:
+            return read(slice(None), "the value").reshape(len(self), self.width)
+        parts = [read(self.column(i), f"in {self.title(i)}, the value") for i in columns]
+        return np.column_stack(parts) if parts else np.zeros((len(self), 0))
+
+    def _check_widths(self) -> None:
+        """Under a header, cells at the end of a row may be empty if nobody reads them."""
+        lenient = bool(self.header and self.separator)
+        # In pieces, since fresh memory for each row of a long file takes longer than the sums.
+        pieces = (self.offsets[i : i + _PIECE + 1] for i in range(0, len(self), _PIECE))
+        extremes = {int(f(row)) for row in map(np.diff, pieces) for f in (np.min, np.max)}
+        if self.header and lenient:
+            self.width = min(len(self.header), max(extremes, default=0))
+        self._even = extremes <= {self.width}
+        if not self._even:
+            widths = self.widths
+            for row in np.flatnonzero(widths > self.width if lenient else widths != self.width)[:1]:
+                like = "the header" if self.header else f"line {self.line(0)}"
+                raise self.error(row, f"{widths[row]} fields, but {like} has {self.width}")
+
+
+def _are_units(words: list[str]) -> bool:
+    """A row under a header has gaps, or nothing but marks and what is in brackets."""
+    return "" in words[1:] or not any(map(bare, words))
+
+
+def _are_counts(words: list[str]) -> bool:
+    """KONECT's last comment gives its sizes."""
+    return any(word.isdecimal() for word in words)

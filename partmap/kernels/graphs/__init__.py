@@ -1,0 +1,1 @@
+"""Loops that build, survey, split and coarsen graphs."""

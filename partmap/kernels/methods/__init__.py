@@ -1,0 +1,1 @@
+"""Loops that belong to one strategy."""

@@ -1,0 +1,123 @@
+"""Simulated annealing of the borders between blocks.
+
+Heat lets a border wander across the plateaus that stop a greedy search, and cooling flattens it.
+Capacities are soft here: a block may run a few vertices over at a price, so vertices trade places
+even when every block is full. Rebalance afterwards.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from partmap import cancel
+from partmap.checks import Array
+from partmap.kernels import rng as random
+from partmap.kernels.jit import helper, kernel, step, wide
+from partmap.kernels.refinement.moves import State, cost_at, is_inside, may_enter, move
+from partmap.kernels.topology import UNIFORM, distance
+
+# Temperatures, in units of a border vertex's edge weight. From about 0.4 on, borders melt.
+_HOT, _COLD = 0.22, 0.04
+# The excess that costs as much as a vertex's edges: this many vertices, or this share of a block.
+_GIVE_VERTICES, _GIVE_SHARE = 7, 0.03
+_ARCS_AN_OFFER = 3
+
+
+def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
+    """Offer each border vertex a move `sweeps` times while cooling."""
+    strength, load = _typical_border_vertex(state) if sweeps else (0, 0)
+    if strength == 0:
+        return
+    temperatures = np.linspace(_HOT, _COLD, sweeps) * strength
+    block = float(state.graph.vertex_weights.sum()) / len(state.room)
+    give = max(1.0, min(_GIVE_VERTICES * load, _GIVE_SHARE * block))
+    stiffness = np.geomspace(0.1, 1, sweeps) * strength / give**2
+    seed = random.new_state(rng)
+    # Moves are dear in a dense graph, so there the schedule skips ahead to keep within its work.
+    work, done = _ARCS_AN_OFFER * int(state.counts[0]) + 5000, state.counts[2]
+    batch, at = max(4, 2_000_000 // int(state.counts[0])), 0  # short calls let Ctrl-C through
+    while at < sweeps:
+        cancel.check()
+        _sweeps(state, temperatures[at : at + batch], stiffness[at : at + batch], work, seed)
+        at = max(at + batch, min(sweeps - 1, (state.counts[2] - done) // work))
+
+
+@kernel
+def _typical_border_vertex(state: State) -> tuple[float, float]:
+    """The geometric mean of the border's edge weight a vertex, and its mean load."""
+    log_strength = load = count = 0.0
+    for i in range(state.counts[0]):
+        v = state.border[i]
+        vertex = state.vertices[v]
+        strength = 0.0
+        for j in range(vertex["first"], vertex["first"] + vertex["links"]):
+            strength += state.links[j]["weight"]
+        if strength > 0 and not vertex["fixed"]:
+            log_strength += math.log(strength)
+            load += state.graph.vertex_weights[v]
+            count += 1
+    return (math.exp(log_strength / count), load / count) if count else (0.0, 0.0)
+
+
+@helper
+def _excess(room: int) -> float:
+    return float(room) * float(room) if room < 0 else 0.0
+
+
+@step
+def _offer(state: State, v: int, temperature: float, stiffness: float, seed: Array) -> None:
+    vertex = state.vertices[v]
+    first, links, source = vertex["first"], wide(vertex["links"]), wide(state.blocks[v])
+    pick = wide(0) if links <= 2 else random.below(seed, links)
+    if links == 2 and state.links[first]["block"] != source:
+        pick = random.draw(seed) & 1
+    if state.links[first + pick]["block"] == source:
+        pick = pick + 1 if pick + 1 < links else 0
+    target = wide(state.links[first + pick]["block"])
+    if not may_enter(state, v, target):
+        return
+    if state.topology.kind == UNIFORM:
+        loss = -state.links[first + pick]["weight"]
+        for i in range(first, first + links):
+            if state.links[i]["block"] == source:
+                loss += state.links[i]["weight"]
+                break
+    else:
+        # Each border anneals at the scale of its own distance, so near and far ones cool together.
+        loss = cost_at(state, v, target) - cost_at(state, v, source)
+        loss /= distance(state.topology, source, target) + 1e-30
+    load, here, there = state.graph.vertex_weights[v], state.room[source], state.room[target]
+    loss += stiffness * (
+        _excess(there - load) - _excess(there) + _excess(here + load) - _excess(here)
+    )
+    if loss > 0:
+        loss /= temperature
+        # The cubic bounds exp from below, and refuses most offers without computing it.
+        chance = random.uniform(seed)
+        if chance * (1 + loss * (1 + loss * (0.5 + loss / 6))) > 1 or chance > math.exp(-loss):
+            return
+    move(state, v, target)
+
+
+@kernel
+def _sweeps(state: State, temperatures: Array, stiffness: Array, work: int, seed: Array) -> None:
+    border, done = state.border, state.counts[2]
+    for sweep in range(len(temperatures)):
+        if state.counts[2] - done > work * (sweep + 1) and sweep < len(temperatures) - 1:
+            continue
+        stop = state.counts[0]
+        for i in range(stop):
+            v = wide(border[i])
+            if not is_inside(state, v) and not state.vertices[v]["fixed"]:
+                _offer(state, v, temperatures[sweep], stiffness[sweep], seed)
+        if sweep % 4 == 3:
+            kept = 0
+            for i in range(state.counts[0]):
+                v = wide(border[i])
+                inside = is_inside(state, v)
+                state.vertices[v]["listed"] = not inside
+                border[kept] = v
+                kept += not inside
+            state.counts[0] = kept

@@ -1,0 +1,117 @@
+"""Localized Fiduccia-Mattheyses search on the cost of a mapping."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from partmap import cancel
+from partmap.checks import Array
+from partmap.kernels import rng as random
+from partmap.kernels.heap import Heap, clear, new_heap, pop, push
+from partmap.kernels.jit import helper, kernel, step, wide
+from partmap.kernels.refinement.moves import State, best_move, is_inside, move
+
+_FEW_LINKS, _HUB_LINKS = 8, 12
+_ARCS_A_START = 60  # on average; past that, as in dense graphs, a round only makes gaining moves
+
+
+def local_search(state: State, rng: np.random.Generator, rounds: int, patience: int) -> None:
+    """Lower the cost without overloading any block.
+
+    From each border vertex in turn, a search moves the best vertex nearby, uphill if need be. It
+    gives up `patience` moves past the best point and goes back there.
+    """
+    n = state.graph.n
+    scratch = np.zeros((4, n), np.int32)
+    heap, seed = new_heap(n), random.new_state(rng)
+    total = 0.0
+    for stamp in range(1, rounds + 1):
+        cancel.check()
+        gain = _round(state, heap, scratch, seed, stamp, patience)
+        total += gain
+        if gain <= 0.02 * total:
+            break
+
+
+@step
+def _search(
+    state: State, heap: Heap, scratch: Array, start: int, stamp: int, patience: int
+) -> float:
+    # `seen` is `stamp` for a vertex that has moved in this round, and -stamp if that was undone.
+    seen, moved, sources = scratch[0], scratch[1], scratch[2]
+    xadj, adjncy, _, _ = state.graph
+    no_rank = state.room[:0]
+    count = kept = 0
+    total = best = scale = 0.0
+    push(heap, start, 0.0)
+    while heap.items[0] and count - kept < patience:
+        v = pop(heap)
+        target, gain = best_move(state, v, state.room, no_rank)
+        if target < 0:
+            continue
+        if heap.items[0] and gain < heap.keys[1]:
+            push(heap, v, gain)
+            continue
+        # A walk that has lost several times its largest step rarely comes back.
+        scale = abs(gain) if abs(gain) > scale else scale
+        if best - total - gain > 3.0 * scale or (count == 0 and _is_hopeless(state, v, gain)):
+            break
+        moved[count], sources[count], seen[v] = v, state.blocks[v], stamp
+        count += 1
+        move(state, v, target)
+        total += gain
+        if total >= best:
+            best, kept = total, count
+        for e in range(xadj[v], xadj[v + 1]):
+            u = wide(adjncy[e])
+            vertex = state.vertices[u]
+            if seen[u] != stamp and not vertex["fixed"] and vertex["links"] <= _HUB_LINKS:
+                block, gain = best_move(state, u, state.room, no_rank)
+                if block >= 0:
+                    push(heap, u, gain)
+    clear(heap)
+    for i in range(count - 1, kept - 1, -1):
+        move(state, wide(moved[i]), wide(sources[i]))
+        seen[moved[i]] = -stamp
+    return best
+
+
+@helper
+def _is_hopeless(state: State, v: int, gain: float) -> bool:
+    """Whether a first move loses so much of the vertex's own edge weight that it starts nothing."""
+    vertex = state.vertices[v]
+    weight = 0.0
+    for i in range(vertex["first"], vertex["first"] + vertex["links"]):
+        weight += state.links[i]["weight"]
+    return gain < -0.51 * weight
+
+
+@kernel
+def _round(
+    state: State, heap: Heap, scratch: Array, seed: Array, stamp: int, patience: int
+) -> float:
+    starts, count, xadj = scratch[3], 0, state.graph.xadj
+    arcs = links = 1
+    for i in range(state.counts[0]):
+        v = wide(state.border[i])
+        if not is_inside(state, v) and not state.vertices[v]["fixed"]:
+            starts[count] = v
+            count += 1
+            arcs += xadj[v + 1] - xadj[v]
+            links += (xadj[v + 1] - xadj[v]) * state.vertices[v]["links"]
+    # Each arc of a move searches a neighbour's links, which is slow where hubs touch many blocks.
+    allowed = _ARCS_A_START * min(1.0, _FEW_LINKS * arcs / links)
+    random.shuffle(seed, starts, wide(0), wide(count))
+    gain, done = 0.0, state.counts[2]
+    for i in range(count):
+        v = wide(starts[i])
+        if abs(scratch[0, v]) == stamp:
+            continue
+        if state.counts[2] - done < allowed * i + 100_000:
+            gain += _search(state, heap, scratch, v, stamp, patience)
+        else:
+            target, own = best_move(state, v, state.room, state.room[:0])
+            if own > 0:
+                move(state, v, target)
+                gain += own
+    return gain

@@ -1,0 +1,1 @@
+"""What strategies share: presets, solvers, levels, refining and combining."""

@@ -1,0 +1,104 @@
+"""Spend a given effort on one split: race many starts, then combine the best."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from partmap.adapters.call import Split
+from partmap.checks import Array
+from partmap.graph import Csr
+from partmap.kernels.topology import CUT, Topology
+from partmap.scheduler.task import Job, Task, single
+from partmap.search.presets import Effort
+from partmap.search.refiner import Candidate, Level, Refiner, coarsen_to
+from partmap.search.seeds import derive
+from partmap.search.solvers import TINY, Solver
+
+_LARGE = 50_000  # vertices; a much larger graph is coarsened to this once, and searched so
+_RACE_SIZE = 100  # vertices a block, where the tries of a start are made
+
+
+@dataclass(frozen=True)
+class Search:
+    effort: Effort
+    solvers: Sequence[Solver]  # the tries take turns among them
+    level: int = 0
+    topology: Topology = CUT
+
+    def job(self, problem: Split, seed: int) -> Job[Array]:
+        refiner = Refiner(problem.capacity, self.topology, self.effort.sweeps)
+        size = max(_LARGE, 3 * _RACE_SIZE * problem.k)
+        if problem.graph.n <= 3 * size or self.effort.starts == 1:
+            return (yield from self._evolve(refiner, problem, seed)).blocks
+        shrink = partial(_coarsen, problem, size, np.random.default_rng(seed))
+        levels = yield from single(self._task(shrink, problem, "coarsen"))
+        best = yield from self._evolve(refiner, _on(problem, levels[-1]), seed)
+        grow = partial(refiner.uncoarsen, levels, best.blocks, np.random.default_rng(seed))
+        return (yield from single(self._task(grow, problem, "refine"))).blocks
+
+    def _evolve(self, refiner: Refiner, problem: Split, seed: int) -> Job[Candidate]:
+        population: list[Candidate] = yield [
+            self._task(
+                partial(self._start, refiner, problem, derive(seed, i), i),
+                problem,
+                str(self._solver(i * self.effort.tries)),
+            )
+            for i in range(self.effort.starts)
+        ]
+        rng = np.random.default_rng(seed)
+        combine = partial(refiner.v_cycle, Level(problem.graph, problem.fixed))
+        for generation, width in enumerate(self.effort.generations):
+            population.sort(key=Candidate.rank)
+            if population[0].rank() == (0, 0):
+                break
+            # Each of the leaders mates with any other. A child replaces its leader, which keeps
+            # the population diverse.
+            calls = []
+            for i, leader in enumerate(population[:width]):
+                others = population[:i] + population[i + 1 :]
+                mate = others[int(rng.random() ** 2 * len(others))] if others else None
+                calls.append(partial(combine, leader, derive(seed, generation, i), mate))
+            population[:width] = yield [self._task(call, problem, "combine") for call in calls]
+        return min(population, key=Candidate.rank)
+
+    def _start(self, refiner: Refiner, problem: Split, seed: int, number: int) -> Candidate:
+        """Partition a coarse graph many times, and drop the worse tries on the way back up."""
+        rng, tries = np.random.default_rng(seed), self.effort.tries
+        levels = _coarsen(problem, _RACE_SIZE * problem.k if tries > 1 else problem.graph.n, rng)
+        coarse = _on(problem, levels[-1])
+        field = [self._solver(number * tries + i)(coarse, derive(seed, i)) for i in range(tries)]
+        while len(field) > 1 and len(levels) > 1:
+            level = levels.pop()
+            field = [refiner.polish(level, blocks, rng, finest=False) for blocks in field]
+            field.sort(key=lambda blocks: refiner.judge(level.graph, blocks).cost)
+            field = [blocks[level.clusters] for blocks in field[: -(-len(field) // 3)]]
+        results = [refiner.uncoarsen(levels, blocks, rng) for blocks in field]
+        if len(levels) == 1 and problem.graph.n <= TINY:  # annealing may lose an optimum
+            results += [refiner.judge(problem.graph, blocks) for blocks in field]
+        return min(results, key=Candidate.rank)
+
+    def _solver(self, turn: int) -> Solver:
+        return self.solvers[turn % len(self.solvers)]
+
+    def _task(self, call: Callable[[], object], problem: Split, label: str) -> Task:
+        return Task(call, problem.graph.n, label, self.level, problem.slack())
+
+
+def _coarsen(problem: Split, size: int, rng: np.random.Generator) -> list[Level]:
+    graph = problem.graph
+    limit = max(2, 4 * int(graph.vertex_weights.sum()) // max(1, size))
+    finest, labels = Level(graph, problem.fixed), np.zeros(graph.n, np.int32)
+    return coarsen_to(finest, labels, 2 * size, limit, rng, boxes=_is_regular(graph))
+
+
+def _is_regular(graph: Csr) -> bool:
+    """Whether most vertices have the largest degree, or nearly so, as in a grid."""
+    return len(graph.adjncy) >= 0.6 * graph.n * np.diff(graph.xadj).max(initial=0)
+
+
+def _on(problem: Split, level: Level) -> Split:
+    return replace(problem, graph=level.graph, fixed=level.fixed)

@@ -1,0 +1,95 @@
+"""Have any backend solve any problem, making up for the capabilities that it lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from partmap.adapters import registry
+from partmap.adapters.call import Split, trivial_answer
+from partmap.adapters.registry import Backend
+from partmap.checks import Array
+from partmap.graph import Csr
+from partmap.kernels.graphs.subgraphs import contract
+from partmap.scheduler.native import run_backend
+
+TINY = 256  # vertices, on which a backend is quicker than the call to it
+Solver = Callable[[Split, int], Array]
+"""Gives blocks for a problem and a seed. Its ``str`` names it in the trace."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """The solver that runs a backend on one thread."""
+
+    backend: Backend
+    timeout: float | None = None
+    grid: tuple[str, tuple[int, ...]] | None = None
+    tiny: Backend | None = None  # takes its place on tiny graphs
+
+    def __call__(self, problem: Split, seed: int) -> Array:
+        backend = self.tiny if self.tiny and problem.graph.n <= TINY else self.backend
+        return solve(backend, replace(problem, grid=self.grid), seed, 1, self.timeout)
+
+    def __str__(self) -> str:
+        return str(self.backend)
+
+
+def default_runs(timeout: float | None = None) -> list[Run]:
+    """What presets start from. Annealing does the rest, so speed and variety count most."""
+    if not registry.is_installed("metis"):
+        return [Run(registry.resolve(None).made_reproducible(), timeout)]
+    kway, recursive = registry.resolve("metis:kway"), registry.resolve("metis:recursive")
+    tiny = recursive.with_options({"ncuts": 8})
+    return [Run(kway, timeout, tiny=tiny), Run(recursive, timeout, tiny=tiny)]
+
+
+def solve(
+    backend: Backend, problem: Split, seed: int, threads: int = 1, timeout: float | None = None
+) -> Array:
+    """An assignment that keeps fixed vertices fixed. It may still need balancing."""
+    if (blocks := trivial_answer(problem)) is not None:
+        return blocks
+    if problem.fixed is not None and not backend.can("fixed_vertices"):
+        merged, clusters = _merge_fixed(problem, problem.fixed)
+        blocks = solve(backend, merged, seed, threads, timeout)[clusters]
+        blocks = _renamed(blocks, problem.fixed, problem.k)
+    elif problem.shares is not None and not backend.can("target_weights"):
+        n, k = problem.graph.n, problem.k
+        blocks = solve(backend, _with_ballast(problem, problem.shares), seed, threads, timeout)
+        blocks = _renamed(blocks, np.append(np.full(n, -1), np.arange(k)), k)[:n]
+    else:
+        blocks = run_backend(backend, problem, seed, threads, timeout)
+    return blocks if problem.fixed is None else np.where(problem.fixed >= 0, problem.fixed, blocks)
+
+
+def _merge_fixed(problem: Split, fixed: Array) -> tuple[Split, Array]:
+    """Contract each fixed set into one free vertex."""
+    names = np.where(fixed >= 0, fixed, problem.k + np.arange(len(fixed)))
+    used = np.zeros(problem.k + len(fixed), np.int32)
+    used[names] = 1
+    clusters = (np.cumsum(used, dtype=np.int32) - 1)[names]
+    graph = contract(problem.graph, clusters, int(used.sum()))
+    return replace(problem, graph=graph, fixed=None), clusters
+
+
+def _renamed(blocks: Array, wanted: Array, k: int) -> Array:
+    """Permute block numbers so that vertices with a `wanted` block are in it, where possible."""
+    holder = np.full(k, -1)
+    holder[wanted[wanted >= 0]] = blocks[wanted >= 0]
+    names = np.full(k, -1, np.int32)
+    names[holder[holder >= 0]] = np.flatnonzero(holder >= 0)
+    names[names < 0] = np.setdiff1d(np.arange(k), names)
+    return names[blocks]
+
+
+def _with_ballast(problem: Split, shares: Array) -> Split:
+    """Level unequal targets with an isolated vertex for each block, too heavy to share one."""
+    xadj, adjncy, loads, weights = problem.graph
+    targets = np.ceil(shares * int(loads.sum())).astype(np.int64)
+    ballast = 2 * targets.max() + 1 - targets
+    xadj = np.append(xadj, np.full(problem.k, xadj[-1]))
+    capacity = np.full(problem.k, max((problem.capacity + ballast).min(), 2 * targets.max() + 1))
+    return Split(Csr(xadj, adjncy, np.append(loads, ballast), weights), capacity)
