@@ -122,3 +122,8 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def all_are(weights: Array, value: ArrayLike) -> bool:
+    """The first few usually settle it, without a pass over all."""
+    return bool((weights[:1000] == value).all() and (weights == value).all())

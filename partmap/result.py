@@ -97,6 +97,12 @@ class Result(Report):
         Whether every block is within the balance bound.
     imbalance : float
         The least ε for which that would be so.
+    imbalances : tuple of float
+        The same for each vertex weight.
+    pieces : int
+        The connected components that are left when every cut edge is removed.
+    empty_blocks : int
+        The blocks without a vertex.
     cut : int or float
         The weight of the edges between blocks.
     cost : int or float or None
@@ -108,7 +114,9 @@ class Result(Report):
         For each vertex, the number of other blocks it touches: summed over all vertices, and over
         those of the block where that is largest.
     loads : ndarray
-        The weight of each block.
+        The weight of each block; a row, if vertices have several weights.
+    volume_cost : int or float or None
+        Given a machine: the total volume, with each copy priced by its distance.
     raw_assignment : ndarray or None
         The backend's or the method's answer before the last repair and refinement.
     default_order_cost : int or float or None
@@ -129,6 +137,11 @@ class Result(Report):
     total_volume: float
     max_volume: float
     loads: Array = field(repr=False)
+    # Results that were pickled without these fall back on the defaults.
+    imbalances: tuple[float, ...] = ()
+    pieces: int | None = None
+    empty_blocks: int | None = None
+    volume_cost: float | None = None
     raw_assignment: Array | None = field(default=None, repr=False)
     default_order_cost: float | None = None
     positions: Array | None = field(default=None, repr=False)

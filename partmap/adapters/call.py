@@ -3,75 +3,18 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from partmap.adapters.contract import Request
 from partmap.adapters.registry import Backend
+from partmap.adapters.split import Split
 from partmap.checks import Array, block_array
 from partmap.errors import BackendError, CapabilityError, InputError
-from partmap.graph import Csr
 
 _TYPICAL = 1000  # what the median becomes when weights are rescaled
-
-
-@dataclass(frozen=True)
-class Split:
-    """A graph to split into blocks of given capacities."""
-
-    graph: Csr
-    capacity: Array
-    shares: Array | None = None  # None if equal
-    fixed: Array | None = None
-    initial: Array | None = None
-    grid: tuple[str, tuple[int, ...]] | None = None
-    imbalance: float | None = None  # the user's own ε, if the capacities come straight from it
-
-    @property
-    def k(self) -> int:
-        return len(self.capacity)
-
-    @property
-    def pinned(self) -> Array | None:
-        return None if self.fixed is None else self.fixed >= 0
-
-    def slack(self) -> float:
-        """The ε that fits within every capacity."""
-        if self.imbalance is not None:
-            return self.imbalance
-        weight = max(1, int(self.graph.vertex_weights.sum()))
-        targets = -(-weight // self.k) if self.shares is None else np.ceil(self.shares * weight)
-        return max(0.0, float((self.capacity / np.maximum(targets, 1)).min()) - 1)
-
-    def needs(self) -> list[str]:
-        """The capabilities that a backend must have to take it as it is."""
-        parts = {
-            "fixed_vertices": self.fixed,
-            "target_weights": self.shares,
-            "improve": self.initial,
-            "grid_mapping": self.grid,
-        }
-        return [name for name, part in parts.items() if part is not None]
-
-
-def unless_equal(shares: Array) -> Array | None:
-    return None if np.ptp(shares) <= 1e-12 * shares.max() else shares / shares.sum()
-
-
-def trivial_answer(problem: Split) -> Array | None:
-    """An answer for what leaves a partitioner nothing to decide, and would upset some."""
-    n, k, weights = problem.graph.n, problem.k, problem.graph.edge_weights
-    if k > 1 and n > k and (weights[:1].any() or weights.any()):
-        return None
-    if problem.initial is not None:
-        blocks = problem.initial
-    else:
-        blocks = np.arange(n) if n <= k else np.arange(n) * k // n
-    if problem.fixed is not None:
-        blocks = np.where(problem.fixed >= 0, problem.fixed, blocks)
-    return blocks.astype(np.int32)
 
 
 def call_adapter(backend: Backend, problem: Split, seed: int, threads: int) -> tuple[Array, float]:
@@ -84,9 +27,12 @@ def call_adapter(backend: Backend, problem: Split, seed: int, threads: int) -> t
     answer = backend.adapter.partition(request)
     seconds = time.perf_counter() - start
     try:
-        return block_array(answer, "its answer", problem.graph.n, problem.k), seconds
+        blocks = block_array(answer, "its answer", problem.graph.n, problem.k)
     except InputError as error:
         raise BackendError(f"{backend} returned no partition: {error}") from None
+    if problem.fixed is not None and (problem.pinned & (blocks != problem.fixed)).any():
+        raise BackendError(f"{backend} moved a fixed vertex")
+    return blocks, seconds
 
 
 def make_request(problem: Split, bits: int, name: str) -> Request:
@@ -117,7 +63,18 @@ def make_request(problem: Split, bits: int, name: str) -> Request:
         fixed=problem.fixed,
         initial=problem.initial,
         grid=problem.grid,
+        extra_weights=None
+        if problem.extra is None
+        else _columns(problem.extra.loads, limit, integer),
+        vertex_sizes=None
+        if problem.sizes is None
+        else _columns(problem.sizes[:, None], limit // problem.k, integer)[:, 0],
     )
+
+
+def _columns(weights: Array, limit: int, integer: Any) -> Array:
+    scaled = [_integers(column, limit, integer, keep_below=limit) for column in weights.T]
+    return np.column_stack([np.ones(len(weights), integer) if c is None else c for c in scaled])
 
 
 def _integers(weights: Array, limit: int, integer: Any, keep_below: int) -> Array | None:

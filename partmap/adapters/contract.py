@@ -30,6 +30,10 @@ class Capabilities:
         It starts from `Request.initial`.
     grid_mapping : bool
         It maps onto the mesh or torus in `Request.grid`.
+    several_weights : bool
+        It balances `Request.extra_weights` too.
+    volume : bool
+        It minimizes the communication volume if there are `Request.vertex_sizes`.
     reproducible : bool
         On one thread, a seed decides the answer, whatever the process did before.
     integer_bits : int
@@ -41,6 +45,8 @@ class Capabilities:
     target_weights: bool = False
     improve: bool = False
     grid_mapping: bool = False
+    several_weights: bool = False
+    volume: bool = False
     reproducible: bool = False
     integer_bits: int = 32
 
@@ -69,6 +75,10 @@ class Request:
         A partition to improve.
     grid : tuple or None
         ``"mesh"`` or ``"torus"``, and its shape.
+    extra_weights : ndarray or None
+        Further weights to balance within `imbalance`: a row of integers for each vertex.
+    vertex_sizes : ndarray or None
+        If given, the objective is the communication volume with these sizes, and not the cut.
     config : str
         One of the adapter's `configs`.
     options : mapping
@@ -88,6 +98,8 @@ class Request:
     fixed: Array | None = None
     initial: Array | None = None
     grid: tuple[str, tuple[int, ...]] | None = None
+    extra_weights: Array | None = None
+    vertex_sizes: Array | None = None
     config: str = "default"
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
@@ -137,6 +149,9 @@ class Adapter:
         The names of the native options it passes through.
     reproducible_configs : mapping
         If it is not always reproducible: the config to use in place of each when that is asked.
+    rule_options : mapping
+        Native options that repair must not undo, and what each asks for: ``"connected"`` blocks,
+        or ``"edges"`` balanced as a second weight.
     capabilities : Capabilities
     """
 
@@ -145,6 +160,7 @@ class Adapter:
     configs: ClassVar[tuple[str, ...]] = ("default",)
     options: ClassVar[tuple[str, ...]] = ()
     reproducible_configs: ClassVar[Mapping[str, str]] = {}
+    rule_options: ClassVar[Mapping[str, str]] = {}
     capabilities: ClassVar[Capabilities] = Capabilities()
 
     def partition(self, request: Request) -> Any:

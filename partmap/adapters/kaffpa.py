@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class KaFFPa(Adapter):
     package = "kahip"
     configs = ("eco", *(mode for mode in MODES if mode != "eco"))
     options = ("perfectly_balance", "balance_edges")
+    rule_options: ClassVar = {"balance_edges": "edges"}
     capabilities = Capabilities(reproducible=True)
 
     def partition(self, request: Request) -> Any:

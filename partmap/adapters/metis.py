@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 from partmap.adapters import Adapter, Capabilities, Request
 from partmap.errors import InputError
@@ -16,6 +16,7 @@ class Metis(Adapter):
         "ccorder", "contig", "ctype", "iptype", "minconn", "ncuts", "niter", "no2hop", "objtype",
         "rtype", "ufactor",
     )  # fmt: skip
+    rule_options: ClassVar = {"contig": "connected"}
     capabilities = Capabilities(target_weights=True, reproducible=True, integer_bits=64)
 
     def partition(self, request: Request) -> Any:

@@ -27,6 +27,8 @@ _WORDS = {
     "target_weights": "take target weights",
     "improve": "improve a given partition",
     "grid_mapping": "map onto a mesh or torus",
+    "several_weights": "balance several weights",
+    "volume": "minimize the volume",
 }
 _registered: dict[str, Adapter] = {}
 
@@ -56,6 +58,10 @@ class Backend:
         for name in options or {}:
             one_of(name, f"{self.name} option", self.adapter.options or ["(it has none)"])
         return replace(self, options=dict(options or {}))
+
+    def rules(self) -> set[str]:
+        """The rules that its native options ask for."""
+        return {rule for name, rule in self.adapter.rule_options.items() if self.options.get(name)}
 
     def made_reproducible(self) -> Backend:
         if self.can("reproducible"):

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from partmap import exact
 from partmap.api.stamps import check_seed, stamped, warn_if_unbalanced
+from partmap.balance import Balance
 from partmap.checks import MAX_PES, Array, block_array, id_array
 from partmap.errors import InputError
-from partmap.graph import Graph, as_graph, subgraph, to_csr
-from partmap.metrics import exact
-from partmap.metrics.balance import Balance
+from partmap.graph import Graph, as_graph
+from partmap.graph.csr import to_csr
+from partmap.graph.derived import subgraph
 from partmap.metrics.coupling import count_pairs
 from partmap.metrics.quality import block_shares, score
 from partmap.result import RepartitionResult, Result
@@ -74,9 +76,9 @@ def extend(
         raise InputError("vertices must be distinct, and blocks must have one entry for each")
     csr, tools = to_csr(graph, balance.loads), Operators.choose(preset, backend)
     assignment = engine.run(tools.extend(csr, ids, held, balance.capacity, check_seed(seed)))
-    result, fixed = score(graph, assignment, balance), np.full(graph.num_vertices, -1)
+    result, fixed = score(graph, assignment, [balance]), np.full(graph.num_vertices, -1)
     fixed[ids] = held
-    warn_if_unbalanced(result, balance, fixed)
+    warn_if_unbalanced(result, [balance], fixed)
     settings = {"k": k, "imbalance": imbalance, "preset": preset, "backend": backend, "seed": seed}
     return stamped(result, engine, started, settings)
 
@@ -151,8 +153,8 @@ def repartition(
         csr = to_csr(graph, balance.loads)
         new = engine.run(tools.repartition(csr, old, balance.capacity, check_seed(seed)))
         new = _staying_names(matrix())[new]
-    result, moves = score(graph, new, balance), old != new
-    warn_if_unbalanced(result, balance)
+    result, moves = score(graph, new, [balance]), old != new
+    warn_if_unbalanced(result, [balance])
     migrated = RepartitionResult(
         **vars(result),
         migration_matrix=matrix(),

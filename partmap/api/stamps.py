@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import partmap
+from partmap.balance import TOO_UNEVEN, Balance
 from partmap.checks import Array, whole_number
 from partmap.errors import BalanceWarning
-from partmap.metrics.balance import Balance
 from partmap.result import Report, Result
 from partmap.scheduler.engine import Engine
 
@@ -33,15 +34,24 @@ def stamped(result: R, engine: Engine, started: float, settings: dict[str, Any])
 
 
 def warn_if_unbalanced(
-    result: Result, balance: Balance, fixed: Array | None = None, cause: str | None = None
+    result: Result,
+    balances: Sequence[Balance],
+    fixed: Array | None = None,
+    groups: Array | None = None,
+    cause: str = TOO_UNEVEN,
+    stacklevel: int = 3,
 ) -> None:
-    if not result.balanced:
-        warnings.warn(
-            f"the result is not balanced: its imbalance is {result.imbalance:.2%} and the bound "
-            f"{balance.imbalance:.2%}, because {cause or balance.obstacle(fixed)}",
-            BalanceWarning,
-            stacklevel=3,
-        )
+    """`cause` is given where no vertex, group or fixed set is too heavy by itself."""
+    for i, balance in enumerate([] if result.balanced else balances):
+        if not balance.measure(result.assignment)[2]:
+            what = f"the imbalance of weight {i}" if len(balances) > 1 else "its imbalance"
+            warnings.warn(
+                f"the result is not balanced: {what} is {result.imbalances[i]:.2%} and the bound "
+                f"{balance.imbalance:.2%}, because {balance.obstacle(fixed, groups) or cause}",
+                BalanceWarning,
+                stacklevel=stacklevel,
+            )
+            return
 
 
 @functools.cache

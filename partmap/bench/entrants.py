@@ -15,15 +15,17 @@ import numpy as np
 
 import partmap
 from partmap.adapters import registry
-from partmap.adapters.call import Split, make_request
+from partmap.adapters.call import make_request
+from partmap.adapters.split import Split
+from partmap.balance import Balance
 from partmap.bench.peers import PEERS
 from partmap.checks import Array, one_of
 from partmap.errors import BalanceWarning, CapabilityError, InputError
-from partmap.graph import Graph, to_csr
+from partmap.graph import Graph
+from partmap.graph.csr import to_csr
 from partmap.machine import Machine
-from partmap.metrics.balance import Balance
 from partmap.search.presets import PRESETS
-from partmap.strategies.methods import METHODS
+from partmap.strategies.catalogue import METHODS
 
 _SWITCHES = {"refine": {"refine": True}, "raw": {"refine": False, "repair": False}}
 _SET_BY_SWEEP = {"graph", "machine", "k", "imbalance", "threads", "seed", "executor", "progress"}

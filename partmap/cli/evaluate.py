@@ -21,7 +21,7 @@ def command(
     k: Annotated[
         int | None, option("The number of blocks, without a machine.", "-k", metavar="K")
     ] = None,
-    imbalance: o.Imbalance = 0.03,
+    imbalance: o.Imbalances = "0.03",
     target_weights: Annotated[str | None, option("Each block's share.", metavar="LIST")] = None,
     balance: o.Balance = "weight",
     bfs_roots: Annotated[
@@ -36,11 +36,12 @@ def command(
     machine, loaded = target.optional(), reading.read(graph)
     blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else k)
     shares, started = o.listed(target_weights, "--target-weights", float), time.perf_counter()
+    bound = o.imbalances(imbalance)
     result = pm.evaluate(
-        loaded, blocks, machine, k=k, imbalance=imbalance, target_weights=shares, balance=balance
+        loaded, blocks, machine, k=k, imbalance=bound, target_weights=shares, balance=balance
     )
     result = replace(result, seconds=time.perf_counter() - started)
-    rows = quality(result, machine, imbalance)
+    rows = quality(result, machine, bound)
     more: dict[str, Any] = {}
     if bfs_roots is not None:
         if machine is None:

@@ -7,23 +7,18 @@ from partmap.cli import options as o
 from partmap.cli.executors import open_executor
 from partmap.cli.files import Reading, Writing
 from partmap.cli.options import option
-from partmap.cli.printing import progress_bar, quality, report
+from partmap.cli.printing import quality, report
+from partmap.cli.solving import Solving
 from partmap.cli.target import Target
 
 
 def command(
     graph: o.GraphFile,
     target: Target,
+    solving: Solving,
     *,
-    imbalance: o.Imbalance = 0.03,
-    preset: Annotated[
-        str | None, option("fast, eco or strong. Default: eco, without --backend.", metavar="NAME")
-    ] = None,
     method: Annotated[
         str | None, option("multisection, placement, core-tree, som, block or hash.", metavar="M")
-    ] = None,
-    backend: Annotated[
-        str | None, option("NAME[:CONFIG], or a list with one for each level.", metavar="B")
     ] = None,
     parallel_backend: Annotated[
         str | None, option("The same, for splits with several threads.", metavar="B")
@@ -35,19 +30,12 @@ def command(
     refine: Annotated[
         bool | None, option("Refine against the cost at the end.", "--refine/--no-refine")
     ] = None,
-    balance: o.Balance = "weight",
     options: Annotated[
         list[str] | None,
         option(
             "tree_volume (core-tree); multilevel, steps (som).", "--option", metavar="NAME=VALUE"
         ),
     ] = None,
-    time_limit: o.TimeLimit = None,
-    timeout: o.Timeout = None,
-    threads: o.Threads = None,
-    seed: o.Seed = 0,
-    reproducible: o.Reproducible = False,
-    executor: o.Executor = None,
     writing: Writing,
     rankfile: Annotated[str | None, option("Write an Open MPI rankfile.", metavar="FILE")] = None,
     hostfile: Annotated[
@@ -58,7 +46,7 @@ def command(
     ] = None,
     reading: Reading,
 ) -> None:
-    """Map a graph onto a machine.
+    """Map a graph onto a machine. The default preset is eco, without --backend.
 
     Example: partmap map mesh.graph --hierarchy 4:8:6 --distance 1:10:100 -o mesh.map
     """
@@ -67,34 +55,24 @@ def command(
     from partmap.scheduler import workers
     from partmap.scheduler.budget import thread_budget
 
-    with open_executor(executor) as pool:
-        writing.check([graph, *target.files], rankfile, hostfile, trace)
+    with open_executor(solving.executor) as pool:
+        writing.check([graph, *target.files, *solving.files], rankfile, hostfile, trace)
         if method is None and pool is None:  # they load while the graph is read
-            workers.warm_up(thread_budget(threads))
+            workers.warm_up(thread_budget(solving.threads))
         machine, loaded = target.build(), reading.read(graph)
         if rankfile or hostfile:
             check_launchable(machine, loaded)
-        with progress_bar("mapping") as progress:
+        with solving.arguments(loaded, machine.num_pes, pool, "mapping") as shared:
             result = pm.map_graph(
                 loaded,
                 machine,
-                preset,
-                imbalance,
-                threads,
-                seed,
                 method=method,
-                backend=o.listed(backend, "--backend", str),
                 parallel_backend=o.listed(parallel_backend, "--parallel-backend", str),
                 scheduler=scheduler,
                 adaptive=not fixed_imbalance,
                 refine=refine,
-                balance=balance,
                 options=o.settings(options),
-                time_limit=time_limit,
-                timeout=timeout,
-                reproducible=reproducible,
-                executor=pool,
-                progress=progress,
+                **shared,
             )
     writing.write(result.assignment, loaded)
     for path, write in (rankfile, pm.write_rankfile), (hostfile, pm.write_hostfile):
@@ -103,4 +81,4 @@ def command(
     if trace:
         write_trace(trace, result.trace)
     output = "-" if "-" in (writing.output, rankfile, hostfile, trace) else None
-    report(result, quality(result, machine, imbalance), writing.as_json, output)
+    report(result, quality(result, machine, shared["imbalance"]), writing.as_json, output)

@@ -24,6 +24,9 @@ def argument(help: str, metavar: str) -> Any:
 GraphFile = Annotated[str, argument("A graph, matrix, mesh or traffic file; - is stdin.", "GRAPH")]
 AssignmentFile = Annotated[str, argument("Its partition or mapping.", "ASSIGNMENT")]
 Imbalance = Annotated[float, option("How far a block may be above its share.", metavar="EPS")]
+Imbalances = Annotated[
+    str, option("How far a block may be above its share; or a list, by weight.", metavar="EPS")
+]
 Threads = Annotated[
     int | None, option("The thread budget. Default: all that are allowed.", metavar="N")
 ]
@@ -56,6 +59,12 @@ def listed(text: str | None, flag: str, kind: Callable[[str], T]) -> list[T] | N
         except ValueError:
             raise InputError(f"{flag} takes a list such as 1,2 or 1*4,2*4, not {item!r}") from None
     return values
+
+
+def imbalances(text: str) -> Any:
+    """One number, or a list of several."""
+    values = listed(text, "--imbalance", float) or []
+    return values[0] if len(values) == 1 else values
 
 
 def settings(pairs: list[str] | None) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def show(rows: dict[str, str], *, to_stderr: bool = False) -> None:
         print(f"{name:<{width}}  {value}", file=sys.stderr if to_stderr else sys.stdout)
 
 
-def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: float) -> dict[str, str]:
+def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: Any) -> dict[str, str]:
     rows = (
         {"machine": f"{machine} ({machine.num_pes:,} PEs)"}
         if machine
@@ -58,7 +58,14 @@ def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: float)
         rows["cut by level"] = " : ".join(map(number, result.level_cuts)) + " (innermost first)"
     rows["volume"] = f"{number(result.total_volume)} in all, {number(result.max_volume)} at most"
     verdict = "balanced" if result.balanced else "NOT BALANCED"
-    return rows | {"imbalance": f"{result.imbalance:.2%}, bound {100 * imbalance:g}%: {verdict}"}
+    if result.volume_cost is not None:
+        rows["volume"] += f", {number(result.volume_cost)} priced by distance"
+    rows["pieces"], rows["empty blocks"] = f"{result.pieces:,}", f"{result.empty_blocks:,}"
+    each = " / ".join(f"{value:.2%}" for value in result.imbalances)
+    bounds = " / ".join(
+        f"{100 * b:g}%" for b in (imbalance if isinstance(imbalance, list) else [imbalance])
+    )
+    return rows | {"imbalance": f"{each}, bound {bounds}: {verdict}"}
 
 
 @contextlib.contextmanager

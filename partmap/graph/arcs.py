@@ -1,4 +1,4 @@
-"""Turn lists of arcs into sorted, symmetric CSR arrays.
+"""Sort lists of arcs that should be symmetric into CSR arrays, and name any flaw.
 
 An arc travels as one 64-bit key, tail above head, so that one sort does all the grouping.
 Weights of ``None`` stand for all ones.
@@ -15,24 +15,6 @@ from partmap.errors import InputError
 
 Adjacency = tuple[Array, Array, Array | None]
 """Offsets, neighbours and edge weights."""
-
-
-def from_directed(n: int, tails: Array, heads: Array, weights: Array | None) -> Adjacency:
-    """Add up repeats of an arc, then give each edge the larger weight of its two directions."""
-    tails, heads, weights = _without_loops(tails, heads, weights)
-    # The lowest bit tells an arc from the mirror image of its opposite.
-    keys = np.empty(2 * len(tails), np.int64)
-    _keys(tails, heads, keys[: len(tails)])
-    _keys(heads, tails, keys[len(tails) :])
-    keys[len(tails) :] |= 1
-    keys, weights = _add_repeats(*_sorted(keys, None if weights is None else np.tile(weights, 2)))
-    keys &= ~1
-    first = run_starts(keys)
-    if not first.all():
-        keys = keys[first]
-        if weights is not None:
-            weights = np.maximum.reduceat(weights, np.flatnonzero(first))
-    return _adjacency(n, keys, weights)
 
 
 def from_symmetric(
@@ -80,8 +62,8 @@ def _without_loops(
     return tails[keep], heads[keep], None if weights is None else weights[keep]
 
 
-def _keys(tails: Array, heads: Array, out: Array | None = None) -> Array:
-    keys = np.left_shift(tails, 31, dtype=np.int64, out=out)
+def _keys(tails: Array, heads: Array) -> Array:
+    keys = np.left_shift(tails, 31, dtype=np.int64)
     keys |= heads
     keys <<= 1
     return keys

@@ -41,6 +41,11 @@ def helper(function: F) -> F:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def subroutine(function: F) -> F:
+    """Compile a step that kernels rarely take, and that should not crowd their inner loops."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def step(function: F) -> F:
     """Paste a long helper into its one caller, so that it is optimized once and not twice."""
     return numba.njit(inline="always", **_OPTIONS)(function)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from partmap.checks import Array
@@ -38,3 +40,13 @@ def shuffle(state: Array, items: Array, start: int, stop: int) -> None:
     for i in range(start + 1, stop):
         j = start + below(state, i - start + 1)
         items[i], items[j] = items[j], items[i]
+
+
+@helper
+def accepts(state: Array, loss: float, temperature: float) -> bool:
+    """The Metropolis rule."""
+    if loss <= 0:
+        return True
+    # The cubic bounds exp from below, and refuses most offers without computing it.
+    chance, x = float(uniform(state)), loss / temperature
+    return chance * (1 + x * (1 + x * (0.5 + x / 6))) <= 1 and chance <= math.exp(-x)

@@ -26,6 +26,8 @@ CUT = Topology(UNIFORM, _NOWHERE, np.ones((1, 1)))
 
 
 def topology_of(machine: Machine) -> Topology:
+    if isinstance(machine, Tree) and machine.num_levels == 1 and machine.distances[0] > 0:
+        return CUT
     pes = np.arange(machine.num_pes)
     if len(pes) > _LARGEST_TABLE and isinstance(machine, Tree):
         domains = np.column_stack([machine.domains(i) for i in range(machine.num_levels)])

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from partmap import exact
+from partmap.balance import TOO_UNEVEN, Balance
 from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.graph.arcs import run_starts
-from partmap.metrics import exact
-from partmap.metrics.balance import Balance
-from partmap.metrics.quality import cut_arcs
+from partmap.kernels.graphs.borders import border_of
 from partmap.result import Report
 
 
@@ -75,7 +75,7 @@ def score_coupling(
     for i, (graph, blocks, (whole, own)) in enumerate(
         zip(graphs, assignments, bounds, strict=True)
     ):
-        arcs, tails = cut_arcs(graph, blocks)
+        arcs, tails, _ = border_of(graph, blocks)
         arcs, tails = arcs[once := tails < graph.adjncy[arcs]], tails[once]
         inside = arcs[marks[i][tails] & marks[i][graph.adjncy[arcs]]]
         used, parts = np.unique_inverse(blocks[marks[i]])
@@ -83,9 +83,8 @@ def score_coupling(
         _, imbalance, fits = whole.measure(blocks)
         _, excess, coupled_fits = coupled.measure(parts)
         if not fits:
-            failures.append(
-                f"graph {i} is {imbalance:.2%} over its share, because {whole.obstacle()}"
-            )
+            cause = whole.obstacle() or TOO_UNEVEN
+            failures.append(f"graph {i} is {imbalance:.2%} over its share, because {cause}")
         if own and not coupled_fits:
             cause = "its vertex weights are too uneven for its parts"
             failures.append(f"the interface of graph {i} is {excess:.2%} over, because {cause}")

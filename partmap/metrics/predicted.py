@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from partmap import exact
 from partmap.checks import Array, block_array, number_array, weight_array
 from partmap.cost_model import Aggregate, CostModel, Formula, Polynomial
 from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
 from partmap.graph.arcs import tails_of
-from partmap.metrics import exact
-from partmap.metrics.quality import cut_arcs
+from partmap.kernels.graphs.borders import border_of
 from partmap.result import Report
 
 
@@ -128,7 +128,7 @@ class Workload:
             _check_count(model.communication, self.edge_features, "edge")
 
     def predict(self, blocks: Array) -> Prediction:
-        arcs, tails = cut_arcs(self.graph, blocks)
+        arcs, tails, _ = border_of(self.graph, blocks)
         once = arcs[tails < self.graph.adjncy[arcs]]
         costs = self.computation(self.totals(blocks))
         pcc, central = float(costs.max()), 0.0

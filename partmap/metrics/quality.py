@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from partmap import exact
+from partmap.balance import Balance, balances_of
 from partmap.checks import MAX_PES, Array, block_array, share_array, whole_number
 from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
 from partmap.machine import Machine, Tree, as_machine
-from partmap.metrics import exact
-from partmap.metrics.balance import Balance, weights_to_balance
 from partmap.result import Result
 
 
@@ -22,7 +23,7 @@ def evaluate(
     machine: Machine | None = None,
     *,
     k: int | None = None,
-    imbalance: float = 0.03,
+    imbalance: float | Sequence[float] = 0.03,
     target_weights: ArrayLike | None = None,
     balance: str = "weight",
 ) -> Result:
@@ -37,8 +38,8 @@ def evaluate(
         Gives the cost J and the blocks' shares.
     k : int, optional
         Without a machine, the number of blocks. By default the largest block plus one.
-    imbalance : float
-        The ε that `Result.balanced` is judged by.
+    imbalance : float or sequence of float
+        The ε that `Result.balanced` is judged by, or one for each vertex weight.
     target_weights : array_like, optional
         Each block's share, if not equal or the machine's speeds.
     balance : {"weight", "degree"}
@@ -60,8 +61,7 @@ def evaluate(
     stop = MAX_PES if k is None else whole_number(k, "k", 1, MAX_PES)
     blocks = block_array(assignment, "assignment", graph.num_vertices, stop)
     shares = block_shares(k or int(blocks.max(initial=0)) + 1, target_weights)
-    bound = Balance(weights_to_balance(graph, balance), shares, imbalance)
-    return score(graph, blocks, bound, machine)
+    return score(graph, blocks, balances_of(graph, balance, shares, imbalance), machine)
 
 
 def block_shares(k: int, target_weights: ArrayLike | None) -> Array:
@@ -71,36 +71,48 @@ def block_shares(k: int, target_weights: ArrayLike | None) -> Array:
     return share_array(target_weights, "target_weights", k, zero=True)
 
 
-def cut_arcs(graph: Graph, blocks: Array) -> tuple[Array, Array]:
-    """The positions in `adjncy` of the arcs between blocks, and the vertices they leave."""
-    arcs = np.flatnonzero(np.repeat(blocks, graph.degrees) != blocks[graph.adjncy])
-    return arcs, np.searchsorted(graph.xadj, arcs, side="right") - 1
+def score(
+    graph: Graph, blocks: Array, balances: Sequence[Balance], machine: Machine | None = None
+) -> Result:
+    from partmap.kernels.graphs.borders import border_of, pieces_of  # they load Numba
 
-
-def score(graph: Graph, blocks: Array, balance: Balance, machine: Machine | None = None) -> Result:
-    from partmap.kernels.graphs.borders import border_of  # only now, because it loads Numba
-
-    arcs, here, there, reach = border_of(graph, blocks, balance.k)
-    volumes = exact.totals_by(blocks, exact.product(graph.vertex_sizes, reach), balance.k)
-    weights, cost, level_cuts = graph.edge_weights[arcs], None, None
-    if isinstance(machine, Tree):
-        at_level = exact.totals_by(machine.common_level(here, there), weights, machine.num_levels)
-        cost = 2 * exact.weighted_total(at_level, machine.distances)
-        level_cuts = tuple(exact.total(at_level[i:]) for i in range(machine.num_levels))
-    elif machine is not None:
-        cost = 2 * exact.weighted_total(weights, machine.distance(here, there))
-    loads, imbalance, balanced = balance.measure(blocks)
+    k, (arcs, tails, is_copy) = balances[0].k, border_of(graph, blocks)
+    here, there = blocks[tails], blocks[graph.adjncy[arcs]]
+    once, sizes = here < there, graph.vertex_sizes[tails[is_copy]]
+    volumes = exact.totals_by(here[is_copy], sizes, k)
+    weights, cost, level_cuts, volume_cost = graph.edge_weights[arcs[once]], None, None, None
+    if machine is not None:
+        half, level_cuts = _priced(machine, here[once], there[once], weights)
+        cost, volume_cost = 2 * half, _priced(machine, here[is_copy], there[is_copy], sizes)[0]
+    loads, imbalances, fits = zip(*(bound.measure(blocks) for bound in balances), strict=True)
     return Result(
         assignment=blocks,
         num_vertices=graph.num_vertices,
         num_edges=graph.num_edges,
-        num_blocks=balance.k,
-        balanced=balanced,
-        imbalance=imbalance,
+        num_blocks=k,
+        balanced=all(fits),
+        imbalance=max(imbalances),
+        imbalances=imbalances,
+        pieces=pieces_of(graph, blocks)[0],
+        empty_blocks=k - int(np.count_nonzero(np.bincount(blocks))),
         cut=exact.total(weights),
         cost=cost,
         level_cuts=level_cuts,
         total_volume=exact.total(volumes),
         max_volume=exact.total(volumes[[volumes.argmax()]]),
-        loads=loads,
+        volume_cost=volume_cost,
+        loads=np.column_stack(loads)
+        if len(loads) > 1 and graph.vertex_weights.ndim > 1
+        else loads[0],
     )
+
+
+def _priced(
+    machine: Machine, here: Array, there: Array, weights: Array
+) -> tuple[float, tuple[float, ...] | None]:
+    """Weight times distance, and on a tree the weight that crosses each level."""
+    if not isinstance(machine, Tree):
+        return exact.weighted_total(weights, machine.distance(here, there)), None
+    at_level = exact.totals_by(machine.common_level(here, there), weights, machine.num_levels)
+    crossing = tuple(exact.total(at_level[i:]) for i in range(machine.num_levels))
+    return exact.weighted_total(at_level, machine.distances), crossing

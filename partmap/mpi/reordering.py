@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from partmap.checks import Array, id_array, weight_array
 from partmap.errors import BackendError, InputError, PartmapError, import_extra
-from partmap.graph import from_messages
+from partmap.graph.derived import from_messages
 from partmap.machine import Machine
 
 

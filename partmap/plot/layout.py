@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph import Csr, Graph, to_csr
+from partmap.graph import Graph
+from partmap.graph.csr import Csr, to_csr
 from partmap.kernels.graphs.coarsen import heavy_edge_levels
 from partmap.kernels.graphs.subgraphs import induced
 

@@ -12,8 +12,9 @@ from partmap.checks import Array
 from partmap.errors import InputError, import_extra
 from partmap.graph import as_graph
 from partmap.graph.arcs import tails_of
+from partmap.kernels.graphs.borders import border_of
 from partmap.machine import Machine, Tree
-from partmap.metrics.quality import block_shares, cut_arcs, evaluate
+from partmap.metrics.quality import block_shares, evaluate
 from partmap.plot.canvas import axes, literal
 from partmap.plot.layout import layout
 from partmap.result import Report, TaskRecord
@@ -81,7 +82,7 @@ def traffic(graph: Any, assignment: Any, machine: Machine | None = None, *, ax: 
     """
     graph, ax = as_graph(graph), axes(ax, 6.4, 5.4)
     result = evaluate(graph, getattr(assignment, "assignment", assignment), machine)
-    (arcs, tails), k = cut_arcs(graph, result.assignment), result.num_blocks
+    (arcs, tails, _), k = border_of(graph, result.assignment), result.num_blocks
     ends, box = (result.assignment[tails], result.assignment[graph.adjncy[arcs]]), (-0.5, k - 0.5)
     weights = graph.edge_weights[arcs].astype(float)
     matrix = np.histogram2d(*ends, min(k, _MOST_CELLS), [box, box], weights=weights)[0]

@@ -6,9 +6,10 @@ import threading
 from dataclasses import dataclass, replace
 
 from partmap.adapters import registry
-from partmap.adapters.call import Split, call_adapter, trivial_answer
+from partmap.adapters.call import call_adapter
 from partmap.adapters.contract import Capabilities
 from partmap.adapters.registry import Backend
+from partmap.adapters.split import Split, trivial_answer
 from partmap.checks import Array
 from partmap.errors import PartmapError
 from partmap.scheduler import workers

@@ -11,14 +11,15 @@ from functools import partial
 
 import numpy as np
 
-from partmap.adapters.call import Split, unless_equal
+from partmap.adapters.split import Split, unless_equal
 from partmap.checks import Array
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import split
 from partmap.scheduler.task import Job, Task
+from partmap.search.levels import Level
 from partmap.search.presets import Effort
 from partmap.search.race import Search
-from partmap.search.refiner import Candidate, Level, Refiner
+from partmap.search.refiner import Candidate, Refiner
 from partmap.search.seeds import derive
 from partmap.search.solvers import TINY
 
@@ -27,7 +28,12 @@ _MANY_BLOCKS = 64  # past which a direct split is too slow to try more than once
 
 
 def suits(problem: Split) -> bool:
-    return problem.k > 3 and problem.graph.n < _SMALL_BLOCK * problem.k
+    return (
+        problem.fixed is None
+        and problem.extra is None
+        and problem.k > 3
+        and problem.graph.n < _SMALL_BLOCK * problem.k
+    )
 
 
 def halved_or_direct(search: Search, problem: Split, seed: int) -> Job[Array]:
@@ -37,7 +43,7 @@ def halved_or_direct(search: Search, problem: Split, seed: int) -> Job[Array]:
     both = yield [_halved(search, problem.graph, problem.capacity, seed), direct.job(problem, seed)]
     refiner = Refiner(problem.capacity, sweeps=search.effort.sweeps)
     finest = Level(problem.graph, None)
-    calls = [partial(refiner.v_cycle, finest, refiner.judge(problem.graph, b), seed) for b in both]
+    calls = [partial(refiner.v_cycle, finest, refiner.judge(finest, b), seed) for b in both]
     results = yield [Task(call, problem.graph.n, "refine", search.level) for call in calls]
     return min(results, key=Candidate.rank).blocks
 

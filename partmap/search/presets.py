@@ -38,6 +38,8 @@ class Preset:
     placement: Effort  # for the one split of a machine that is no tree
     final: Polish  # after these
     thorough: Polish  # for a mapping from elsewhere
+    connecting: int = 30  # sweeps, after stray pieces have been handed to their neighbours
+    volume: int = 100  # sweeps on the true volume
 
     def effort(self, share: float) -> Effort:
         return self.major if share >= 0.4 else self.minor if share >= 0.1 else self.slight

@@ -8,13 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from partmap.adapters.call import Split
+from partmap.adapters.split import Split
 from partmap.checks import Array
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 from partmap.kernels.topology import CUT, Topology
 from partmap.scheduler.task import Job, Task, single
+from partmap.search.levels import Level, coarsen_to
 from partmap.search.presets import Effort
-from partmap.search.refiner import Candidate, Level, Refiner, coarsen_to
+from partmap.search.refiner import Candidate, Refiner
 from partmap.search.seeds import derive
 from partmap.search.solvers import TINY, Solver
 
@@ -50,7 +51,7 @@ class Search:
             for i in range(self.effort.starts)
         ]
         rng = np.random.default_rng(seed)
-        combine = partial(refiner.v_cycle, Level(problem.graph, problem.fixed))
+        combine = partial(refiner.v_cycle, finest(problem))
         for generation, width in enumerate(self.effort.generations):
             population.sort(key=Candidate.rank)
             if population[0].rank() == (0, 0):
@@ -60,7 +61,7 @@ class Search:
             calls = []
             for i, leader in enumerate(population[:width]):
                 others = population[:i] + population[i + 1 :]
-                mate = others[int(rng.random() ** 2 * len(others))] if others else None
+                mate = others[int(rng.random() ** 2 * len(others))].blocks if others else None
                 calls.append(partial(combine, leader, derive(seed, generation, i), mate))
             population[:width] = yield [self._task(call, problem, "combine") for call in calls]
         return min(population, key=Candidate.rank)
@@ -74,25 +75,30 @@ class Search:
         while len(field) > 1 and len(levels) > 1:
             level = levels.pop()
             field = [refiner.polish(level, blocks, rng, finest=False) for blocks in field]
-            field.sort(key=lambda blocks: refiner.judge(level.graph, blocks).cost)
+            field.sort(key=lambda blocks: refiner.judge(level, blocks).cost)
             field = [blocks[level.clusters] for blocks in field[: -(-len(field) // 3)]]
         results = [refiner.uncoarsen(levels, blocks, rng) for blocks in field]
         if len(levels) == 1 and problem.graph.n <= TINY:  # annealing may lose an optimum
-            results += [refiner.judge(problem.graph, blocks) for blocks in field]
+            results += [refiner.judge(levels[0], blocks) for blocks in field]
         return min(results, key=Candidate.rank)
 
     def _solver(self, turn: int) -> Solver:
-        return self.solvers[turn % len(self.solvers)]
+        # With little slack, k-way METIS scatters vertices that only annealing gathers again.
+        return self.solvers[(turn if self.effort.sweeps else -1 - turn) % len(self.solvers)]
 
     def _task(self, call: Callable[[], object], problem: Split, label: str) -> Task:
         return Task(call, problem.graph.n, label, self.level, problem.slack())
 
 
+def finest(problem: Split) -> Level:
+    return Level(problem.graph, problem.fixed, extra=problem.extra)
+
+
 def _coarsen(problem: Split, size: int, rng: np.random.Generator) -> list[Level]:
     graph = problem.graph
     limit = max(2, 4 * int(graph.vertex_weights.sum()) // max(1, size))
-    finest, labels = Level(graph, problem.fixed), np.zeros(graph.n, np.int32)
-    return coarsen_to(finest, labels, 2 * size, limit, rng, boxes=_is_regular(graph))
+    labels = np.zeros(graph.n, np.int32)
+    return coarsen_to(finest(problem), labels, 2 * size, limit, rng, boxes=_is_regular(graph))
 
 
 def _is_regular(graph: Csr) -> bool:
@@ -101,4 +107,4 @@ def _is_regular(graph: Csr) -> bool:
 
 
 def _on(problem: Split, level: Level) -> Split:
-    return replace(problem, graph=level.graph, fixed=level.fixed)
+    return replace(problem, graph=level.graph, fixed=level.fixed, extra=level.extra)

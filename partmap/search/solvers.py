@@ -8,13 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from partmap.adapters import registry
-from partmap.adapters.call import Split, trivial_answer
 from partmap.adapters.registry import Backend
+from partmap.adapters.split import Split, trivial_answer
 from partmap.checks import Array
-from partmap.graph import Csr
+from partmap.graph.csr import Csr, Extra
 from partmap.kernels.graphs.subgraphs import contract
 from partmap.scheduler.native import run_backend
+from partmap.search.levels import Level
+from partmap.search.refiner import Refiner
 
+_MIXED_UNITS = 2**40
 TINY = 256  # vertices, on which a backend is quicker than the call to it
 Solver = Callable[[Split, int], Array]
 """Gives blocks for a problem and a seed. Its ``str`` names it in the trace."""
@@ -52,7 +55,9 @@ def solve(
     """An assignment that keeps fixed vertices fixed. It may still need balancing."""
     if (blocks := trivial_answer(problem)) is not None:
         return blocks
-    if problem.fixed is not None and not backend.can("fixed_vertices"):
+    if problem.extra is not None and not backend.can("several_weights"):
+        blocks = _by_pieces(backend, problem, problem.extra, seed, threads, timeout)
+    elif problem.fixed is not None and not backend.can("fixed_vertices"):
         merged, clusters = _merge_fixed(problem, problem.fixed)
         blocks = solve(backend, merged, seed, threads, timeout)[clusters]
         blocks = _renamed(blocks, problem.fixed, problem.k)
@@ -60,9 +65,27 @@ def solve(
         n, k = problem.graph.n, problem.k
         blocks = solve(backend, _with_ballast(problem, problem.shares), seed, threads, timeout)
         blocks = _renamed(blocks, np.append(np.full(n, -1), np.arange(k)), k)[:n]
+        blocks = Refiner(problem.capacity).repair(Level(problem.graph), blocks)
     else:
         blocks = run_backend(backend, problem, seed, threads, timeout)
     return blocks if problem.fixed is None else np.where(problem.fixed >= 0, problem.fixed, blocks)
+
+
+def _by_pieces(
+    backend: Backend, problem: Split, extra: Extra, seed: int, threads: int, timeout: float | None
+) -> Array:
+    """Split by the sum of all weights, then trade small clusters until each is balanced."""
+    loads = np.column_stack([problem.graph.vertex_weights, extra.loads])
+    mixed = np.rint(loads @ (_MIXED_UNITS / loads.sum(axis=0).clip(1))).astype(np.int64)
+    shares = np.full(problem.k, 1 / problem.k) if problem.shares is None else problem.shares
+    capacity = np.ceil(shares * mixed.sum() * (1 + problem.slack())).astype(np.int64)
+    graph = problem.graph._replace(vertex_weights=mixed)
+    plain = replace(problem, graph=graph, capacity=capacity, extra=None)
+    blocks, level = (
+        solve(backend, plain, seed, threads, timeout),
+        Level(problem.graph, problem.fixed, extra=extra),
+    )
+    return Refiner(problem.capacity, sweeps=20).cycle(level, blocks.astype(np.int32), seed).blocks
 
 
 def _merge_fixed(problem: Split, fixed: Array) -> tuple[Split, Array]:
@@ -72,7 +95,10 @@ def _merge_fixed(problem: Split, fixed: Array) -> tuple[Split, Array]:
     used[names] = 1
     clusters = (np.cumsum(used, dtype=np.int32) - 1)[names]
     graph = contract(problem.graph, clusters, int(used.sum()))
-    return replace(problem, graph=graph, fixed=None), clusters
+    extra = problem.extra and problem.extra.merged(clusters, graph.n)
+    return replace(
+        problem, graph=graph, fixed=None, extra=extra, sizes=None, initial=None
+    ), clusters
 
 
 def _renamed(blocks: Array, wanted: Array, k: int) -> Array:

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from partmap.adapters import registry
-from partmap.adapters.call import Split, unless_equal
+from partmap.adapters.split import Split
 from partmap.checks import Array
 from partmap.kernels.graphs.subgraphs import contract
 from partmap.kernels.topology import Topology
 from partmap.machine import Grid
 from partmap.scheduler.task import Job
 from partmap.search.instance import Draft, Instance
+from partmap.search.levels import Level
+from partmap.search.plan import Plan
 from partmap.search.polish import nearby_steps, permute
 from partmap.search.presets import PRESETS
 from partmap.search.race import Search
@@ -25,22 +27,17 @@ from partmap.search.solvers import Run, Solver, default_runs
 _SWEEPS, _HEAT = 100, 0.3
 
 
-def placement(instance: Instance, seed: int) -> Job[Draft]:
-    machine, balance = instance.machine, instance.balance
-    problem = Split(instance.graph, balance.capacity, unless_equal(balance.shares))
-    runs = (
-        [Run(instance.serial[0], instance.timeout)]
-        if instance.serial
-        else default_runs(instance.timeout)
-    )
+def placement(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
+    machine, problem = instance.machine, instance.split
+    runs = [Run(plan.serial[0], plan.timeout)] if plan.serial else default_runs(plan.timeout)
     solvers: list[Solver] = [
         PlaceBlocks(run, instance.topology, nearby_steps(machine)) for run in runs
     ]
-    if isinstance(machine, Grid) and problem.shares is None:
-        mappers = instance.serial or list(registry.usable(["grid_mapping"]))[:1]
+    if isinstance(machine, Grid) and problem.shares is None and problem.extra is None:
+        mappers = plan.serial or list(registry.usable(["grid_mapping"]))[:1]
         grid = machine.kind, machine.shape
-        solvers[:0] = [Run(b, instance.timeout, grid) for b in mappers if b.can("grid_mapping")]
-    effort = (instance.preset or PRESETS["fast"]).placement
+        solvers[:0] = [Run(b, plan.timeout, grid) for b in mappers if b.can("grid_mapping")]
+    effort = (plan.preset or PRESETS["fast"]).placement
     return Draft((yield from Search(effort, solvers, -1, instance.topology).job(problem, seed)))
 
 
@@ -57,7 +54,10 @@ class PlaceBlocks:
         # A block goes only where the PE is as large as the one it was cut for.
         quotient = contract(problem.graph, blocks, problem.k)._replace(vertex_weights=capacity)
         pes = np.arange(problem.k, dtype=np.int32)
-        pes = permute(quotient, self.topology, pes, capacity, self.steps, _SWEEPS, _HEAT, seed)
+        held = None if problem.fixed is None else np.where(np.isin(pes, problem.fixed), pes, -1)
+        pes = permute(
+            Level(quotient, held), self.topology, pes, capacity, self.steps, _SWEEPS, _HEAT, seed
+        )
         return pes[blocks]
 
     def __str__(self) -> str:

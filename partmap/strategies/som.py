@@ -9,23 +9,24 @@ import numpy as np
 
 from partmap.checks import Array, whole_number
 from partmap.errors import CapabilityError, InputError
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 from partmap.kernels.graphs.coarsen import heavy_edge_levels
 from partmap.kernels.methods.kohonen import train
 from partmap.machine import Grid
 from partmap.scheduler.task import Job, Task, single
 from partmap.search.instance import Draft, Instance
+from partmap.search.plan import Plan
 
 _PLAIN_STEPS = 10_000
 _COARSEST_STEPS, _FINER_STEPS = 10, 0.5  # for each vertex of a level
 _RATES, _FINER_RATES, _FINER_RADIUS = (0.8, 0.2), (0.3, 0.1), 4
 
 
-def som(instance: Instance, seed: int) -> Job[Draft]:
+def som(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
     assert isinstance(instance.machine, Grid)
     if sum(side > 1 for side in instance.machine.shape) > 3:
         raise CapabilityError("the method som takes at most three dimensions; placement takes any")
-    steps, multilevel = instance.options.get("steps"), instance.options.get("multilevel", True)
+    steps, multilevel = plan.options.get("steps"), plan.options.get("multilevel", True)
     if not isinstance(multilevel, bool):
         raise InputError(f"multilevel must be true or false, not {multilevel!r}")
     steps = None if steps is None else whole_number(steps, "steps", 1, 10**8)

@@ -11,7 +11,9 @@ from support import BACKENDS, cut, graphs, greedy_fits, is_balanced, needs_backe
 
 import partmap as pm
 from partmap.adapters import Adapter, kaffpa, registry, scotch_library
-from partmap.adapters.call import Split, make_request
+from partmap.adapters.call import make_request
+from partmap.adapters.split import Split
+from partmap.graph.csr import to_csr
 
 GRID = pm.generate.grid([30, 30])
 CONFIGS = [
@@ -78,7 +80,7 @@ def test_native_options_reach_the_backend():
 @needs_backend("kaffpa")
 def test_kaffpa_works_without_its_c_library(monkeypatch):
     monkeypatch.setattr(kaffpa, "library", lambda: None)
-    request = make_request(Split(pm.graph.to_csr(GRID), np.full(4, 231)), 32, "kaffpa")
+    request = make_request(Split(to_csr(GRID), np.full(4, 231)), 32, "kaffpa")
     blocks = kaffpa.KaFFPa().partition(type(request)(**vars(request) | {"config": "eco"}))
     assert cut(GRID, blocks) < 100
 

@@ -40,7 +40,12 @@ def check_promise(graph, machine, imbalance, **settings):
     speeds, weights = machine.speeds.tolist(), graph.vertex_weights.tolist()
     assert result.balanced == is_balanced(graph, result.assignment, speeds, imbalance)
     assert [w.category for w in caught] == ([] if result.balanced else [pm.BalanceWarning])
-    assert result.balanced or not greedy_fits(weights, speeds, imbalance)
+    if not result.balanced and greedy_fits(weights, speeds, imbalance):
+        # Only the rule against empty blocks outranks the promise, where a PE is too slow for it.
+        assert len(set(speeds)) > 1
+        assert pm.map_graph(
+            graph, machine, imbalance=imbalance, allow_empty=True, **settings
+        ).balanced
 
 
 @pytest.mark.parametrize("machine", MACHINES, ids=str)

@@ -79,8 +79,7 @@ def test_metis_with_everything():
     graph = pm.read_graph(write("g.graph", text))
     assert edges(graph) == {(0, 1): 7, (1, 2): 0.5}
     assert graph.vertex_weights.tolist() == [[1, 2], [3, 4], [5, 6], [0, 0]]
-    with pytest.raises(pm.InputError, match="--weight-column"):
-        pm.partition(graph, 2)
+    assert len(pm.partition(graph, 1).imbalances) == 2
     assert pm.evaluate(pm.read_graph("g.graph", weight_column=1), [0, 1, 1, 1]).total_volume == 11
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import cost, cut, edges, graphs, is_balanced, tree_distance
 
 import partmap as pm
+from partmap.graph.csr import to_csr
 from partmap.kernels.graphs.subgraphs import cost_of
 from partmap.kernels.topology import topology_of
 
@@ -45,7 +46,7 @@ def test_an_uneven_tree():
 def test_kernels_know_the_distances_of_machines_too_large_for_a_table(machine):
     graph = pm.generate.delaunay(300)
     pes = np.random.default_rng(0).integers(machine.num_pes, size=300, dtype=np.int32)
-    half = cost_of(pm.graph.to_csr(graph), topology_of(machine), pes)
+    half = cost_of(to_csr(graph), topology_of(machine), pes)
     assert 2 * half == pm.evaluate(graph, pes, machine).cost
 
 

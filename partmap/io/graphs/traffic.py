@@ -10,7 +10,8 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.errors import InputError
-from partmap.graph import Graph, from_messages
+from partmap.graph import Graph
+from partmap.graph.derived import from_messages
 from partmap.io.text.rows import NUMBER
 from partmap.io.text.source import COMPRESSIONS, Source
 from partmap.io.text.table import Table

@@ -1,4 +1,4 @@
-"""Find the edges that a partition cuts."""
+"""Find the edges that a partition cuts, and the pieces that it leaves."""
 
 from __future__ import annotations
 
@@ -6,37 +6,72 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partmap.checks import Array
+from partmap.checks import Array, read_only
 from partmap.graph import Graph
-from partmap.kernels.jit import kernel
+from partmap.graph.csr import Csr
+from partmap.kernels.jit import helper, kernel, wide
 
 
 class Border(NamedTuple):
-    arcs: Array  # of each cut edge, the position in `adjncy` at its end in the lower block
-    here: Array  # that block
-    there: Array  # the higher one
-    reach: Array  # for each vertex, how many other blocks it touches
+    """The arcs between blocks, in the order of `adjncy`."""
+
+    arcs: Array
+    tails: Array
+    is_copy: Array  # whether it is its tail's first arc into that block
 
 
-def border_of(graph: Graph, blocks: Array, k: int) -> Border:
-    most = graph.num_edges + 1  # only the pages that are written take memory
-    ends = np.empty(most, np.int32), np.empty(most, np.int32)
-    found = Border(np.empty(most, np.int64), *ends, np.empty(len(blocks), np.int64))
-    count = _survey(graph.xadj, graph.adjncy, blocks.astype(np.int32), np.full(k, -1), found)
-    return Border(found.arcs[:count], found.here[:count], found.there[:count], found.reach)
+def border_of(graph: Graph, blocks: Array) -> Border:
+    most = len(graph.adjncy) + 1  # only the pages that are written take memory
+    found = Border(np.empty(most, np.int64), np.empty(most, np.int32), np.empty(most, np.bool_))
+    marks = np.full(int(blocks.max(initial=0)) + 1, -1, np.int32)
+    count = _survey(graph.xadj, graph.adjncy, blocks.astype(np.int32), marks, found)
+    return Border(*(column[:count] for column in found))
+
+
+def pieces_of(graph: Graph | Csr, blocks: Array) -> tuple[int, Array]:
+    """Count the connected pieces of all blocks, and give each vertex the first of its piece."""
+    roots = np.arange(len(blocks), dtype=np.int32)
+    arrays = read_only(graph.xadj), read_only(graph.adjncy), blocks.astype(np.int32)
+    return _join(*arrays, roots), roots
+
+
+def components_of(graph: Csr) -> Array:
+    return pieces_of(graph, np.zeros(graph.n, np.int32))[1]
 
 
 @kernel
 def _survey(xadj: Array, adjncy: Array, blocks: Array, marks: Array, found: Border) -> int:
     count = 0
     for v in range(len(blocks)):
-        here, reach = blocks[v], 0
-        marks[here] = v
         for e in range(xadj[v], xadj[v + 1]):
             there = blocks[adjncy[e]]
-            reach += marks[there] != v
-            marks[there] = v
-            found.arcs[count], found.here[count], found.there[count] = e, here, there
-            count += here < there
-        found.reach[v] = reach
+            if there != blocks[v]:
+                found.arcs[count], found.tails[count] = e, v
+                found.is_copy[count], marks[there] = marks[there] != v, v
+                count += 1
+    return count
+
+
+@helper
+def _root(roots: Array, v: int) -> int:
+    while roots[v] != v:
+        roots[v] = roots[roots[v]]
+        v = wide(roots[v])
+    return v
+
+
+@kernel
+def _join(xadj: Array, adjncy: Array, blocks: Array, roots: Array) -> int:
+    count = len(blocks)
+    for v in range(len(blocks)):
+        own = v
+        for e in range(xadj[v], xadj[v + 1]):
+            u = wide(adjncy[e])
+            if u < v and blocks[u] == blocks[v] and roots[u] != own:
+                other = _root(roots, u)
+                count -= other != own
+                own, higher = (own, other) if own < other else (other, own)
+                roots[higher] = own
+    for v in range(len(blocks)):
+        roots[v] = roots[roots[v]]
     return count

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 from partmap.kernels import rng as random
 from partmap.kernels.graphs.subgraphs import contract
 from partmap.kernels.jit import helper, kernel, wide

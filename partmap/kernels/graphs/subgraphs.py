@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph import Csr
 from partmap.graph.arcs import tails_of
+from partmap.graph.csr import Csr
 from partmap.kernels.jit import kernel, wide
 from partmap.kernels.topology import Topology, distance
 
@@ -39,6 +39,16 @@ def split(graph: Csr, blocks: Array, k: int) -> list[tuple[Array, Csr]]:
         )
         parts.append((members[first:stop], part))
     return parts
+
+
+def reordered(graph: Csr, order: Array) -> tuple[Csr, Array]:
+    """The graph with its vertices in this order, and the new number of each."""
+    images, out = np.empty(graph.n, np.int32), _empty(graph.n, len(graph.adjncy))
+    images[order] = np.arange(graph.n)
+    if equal := graph.has_equal_edges:
+        out = out._replace(edge_weights=graph.edge_weights)
+    _reorder(graph, order, images, out, not equal)
+    return out, images
 
 
 def induced(graph: Csr, keep: Array) -> tuple[Array, Csr]:
@@ -118,6 +128,23 @@ def _split(
                     out.edge_weights[arcs] = weights[e]
                 arcs += 1
         out.xadj[i + 1], out.vertex_weights[i] = arcs, loads[v]
+
+
+@kernel
+def _reorder(graph: Csr, order: Array, images: Array, out: Csr, weighted: bool) -> None:
+    """Rows are written in turn as the heads of others, which leaves each sorted."""
+    xadj, adjncy, loads, weights = graph
+    for i in range(len(order)):
+        out.vertex_weights[i] = loads[order[i]]
+        if i + 1 < len(order):
+            out.xadj[i + 2] = out.xadj[i + 1] + xadj[order[i] + 1] - xadj[order[i]]
+    for i in range(len(order)):
+        for e in range(xadj[order[i]], xadj[order[i] + 1]):
+            row = images[adjncy[e]] + 1
+            out.adjncy[out.xadj[row]] = i
+            if weighted:
+                out.edge_weights[out.xadj[row]] = weights[e]
+            out.xadj[row] += 1
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 
 from partmap import cancel
 from partmap.checks import Array
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 from partmap.kernels import rng as random
 from partmap.kernels.jit import helper, kernel, step, wide
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 from partmap.kernels import rng as random
 from partmap.kernels.jit import helper, kernel, step, wide
 from partmap.kernels.methods.formulas import Formulas, evaluate

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 from partmap.kernels.jit import kernel
 
 

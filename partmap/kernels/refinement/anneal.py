@@ -14,8 +14,16 @@ import numpy as np
 from partmap import cancel
 from partmap.checks import Array
 from partmap.kernels import rng as random
-from partmap.kernels.jit import helper, kernel, step, wide
-from partmap.kernels.refinement.moves import State, cost_at, is_inside, may_enter, move
+from partmap.kernels.jit import kernel, step, wide
+from partmap.kernels.refinement.moves import (
+    State,
+    cost_at,
+    crowding,
+    is_inside,
+    may_enter,
+    may_leave,
+    move,
+)
 from partmap.kernels.topology import UNIFORM, distance
 
 # Temperatures, in units of a border vertex's edge weight. From about 0.4 on, borders melt.
@@ -31,10 +39,7 @@ def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
     if strength == 0:
         return
     temperatures = np.linspace(_HOT, _COLD, sweeps) * strength
-    block = float(state.graph.vertex_weights.sum()) / len(state.room)
-    give = max(1.0, min(_GIVE_VERTICES * load, _GIVE_SHARE * block))
-    stiffness = np.geomspace(0.1, 1, sweeps) * strength / give**2
-    seed = random.new_state(rng)
+    stiffness, seed = stiffening(state, load, sweeps) * strength, random.new_state(rng)
     # Moves are dear in a dense graph, so there the schedule skips ahead to keep within its work.
     work, done = _ARCS_AN_OFFER * int(state.counts[0]) + 5000, state.counts[2]
     batch, at = max(4, 2_000_000 // int(state.counts[0])), 0  # short calls let Ctrl-C through
@@ -42,6 +47,13 @@ def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
         cancel.check()
         _sweeps(state, temperatures[at : at + batch], stiffness[at : at + batch], work, seed)
         at = max(at + batch, min(sweeps - 1, (state.counts[2] - done) // work))
+
+
+def stiffening(state: State, load: float, sweeps: int) -> Array:
+    """The price of a squared excess in each sweep, where a typical vertex has this `load`."""
+    block = float(state.graph.vertex_weights.sum()) / len(state.room)
+    give = max(1.0, min(_GIVE_VERTICES * load, _GIVE_SHARE * block))
+    return 10 ** np.linspace(-1, 0, sweeps) / give**2
 
 
 @kernel
@@ -59,11 +71,6 @@ def _typical_border_vertex(state: State) -> tuple[float, float]:
             load += state.graph.vertex_weights[v]
             count += 1
     return (math.exp(log_strength / count), load / count) if count else (0.0, 0.0)
-
-
-@helper
-def _excess(room: int) -> float:
-    return float(room) * float(room) if room < 0 else 0.0
 
 
 @step
@@ -88,17 +95,9 @@ def _offer(state: State, v: int, temperature: float, stiffness: float, seed: Arr
         # Each border anneals at the scale of its own distance, so near and far ones cool together.
         loss = cost_at(state, v, target) - cost_at(state, v, source)
         loss /= distance(state.topology, source, target) + 1e-30
-    load, here, there = state.graph.vertex_weights[v], state.room[source], state.room[target]
-    loss += stiffness * (
-        _excess(there - load) - _excess(there) + _excess(here + load) - _excess(here)
-    )
-    if loss > 0:
-        loss /= temperature
-        # The cubic bounds exp from below, and refuses most offers without computing it.
-        chance = random.uniform(seed)
-        if chance * (1 + loss * (1 + loss * (0.5 + loss / 6))) > 1 or chance > math.exp(-loss):
-            return
-    move(state, v, target)
+    loss += stiffness * crowding(state, v, target)
+    if random.accepts(seed, loss, temperature) and may_leave(state, v):
+        move(state, v, target)
 
 
 @kernel

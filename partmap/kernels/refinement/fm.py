@@ -9,7 +9,7 @@ from partmap.checks import Array
 from partmap.kernels import rng as random
 from partmap.kernels.heap import Heap, clear, new_heap, pop, push
 from partmap.kernels.jit import helper, kernel, step, wide
-from partmap.kernels.refinement.moves import State, best_move, is_inside, move
+from partmap.kernels.refinement.moves import State, best_move, is_inside, may_leave, move
 
 _FEW_LINKS, _HUB_LINKS = 8, 12
 _ARCS_A_START = 60  # on average; past that, as in dense graphs, a round only makes gaining moves
@@ -47,7 +47,7 @@ def _search(
     while heap.items[0] and count - kept < patience:
         v = pop(heap)
         target, gain = best_move(state, v, state.room, no_rank)
-        if target < 0:
+        if target < 0 or not may_leave(state, v):
             continue
         if heap.items[0] and gain < heap.keys[1]:
             push(heap, v, gain)
@@ -111,7 +111,7 @@ def _round(
             gain += _search(state, heap, scratch, v, stamp, patience)
         else:
             target, own = best_move(state, v, state.room, state.room[:0])
-            if own > 0:
+            if own > 0 and may_leave(state, v):
                 move(state, v, target)
                 gain += own
     return gain

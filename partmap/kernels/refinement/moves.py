@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph import Csr
-from partmap.kernels.jit import helper, kernel, wide
+from partmap.graph.csr import Csr, Extra
+from partmap.kernels.jit import helper, kernel, subroutine, wide
 from partmap.kernels.topology import UNIFORM, Topology, distance
 
 _LINK = np.dtype([("block", np.int32), ("edges", np.int32), ("weight", np.float64)])
@@ -21,6 +21,8 @@ _VERTEX = np.dtype(
     align=True,
 )
 _MOST_CANDIDATES = 8
+_LONGEST_WALK = 150  # vertices, in search of a way round one that wants to leave its block
+_NO_EXTRA = np.zeros((0, 0), np.int64), np.zeros((0, 0), np.int64), np.zeros(0)
 
 
 class State(NamedTuple):
@@ -31,9 +33,13 @@ class State(NamedTuple):
     vertices: Array  # _VERTEX; "first" is 0 until the vertex's links are made
     links: Array  # _LINK
     border: Array  # the listed vertices: all on a border, and some that were
-    counts: Array  # of listed vertices, of links handed out, and of arcs that moves have gone over
+    counts: Array  # of listed vertices, links handed out, arcs that moves went over, and walks
     kinds: Array  # of each vertex; empty if any may enter any block
     allowed: Array  # for each kind, the blocks that it may enter
+    extra: Array  # further weights, in no columns if there is but one
+    extra_room: Array
+    extra_scale: Array  # what makes each add up to as much as the first
+    trail: Array  # marks and a queue for `may_leave`; empty if blocks need not stay connected
 
 
 def new_state(
@@ -44,6 +50,8 @@ def new_state(
     fixed: Array | None = None,
     kinds: Array | None = None,
     allowed: Array | None = None,
+    extra: Extra | None = None,
+    connected: bool = False,
 ) -> State:
     """Prepare to change `blocks` in place. `fixed` marks the vertices that must stay."""
     vertices = np.zeros(graph.n, _VERTEX)
@@ -51,13 +59,23 @@ def new_state(
         vertices["fixed"] = fixed
     # Only the pages of `links` that are handed out are ever touched.
     links = np.empty(min(len(graph.adjncy), graph.n * len(capacity)) + 1, _LINK)
-    border, counts = np.empty(graph.n, np.int32), np.array([0, 1, 0], np.int64)
+    border, counts = np.empty(graph.n, np.int32), np.array([0, 1, 0, 0], np.int64)
     if kinds is None or allowed is None:
         kinds, allowed = np.zeros(0, np.int32), np.zeros((0, 0), np.bool_)
     room = capacity.copy()
-    state = State(graph, topology, blocks, room, vertices, links, border, counts, kinds, allowed)
+    further: tuple[Array, Array, Array] = (
+        _NO_EXTRA if extra is None else _further(graph, blocks, extra)
+    )
+    trail = np.zeros(graph.n + _LONGEST_WALK if connected else 0, np.int64)
+    rules = kinds, allowed, *further, trail
+    state = State(graph, topology, blocks, room, vertices, links, border, counts, *rules)
     _find_border(state)
     return state
+
+
+def _further(graph: Csr, blocks: Array, extra: Extra) -> tuple[Array, Array, Array]:
+    scale = max(1, graph.vertex_weights.sum()) / np.maximum(extra.loads.sum(axis=0), 1)
+    return extra.loads, extra.room(blocks), scale
 
 
 @helper
@@ -134,6 +152,73 @@ def may_enter(state: State, v: int, block: int) -> bool:
 
 
 @helper
+def fits_extra(state: State, v: int, block: int) -> bool:
+    for j in range(state.extra.shape[1]):
+        if state.extra_room[block, j] < state.extra[v, j] and state.extra[v, j] > 0:
+            return False
+    return True
+
+
+@helper
+def squared_shift(here: float, there: float, load: float) -> float:
+    """How the squared excess of two blocks with this room changes when `load` goes over."""
+    before = min(here, 0.0) ** 2 + min(there, 0.0) ** 2
+    return min(here + load, 0.0) ** 2 + min(there - load, 0.0) ** 2 - before
+
+
+@helper
+def crowding(state: State, v: int, target: int) -> float:
+    """What moving `v` adds to the blocks' squared excess, over all weights."""
+    source, load = state.blocks[v], float(state.graph.vertex_weights[v])
+    total = squared_shift(float(state.room[source]), float(state.room[target]), load)
+    for j in range(state.extra.shape[1]):
+        here, there = float(state.extra_room[source, j]), float(state.extra_room[target, j])
+        total += squared_shift(here, there, float(state.extra[v, j])) * state.extra_scale[j] ** 2
+    return total
+
+
+@helper
+def may_leave(state: State, v: int) -> bool:
+    """Whether the block of `v` surely stays connected without it, where that is a rule."""
+    return len(state.trail) == 0 or _has_way_round(
+        state.graph.xadj, state.graph.adjncy, state.blocks, state.trail, state.counts, v
+    )
+
+
+@helper
+def may_jump(state: State, v: int) -> bool:
+    """Whether `v` may enter a block that it does not touch."""
+    return len(state.trail) == 0 or state.graph.xadj[v] == state.graph.xadj[v + 1]
+
+
+@subroutine
+def _has_way_round(
+    xadj: Array, adjncy: Array, blocks: Array, trail: Array, counts: Array, v: int
+) -> bool:
+    counts[3] += 2
+    wanted, seen, start, missing = counts[3] - 1, counts[3], len(blocks), -1
+    for e in range(xadj[v], xadj[v + 1]):
+        if blocks[adjncy[e]] == blocks[v]:
+            trail[adjncy[e]], trail[start], missing = wanted, adjncy[e], missing + 1
+    if missing <= 0:
+        return True
+    trail[v] = trail[trail[start]] = seen
+    stop = start + 1
+    while start < stop:
+        for e in range(xadj[trail[start]], xadj[trail[start] + 1]):
+            u = adjncy[e]
+            if blocks[u] == blocks[v] and trail[u] != seen:
+                missing -= trail[u] == wanted
+                if missing == 0:
+                    return True
+                trail[u] = seen
+                if stop < len(trail):
+                    trail[stop], stop = u, stop + 1
+        start += 1
+    return False
+
+
+@helper
 def move(state: State, v: int, target: int) -> None:
     xadj, adjncy, loads, weights = state.graph
     source = wide(state.blocks[v])
@@ -141,6 +226,9 @@ def move(state: State, v: int, target: int) -> None:
     state.counts[2] += xadj[v + 1] - xadj[v]
     state.room[source] += loads[v]
     state.room[target] -= loads[v]
+    for j in range(state.extra.shape[1]):
+        state.extra_room[source, j] += state.extra[v, j]
+        state.extra_room[target, j] -= state.extra[v, j]
     for e in range(xadj[v], xadj[v + 1]):
         u = wide(adjncy[e])
         if state.vertices[u]["first"] != 0:
@@ -184,6 +272,8 @@ def best_move(state: State, v: int, room: Array, rank: Array) -> tuple[int, floa
         if block == source or weight < least or not may_enter(state, v, block):
             continue
         if room[block] < load and not (len(rank) and rank[block] < rank[source]):
+            continue
+        if not fits_extra(state, v, block):
             continue
         cost = -weight if uniform else cost_at(state, v, block)
         if cost < lowest or (cost == lowest and room[block] > room[best]):

@@ -14,6 +14,8 @@ from partmap.kernels.refinement.moves import (
     enlist,
     is_inside,
     may_enter,
+    may_jump,
+    may_leave,
     move,
 )
 from partmap.kernels.topology import UNIFORM
@@ -65,6 +67,8 @@ def _count_hops(state: State, hops: Array) -> bool:
                 block = state.links[j]["block"]
                 steps = 0 if state.room[block] >= load else hops[block] + 1
                 if block != source and steps < hops[source] and may_enter(state, v, wide(block)):
+                    if not may_leave(state, v):
+                        break
                     hops[source], changed = steps, True
     for block in range(len(hops)):  # noqa: SIM110
         if state.room[block] < 0 and hops[block] < _FAR:
@@ -99,8 +103,10 @@ def _way_out(state: State, v: int, hops: Array, jump: bool, cursor: int) -> tupl
     if state.room[state.blocks[v]] >= 0 or load == 0 or state.vertices[v]["fixed"]:
         return -1, 0.0
     enlist(state, v)
+    if not may_leave(state, v):
+        return -1, 0.0
     target, gain = best_move(state, v, state.room, hops)
-    if target < 0 and jump:
+    if target < 0 and jump and may_jump(state, v):
         target, gain = _jump_target(state, v, cursor)
     useful = load if load < -state.room[state.blocks[v]] else -state.room[state.blocks[v]]
     return target, gain * useful if gain > 0 else gain / useful

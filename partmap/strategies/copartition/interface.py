@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from partmap.checks import Array
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import contract, induced
 
 _DEPTH = 3  # layers beneath the interface, enough to walk round an edge of a tetrahedral mesh

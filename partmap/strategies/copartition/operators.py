@@ -10,19 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.adapters import registry
-from partmap.adapters.call import Split
+from partmap.adapters.split import Split
 from partmap.checks import Array, one_of
-from partmap.graph import Csr
 from partmap.graph.arcs import run_starts, tails_of
+from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import contract, with_anchors
 from partmap.kernels.refinement.fm import local_search
 from partmap.kernels.refinement.rebalance import rebalance
 from partmap.metrics.coupling import count_pairs
 from partmap.scheduler.task import Job, Task, single
 from partmap.search.empty_blocks import fill_empty_blocks
+from partmap.search.levels import Level, coarsen_to
 from partmap.search.presets import COUPLING_PRESETS, CouplingPreset
 from partmap.search.race import Search
-from partmap.search.refiner import Candidate, Level, Refiner, coarsen_to, repair
+from partmap.search.refiner import Candidate, Refiner
 from partmap.search.seeds import derive
 from partmap.search.solvers import Run, default_runs
 from partmap.strategies.copartition.staircase import Plan, plan
@@ -52,12 +53,10 @@ class Operators:
             return cls(effort, chosen, chosen)
         plain = default_runs()
         native = [Run(able.made_reproducible()) for able in registry.usable(["fixed_vertices"])]
-        return cls(effort, plain, plain[:1] + [run for run in native if effort.native])
+        return cls(effort, plain, plain[:1] + native if effort.native else plain)
 
     def partition(self, graph: Csr, capacity: Array, seed: int) -> Job[Array]:
-        problem = Split(graph, capacity)
-        blocks = yield from Search(self.preset.interface, self.plain).job(problem, seed)
-        return fill_empty_blocks(problem, blocks)
+        return _searched(Search(self.preset.interface, self.plain), Split(graph, capacity), seed)
 
     def extend(
         self, graph: Csr, vertices: Array, blocks: Array, capacity: Array, seed: int
@@ -66,8 +65,7 @@ class Operators:
         fixed[vertices] = blocks
         problem = Split(graph, capacity, fixed=fixed if len(vertices) else None)
         solvers = self.pinning if len(vertices) else self.plain
-        blocks = yield from Search(self.preset.whole, solvers).job(problem, seed)
-        return fill_empty_blocks(problem, blocks)
+        return _searched(Search(self.preset.whole, solvers), problem, seed)
 
     def repartition(self, graph: Csr, old: Array, capacity: Array, seed: int) -> Job[Array]:
         calls = [
@@ -76,7 +74,7 @@ class Operators:
         ]
         results = yield [Task(call, graph.n, "repartition") for call in calls]
         best = min(results, key=lambda r: (r.overload, count_pairs(old, r.blocks), r.cost))
-        return fill_empty_blocks(Split(graph, capacity), best.blocks)
+        return fill_empty_blocks(Refiner(capacity), Level(graph), best.blocks)
 
     def _repartition(self, graph: Csr, old: Array, capacity: Array, seed: int) -> Candidate:
         rng, k = np.random.default_rng(seed), len(capacity)
@@ -95,7 +93,7 @@ class Operators:
             best = refiner.uncoarsen([finest], _poured(finest, best.blocks, staircase), rng)
         for cycle in range(len(self.preset.interface.generations)):
             best = refiner.v_cycle(finest, best, derive(seed, cycle))
-        return refiner.judge(graph, repair(graph, best.blocks, capacity))
+        return refiner.judge(finest, Refiner(capacity).repair(Level(graph), best.blocks))
 
     def _partition_tied(self, level: Level, staircase: Plan, capacity: Array, seed: int) -> Array:
         """Partition with a fixed vertex for each new part, tied to the old parts that feed it."""
@@ -107,12 +105,19 @@ class Operators:
             graph, k, vertices, anchors, (strength + (strength.mean() or 1))[vertices]
         )
         fixed = np.append(np.full(graph.n, -1), np.arange(k)).astype(np.int32)
-        blocks = self.pinning[-1](Split(tied, capacity, fixed=fixed), seed)[: graph.n]
+        blocks = self.pinning[-1 if self.preset.native else 0](
+            Split(tied, capacity, fixed=fixed), seed
+        )[: graph.n]
         strays = ~staircase.allowed[kinds, blocks]
         blocks = evict(Refiner(capacity, allowed=staircase.allowed), level, blocks, strays)[0]
         return np.where(blocks < k, blocks, staircase.allowed.argmax(axis=1)[kinds]).astype(
             np.int32
         )
+
+
+def _searched(search: Search, problem: Split, seed: int) -> Job[Array]:
+    blocks = yield from search.job(problem, seed)
+    return fill_empty_blocks(Refiner(problem.capacity), Level(problem.graph, problem.fixed), blocks)
 
 
 def project(graph: Csr, links: Links, k: int, seed: int) -> Job[Array]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 
 _WALKS = 16
 _SLACK_USED = 0.8  # of a new part's slack, to spare a message; refinement needs the rest

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from partmap.balance import Balance
 from partmap.checks import MAX_PES, Array, id_array, number_array, weight_array, whole_number
 from partmap.errors import InputError
-from partmap.graph import Graph, to_csr
+from partmap.graph import Graph
+from partmap.graph.csr import to_csr
 from partmap.kernels.graphs.subgraphs import loads_of
-from partmap.metrics.balance import Balance
 from partmap.metrics.coupling import Interedges, coupled_vertices
 from partmap.strategies.copartition.interface import interface_graph
 from partmap.strategies.copartition.operators import Links

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from partmap.adapters.call import Split
 from partmap.kernels.graphs.subgraphs import with_anchors
 from partmap.metrics.predicted import Prediction
 from partmap.search.empty_blocks import fill_empty_blocks
-from partmap.search.refiner import Level, Refiner
+from partmap.search.levels import Level
+from partmap.search.refiner import Refiner
 from partmap.search.seeds import derive
 from partmap.strategies.enhance.linearization import Linearization
 from partmap.strategies.enhance.passes import Migration, Passes
@@ -38,7 +38,7 @@ class Compact:
                 break
             capacity = self.linear.capacity(current, slack * factor if cycle else slack)
             refiner = Refiner(capacity, sweeps=_SWEEPS if cycles > 1 else _SWEEPS // 2, packs=False)
-            blocks = fill_empty_blocks(Split(graph, capacity), current.assignment)
+            blocks = fill_empty_blocks(Refiner(capacity), Level(graph), current.assignment)
             trial = workload.predict(
                 refiner.cycle(Level(graph, None), blocks, derive(seed, cycle)).blocks
             )
@@ -64,7 +64,9 @@ class Compact:
         best, progress = start, 1.0
         for halving in range(1, _HALVINGS + 1):
             capacity = self.linear.capacity(start, 0, progress)
-            blocks = np.append(fill_empty_blocks(Split(graph, capacity), start.assignment), anchors)
+            blocks = np.append(
+                fill_empty_blocks(Refiner(capacity), Level(graph), start.assignment), anchors
+            )
             trial = workload.predict(
                 Refiner(capacity, rounds=3, packs=False).polish(level, blocks, rng)[: graph.n]
             )

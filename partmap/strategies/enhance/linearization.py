@@ -10,7 +10,7 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.cost_model import Polynomial
-from partmap.graph import Csr
+from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import loads_of
 from partmap.metrics.predicted import Prediction, Workload
 

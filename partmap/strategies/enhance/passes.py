@@ -11,8 +11,8 @@ import numpy as np
 
 from partmap import cancel
 from partmap.checks import Array
-from partmap.graph import Csr
 from partmap.graph.arcs import run_starts, tails_of
+from partmap.graph.csr import Csr
 from partmap.kernels import rng as random
 from partmap.kernels.graphs.coarsen import heavy_edge_levels
 from partmap.kernels.graphs.subgraphs import contract

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from partmap import exact
 from partmap.checks import Array, one_of, real_number
 from partmap.errors import InputError
 from partmap.graph import Graph
-from partmap.metrics import exact
 
+TOO_UNEVEN = "the vertex weights are too uneven to pack within it; allow a larger imbalance"
 _UNITS = 2**52  # the most that loads add up to inside kernels
 _ROUNDING = 1e-12  # fractional weights: ten of 0.1 fit into 1
 
@@ -32,7 +34,7 @@ class Balance:
     def __init__(self, weights: Array, shares: Array, imbalance: float) -> None:
         if weights.ndim != 1:
             raise InputError(
-                f"the graph has {weights.shape[1]} weights a vertex, and only one can be balanced; "
+                f"the graph has {weights.shape[1]} weights a vertex, and this method balances one; "
                 "say which with --weight-column or read_graph(weight_column=...), counting from 0"
             )
         self.imbalance = real_number(imbalance, "imbalance")
@@ -76,25 +78,37 @@ class Balance:
         # Rounding must not make a result that meets the bound look as if it did not.
         return loads, min(excess, self.imbalance) if fits else excess, bool(fits)
 
-    def obstacle(self, fixed: Array | None = None) -> str:
-        """Why the bound could not be met."""
-        heaviest = int(self.loads.argmax())
+    def obstacle(self, fixed: Array | None = None, groups: Array | None = None) -> str | None:
+        """What makes the bound impossible to meet, if that is plain to see."""
+        heaviest, bound = int(self.loads.argmax()), (1 + self.imbalance) * max(self._targets)
+        limit = f"and no block may hold more than {bound:g}"
         if self.loads[heaviest] > self.capacity.max():
-            bound = (1 + self.imbalance) * max(self._targets)
-            return (
-                f"vertex {heaviest} alone weighs {self.weights[heaviest]:g}, "
-                f"and no block may hold more than {bound:g}"
-            )
+            return f"vertex {heaviest} alone weighs {self.weights[heaviest]:g}, {limit}"
+        if groups is not None:
+            held = exact.totals_by(groups[groups >= 0], self.loads[groups >= 0], groups.max() + 1)
+            for group in np.flatnonzero(held > self.capacity.max())[:1]:
+                members = np.flatnonzero(groups == group)
+                weight = exact.total(self.weights[members])
+                return f"the group of vertex {members[0]} weighs {weight:g}, {limit}"
         if fixed is not None:
             held = exact.totals_by(fixed[fixed >= 0], self.loads[fixed >= 0], self.k)
             for block in np.flatnonzero(held > self.capacity)[:1]:
                 return f"the vertices fixed to block {block} alone are more than it may hold"
-        return "the vertex weights are too uneven to pack within it; allow a larger imbalance"
+        return None
 
 
-def weights_to_balance(graph: Graph, balance: str) -> Array:
+def balances_of(graph: Graph, balance: str, shares: Array, imbalance: Any) -> list[Balance]:
+    """A bound for each weight that is to be balanced. `imbalance` is one for all, or a list."""
     by_degree = one_of(balance, "balance", ("weight", "degree")) == "degree"
-    return graph.degrees if by_degree else graph.vertex_weights
+    weights = graph.degrees if by_degree else graph.vertex_weights
+    columns = [weights] if weights.ndim == 1 else list(weights.T.copy())
+    is_list = isinstance(imbalance, list | tuple) or np.ndim(imbalance) == 1
+    each = list(imbalance) if is_list else [imbalance] * len(columns)
+    if len(each) != len(columns) or not columns:
+        raise InputError(
+            f"imbalance has {len(each)} entries, but there are {len(columns)} weights a vertex"
+        )
+    return [Balance(column, shares, own) for column, own in zip(columns, each, strict=True)]
 
 
 def _distinct_shares(shares: Array) -> tuple[list[Fraction], Array]:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import pkgutil
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from partmap.checks import one_of
 from partmap.errors import CapabilityError
 from partmap.machine import Machine
-from partmap.scheduler.task import Job
 
 if TYPE_CHECKING:
-    from partmap.search.instance import Draft, Instance
+    from partmap.search.instance import Strategy
 
 _ANY = ("tree", "mesh", "torus", "matrix")
 
@@ -26,14 +24,15 @@ class Method:
     refines: bool = False  # unless the user says
     options: tuple[str, ...] = ()
     preset: str = "eco"  # unless the user says
+    renumbers: bool = False  # whether it gains from a numbering with locality
 
-    def load(self) -> Callable[[Instance, int], Job[Draft]]:
+    def load(self) -> Strategy:
         return pkgutil.resolve_name(f"partmap.strategies.{self.target}")
 
 
 METHODS = {
-    "multisection": Method("multisection:multisection", ("tree",), True, True),
-    "placement": Method("placement:placement", _ANY, True, True),
+    "multisection": Method("multisection:multisection", ("tree",), True, True, renumbers=True),
+    "placement": Method("placement:placement", _ANY, True, True, renumbers=True),
     "core-tree": Method("core_tree:core_tree", ("tree",), options=("tree_volume",)),
     "som": Method(
         "som:som", ("mesh", "torus"), refines=True, options=("multilevel", "steps"), preset="fast"
@@ -41,6 +40,10 @@ METHODS = {
     "block": Method("baselines:block", _ANY),
     "hash": Method("baselines:hashed", _ANY),
 }
+
+
+SINGLE_RUN = Method("single_run:single_run", ("tree",), True)
+"""What `partition` does with a named backend."""
 
 
 def choose_method(name: str | None, machine: Machine) -> str:

@@ -1,0 +1,58 @@
+"""The flags that ``partition``, ``map`` and ``refine`` share."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import partmap as pm
+from partmap.cli import options as o
+from partmap.cli.options import option
+from partmap.cli.printing import progress_bar
+
+
+@dataclass
+class Solving:
+    preset: Annotated[str | None, option("The effort: fast, eco or strong.", metavar="NAME")] = None
+    backend: Annotated[
+        str | None,
+        option("NAME[:CONFIG], or on a tree a list with one for each level.", metavar="B"),
+    ] = None
+    imbalance: o.Imbalances = "0.03"
+    balance: o.Balance = "weight"
+    fixed: Annotated[str | None, option("A block or -1 for each vertex.", metavar="FILE")] = None
+    groups: Annotated[
+        str | None,
+        option("A label or -1 for each vertex; equal ones share a block.", metavar="FILE"),
+    ] = None
+    connected: Annotated[bool, option("Keep each block in one piece.", "--connected")] = False
+    allow_empty: Annotated[bool, option("Let blocks stay empty.", "--allow-empty")] = False
+    objective: Annotated[str, option("What is minimized: cut or volume.", metavar="WHAT")] = "cut"
+    time_limit: o.TimeLimit = None
+    timeout: o.Timeout = None
+    threads: o.Threads = None
+    seed: o.Seed = 0
+    reproducible: o.Reproducible = False
+    executor: o.Executor = None
+
+    @property
+    def files(self) -> list[str | None]:
+        return [self.fixed, self.groups]
+
+    @contextlib.contextmanager
+    def arguments(
+        self, graph: "pm.Graph", k: int, pool: Any, what: str
+    ) -> Iterator[dict[str, Any]]:
+        """The shared arguments of the call, whose progress is shown meanwhile."""
+        from partmap.io.groups import read_groups
+
+        backends = o.listed(self.backend, "--backend", str)
+        given = vars(self) | {
+            "backend": backends[0] if backends and len(backends) == 1 else backends,
+            "imbalance": o.imbalances(self.imbalance),
+            "fixed": self.fixed and pm.read_assignment(self.fixed, graph, k=k, free=True),
+            "groups": self.groups and read_groups(self.groups, graph),
+            "executor": pool,
+        }
+        with progress_bar(what) as progress:
+            yield given | {"progress": progress}

@@ -1,0 +1,58 @@
+"""The form in which kernels and strategies see a graph."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap.checks import Array, all_are
+from partmap.graph import Graph
+
+
+class Csr(NamedTuple):
+    """Arrays of one type each. They are never validated again."""
+
+    xadj: Array  # int64
+    adjncy: Array  # int32
+    vertex_weights: Array  # int64, so that loads are exact
+    edge_weights: Array  # float64
+
+    @property
+    def n(self) -> int:
+        return len(self.xadj) - 1
+
+    @property
+    def has_equal_edges(self) -> bool:
+        """Whether all edges weigh the same, so that their weights need not be copied about."""
+        return all_are(self.edge_weights, self.edge_weights[:1])
+
+    @property
+    def size(self) -> int:
+        """A measure of the work that the graph takes."""
+        return self.n + len(self.adjncy)
+
+
+class Extra(NamedTuple):
+    """The vertex weights after the first, where several are balanced at once."""
+
+    loads: Array  # int64, a row for each vertex
+    capacity: Array  # int64, a row for each block
+
+    def room(self, blocks: Array) -> Array:
+        return self.capacity - self.merged(blocks, len(self.capacity)).loads
+
+    def merged(self, clusters: Array, count: int) -> Extra:
+        loads = np.zeros((count, self.loads.shape[1]), np.int64)
+        for total, column in zip(loads.T, self.loads.T, strict=True):
+            np.add.at(total, clusters, column)
+        return Extra(loads, self.capacity)
+
+
+def to_csr(graph: Graph, loads: Array | None = None) -> Csr:
+    """Pair the graph's edges with integer `loads`, which default to ones."""
+    loads = np.ones(graph.num_vertices, np.int64) if loads is None else loads
+    weights = graph.edge_weights.astype(np.float64)
+    if weights.size and not 1e-30 < weights.max() < 1e30 and weights.any():
+        weights /= weights.max()
+    return Csr(graph._xadj, graph._adjncy, loads, weights)

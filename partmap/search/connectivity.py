@@ -1,0 +1,69 @@
+"""Make each block one piece in each component of the graph, and balance it again."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.graph.arcs import run_starts
+from partmap.kernels.graphs.borders import components_of, pieces_of
+from partmap.kernels.graphs.subgraphs import loads_of
+from partmap.kernels.graphs.walks import breadth_first, spread
+from partmap.search.levels import Level
+from partmap.search.refiner import Candidate, Refiner
+
+_PATIENCE, _MOST_TRIES = 4, 40
+
+
+def connect(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Generator) -> Array:
+    """A block's fixed vertices must be connected already, in each component."""
+    components = components_of(level.graph)
+    stray = strays(level, blocks, components)
+    if not stray.any() and not refiner.overload(level, blocks):
+        return blocks
+    blocks = np.where(stray, -1, blocks).astype(np.int32)
+    spread(level.graph, blocks)
+    # Annealing would let the excess of a large stray run off only slowly.
+    best = refiner.judge(level, refiner.polish(level, refiner.repair(level, blocks), rng))
+    shaker, stalled = replace(refiner, sweeps=max(30, refiner.sweeps)), 0
+    for _ in range(_MOST_TRIES):
+        if not best.overload or stalled == _PATIENCE:
+            break
+        blocks = _bridgeheads(refiner, level, best.blocks, components, rng)
+        trial = refiner.judge(level, shaker.polish(level, refiner.repair(level, blocks), rng))
+        stalled = 0 if trial.overload < 0.98 * best.overload else stalled + 1
+        best = min(best, trial, key=Candidate.rank)
+    return best.blocks
+
+
+def strays(level: Level, blocks: Array, components: Array) -> Array:
+    """Mark all but one piece of each block in each component: the fixed one, or the heaviest."""
+    roots = pieces_of(level.graph, blocks)[1]
+    worth = np.bincount(roots, level.graph.vertex_weights + 1.0, len(roots))
+    if level.fixed is not None:
+        worth[roots[level.fixed >= 0]] = np.inf
+    pieces = np.flatnonzero(worth)
+    places = components[pieces].astype(np.int64) << 32 | blocks[pieces]
+    order = np.lexsort([-worth[pieces], places])
+    is_stray = np.ones(len(roots), np.bool_)
+    is_stray[pieces[order[run_starts(places[order])]]] = False
+    return is_stray[roots]
+
+
+def _bridgeheads(
+    refiner: Refiner, level: Level, blocks: Array, components: Array, rng: np.random.Generator
+) -> Array:
+    """Hand a vertex of each overloaded piece to a block with room that its component lacks."""
+    room = refiner.capacity - loads_of(level.graph, blocks, len(refiner.capacity))
+    pinned = np.zeros(len(blocks), np.bool_) if level.fixed is None else level.fixed >= 0
+    order = breadth_first(level.graph, blocks, np.flatnonzero(pinned))[::-1]
+    order = order[~pinned[order] & (room[blocks[order]] < 0)]
+    places = components.astype(np.int64) << 32 | blocks
+    tips = rng.permutation(order[np.unique(places[order], return_index=True)[1]])
+    hosts = rng.permutation(np.flatnonzero(room > 0))[: len(tips)]
+    tips, blocks = tips[: len(hosts)], blocks.copy()
+    is_new = ~np.isin(components[tips].astype(np.int64) << 32 | hosts, places)
+    blocks[tips[is_new]] = hosts[is_new]
+    return blocks
