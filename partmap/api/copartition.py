@@ -86,7 +86,9 @@ def copartition_many(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> CoupledResult:
-    """Co-partition any number of graphs. A graph's interface is all its coupled vertices.
+    """Co-partition any number of graphs.
+
+    A graph's interface is all its coupled vertices. It is balanced as a whole and for each partner.
 
     Parameters
     ----------

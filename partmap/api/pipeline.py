@@ -72,17 +72,12 @@ def solve(problem: Problem, given: Options, choices: Choices, started: float) ->
 
 def _instance(problem: Problem) -> Instance:
     first, *others = problem.balances
-    extra = None
-    if others:
-        extra = Extra(
-            *(np.column_stack([getattr(b, key) for b in others]) for key in Extra._fields)
-        )
     return Instance(
         to_csr(problem.graph, first.loads),
         problem.machine,
         topology_of(problem.machine),
         first,
-        extra,
+        Extra.of(others) if others else None,
         problem.fixed,
         problem.groups,
         problem.start,

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from partmap.balance import Balance
 from partmap.checks import Array, all_are
 from partmap.graph import Graph
 
@@ -38,6 +40,10 @@ class Extra(NamedTuple):
 
     loads: Array  # int64, a row for each vertex
     capacity: Array  # int64, a row for each block
+
+    @classmethod
+    def of(cls, balances: Sequence[Balance]) -> Extra:
+        return cls(*(np.column_stack([getattr(b, key) for b in balances]) for key in cls._fields))
 
     def room(self, blocks: Array) -> Array:
         return self.capacity - self.merged(blocks, len(self.capacity)).loads

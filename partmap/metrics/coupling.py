@@ -36,6 +36,8 @@ class CoupledResult(Report):
         Of the graphs.
     coupled_cuts, coupled_imbalances : tuple
         Of their interfaces.
+    partner_imbalances : tuple
+        The largest imbalance of the cells that face any one partner, over the interface's parts.
     coupled_parts : tuple of int
         How many parts share each interface.
     totV : int or float
@@ -62,6 +64,7 @@ class CoupledResult(Report):
     imbalance: float
     num_vertices: int
     num_edges: int
+    partner_imbalances: tuple[float, ...] = ()
 
 
 def score_coupling(
@@ -71,25 +74,34 @@ def score_coupling(
     bounds: Sequence[tuple[Balance, Balance | None]],
 ) -> tuple[CoupledResult, list[str]]:
     """Also return why any bound is missed. An interface without one is judged by its own parts."""
-    marks, rows, failures = coupled_vertices(graphs, interedges), [], []
+    partners, rows, failures = coupled_vertices(graphs, interedges), [], []
+    marks = list(map(any_of, partners, graphs))
     for i, (graph, blocks, (whole, own)) in enumerate(
         zip(graphs, assignments, bounds, strict=True)
     ):
         arcs, tails, _ = border_of(graph, blocks)
         arcs, tails = arcs[once := tails < graph.adjncy[arcs]], tails[once]
         inside = arcs[marks[i][tails] & marks[i][graph.adjncy[arcs]]]
-        used, parts = np.unique_inverse(blocks[marks[i]])
+        used, parts = np.unique(blocks[marks[i]], return_inverse=True)
         coupled = own or Balance(whole.weights[marks[i]], np.ones(len(used) or 1), whole.imbalance)
         _, imbalance, fits = whole.measure(blocks)
         _, excess, coupled_fits = coupled.measure(parts)
         if not fits:
             cause = whole.obstacle() or TOO_UNEVEN
             failures.append(f"graph {i} is {imbalance:.2%} over its share, because {cause}")
-        if own and not coupled_fits:
+        faces = [
+            Balance(coupled.weights * mark[marks[i]], np.ones(coupled.k), whole.imbalance).measure(
+                parts
+            )
+            for mark in partners[i]
+        ]
+        worst = max((face[1] for face in faces), default=0.0)
+        if own and not (coupled_fits and all(face[2] for face in faces)):
             cause = "its vertex weights are too uneven for its parts"
-            failures.append(f"the interface of graph {i} is {excess:.2%} over, because {cause}")
+            over = max(excess, worst)
+            failures.append(f"the interface of graph {i} is {over:.2%} over, because {cause}")
         cuts = [exact.total(graph.edge_weights[chosen]) for chosen in (arcs, inside)]
-        rows.append((cuts[0], imbalance, cuts[1], excess, coupled.k if len(used) else 0))
+        rows.append((cuts[0], imbalance, cuts[1], excess, coupled.k if len(used) else 0, worst))
     columns = list(zip(*rows, strict=True))
     sent = [_sent(assignments[a], assignments[b], edges) for (a, b), edges in interedges.items()]
     result = CoupledResult(
@@ -100,6 +112,7 @@ def score_coupling(
         coupled_cuts=columns[2],
         coupled_imbalances=columns[3],
         coupled_parts=columns[4],
+        partner_imbalances=columns[5],
         totV=sum(volume for volume, _ in sent),
         totZ=sum(messages for _, messages in sent),
         cut=sum(columns[0]),
@@ -112,11 +125,17 @@ def score_coupling(
 
 def coupled_vertices(
     graphs: Sequence[Graph], interedges: Mapping[tuple[int, int], Interedges]
-) -> list[Array]:
-    marks = [np.zeros(graph.num_vertices, np.bool_) for graph in graphs]
-    for (a, b), edges in interedges.items():
-        marks[a][edges.a] = marks[b][edges.b] = True
+) -> list[list[Array]]:
+    """For each graph and each of its partners, a mask of the vertices that face that partner."""
+    marks: list[list[Array]] = [[] for _ in graphs]
+    for pair, edges in interedges.items():
+        for i, ends in zip(pair, edges[:2], strict=True):
+            marks[i].append(np.bincount(ends, minlength=graphs[i].num_vertices) > 0)
     return marks
+
+
+def any_of(marks: list[Array], graph: Graph) -> Array:
+    return np.logical_or.reduce([np.zeros(graph.num_vertices, np.bool_), *marks])
 
 
 def count_pairs(a: Array, b: Array) -> int:

@@ -116,7 +116,11 @@ def _by_level(
         child = tree.domains(level - 1) if level else np.arange(tree.num_pes)
         here, count = levels == level, int(child[-1]) + 1
         pairs = child[senders[here]].astype(np.int64) * count + child[receivers[here]]
-        yield level, vertices[here], pairs if count < 2**15 else np.unique_inverse(pairs)[1]
+        yield (
+            level,
+            vertices[here],
+            pairs if count < 2**15 else np.unique(pairs, return_inverse=True)[1],
+        )
 
 
 def _depths(graph: Graph, roots: Array) -> Iterator[Array]:

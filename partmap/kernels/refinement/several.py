@@ -18,6 +18,7 @@ from partmap.kernels.refinement.moves import (
     crowding,
     enlist,
     is_inside,
+    may_enter,
     may_jump,
     may_leave,
     move,
@@ -77,7 +78,9 @@ def _best_relief(state: State, v: int, jump: bool) -> tuple[int, float]:
             block = wide(state.links[vertex["first"] + i]["block"])
         else:
             block = (v * _MOST_TARGETS + i) % k
-        relief = -crowding(state, v, block) if block != source else 0.0
+        relief = (
+            -crowding(state, v, block) if block != source and may_enter(state, v, block) else 0.0
+        )
         if relief > 0:
             gain = stay - cost_at(state, v, block) - 1e-9
             priority = gain * relief if gain > 0 else gain / relief

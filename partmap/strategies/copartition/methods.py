@@ -61,7 +61,7 @@ class Copartitioner:
             c, (links, count) = self.system.components[i], self.system.links(i, done)
             if len(links.vertices):
                 projected = yield from project(c.interface, links, count, seed)
-                job = self.operators.repartition(c.interface, projected, c.room, derive(seed, i))
+                job = self.operators.repartition_faces(c.level, projected, c.room, derive(seed, i))
             else:
                 job = self._partition(i, seed, tight=True)
             done[i] = yield from job
@@ -73,9 +73,7 @@ class Copartitioner:
         for i in self.system.order()[::-1] * self.operators.preset.thinning_rounds:
             c, (links, _) = self.system.components[i], self.system.links(i, parts)
             if len(links.vertices):
-                call = partial(
-                    remove_strays, c.interface, parts[i], links, c.room, sweeps, self.seed
-                )
+                call = partial(remove_strays, c.level, parts[i], links, c.room, sweeps, self.seed)
                 parts[i] = yield from single(Task(call, c.interface.n, "remove strays"))
         return list(parts.values())
 
@@ -94,9 +92,7 @@ class Copartitioner:
         if c.interface.n == 0:
             return np.zeros(0, np.int32)
         room = c.tight_room() if tight else c.room
-        return (
-            yield from self.operators.partition(c.interface, room, derive(seed, "interface", i))
-        )
+        return (yield from self.operators.partition(c.level, room, derive(seed, "interface", i)))
 
     def _rank(self, parts: Parts) -> tuple[bool, int, float]:
         pairs = list(zip(self.system.components, parts, strict=True))

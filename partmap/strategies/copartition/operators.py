@@ -14,7 +14,7 @@ from partmap.adapters.split import Split
 from partmap.checks import Array, one_of
 from partmap.graph.arcs import run_starts, tails_of
 from partmap.graph.csr import Csr
-from partmap.kernels.graphs.subgraphs import contract, with_anchors
+from partmap.kernels.graphs.subgraphs import contract, split, with_anchors
 from partmap.kernels.refinement.fm import local_search
 from partmap.kernels.refinement.rebalance import rebalance
 from partmap.metrics.coupling import count_pairs
@@ -22,7 +22,7 @@ from partmap.scheduler.task import Job, Task, single
 from partmap.search.empty_blocks import fill_empty_blocks
 from partmap.search.levels import Level, coarsen_to
 from partmap.search.presets import COUPLING_PRESETS, CouplingPreset
-from partmap.search.race import Search
+from partmap.search.race import Search, finest
 from partmap.search.refiner import Candidate, Refiner
 from partmap.search.seeds import derive
 from partmap.search.solvers import Run, default_runs
@@ -55,8 +55,23 @@ class Operators:
         native = [Run(able.made_reproducible()) for able in registry.usable(["fixed_vertices"])]
         return cls(effort, plain, plain[:1] + native if effort.native else plain)
 
-    def partition(self, graph: Csr, capacity: Array, seed: int) -> Job[Array]:
-        return _searched(Search(self.preset.interface, self.plain), Split(graph, capacity), seed)
+    def partition(self, level: Level, capacity: Array, seed: int) -> Job[Array]:
+        problem = Split(level.graph, capacity, extra=level.extra)
+        return _searched(Search(self.preset.interface, self.plain), problem, seed)
+
+    def repartition_faces(self, level: Level, old: Array, capacity: Array, seed: int) -> Job[Array]:
+        """Repartition the cells that face each set of partners apart, into the same parts."""
+        if level.extra is None:
+            return (yield from self.repartition(level.graph, old, capacity, seed))
+        faces, kinds = np.unique(level.extra.loads > 0, axis=0, return_inverse=True)
+        parts, jobs = split(level.graph, kinds.ravel().astype(np.int32), len(faces)), []
+        for i, (own, face) in enumerate(parts):
+            share = face.vertex_weights.sum() / max(1, level.graph.vertex_weights.sum())
+            room = np.maximum(capacity * share, np.ceil(face.vertex_weights.sum() / len(capacity)))
+            jobs.append(self.repartition(face, old[own], room.astype(np.int64), derive(seed, i)))
+        blocks = np.empty(level.graph.n, np.int32)
+        blocks[np.concatenate([own for own, _ in parts])] = np.concatenate((yield jobs))
+        return Refiner(capacity).repair(level, blocks)
 
     def extend(
         self, graph: Csr, vertices: Array, blocks: Array, capacity: Array, seed: int
@@ -84,16 +99,16 @@ class Operators:
         refiner = Refiner(
             capacity, sweeps=self.preset.interface.sweeps, allowed=staircase.allowed, packs=False
         )
-        finest, size = Level(graph, None, kinds=old), _COARSE_SIZE * max(k, len(used))
+        level, size = Level(graph, None, kinds=old), _COARSE_SIZE * max(k, len(used))
         limit = max(1, int(graph.vertex_weights.sum()) // size)
-        levels = coarsen_to(finest, np.zeros(graph.n, np.int32), size, limit, rng)
+        levels = coarsen_to(level, np.zeros(graph.n, np.int32), size, limit, rng)
         blocks = self._partition_tied(levels[-1], staircase, capacity, seed)
         best = refiner.uncoarsen(levels, blocks, rng)
         if best.overload:
-            best = refiner.uncoarsen([finest], _poured(finest, best.blocks, staircase), rng)
+            best = refiner.uncoarsen([level], _poured(level, best.blocks, staircase), rng)
         for cycle in range(len(self.preset.interface.generations)):
-            best = refiner.v_cycle(finest, best, derive(seed, cycle))
-        return refiner.judge(finest, Refiner(capacity).repair(Level(graph), best.blocks))
+            best = refiner.v_cycle(level, best, derive(seed, cycle))
+        return refiner.judge(level, Refiner(capacity).repair(Level(graph), best.blocks))
 
     def _partition_tied(self, level: Level, staircase: Plan, capacity: Array, seed: int) -> Array:
         """Partition with a fixed vertex for each new part, tied to the old parts that feed it."""
@@ -117,7 +132,7 @@ class Operators:
 
 def _searched(search: Search, problem: Split, seed: int) -> Job[Array]:
     blocks = yield from search.job(problem, seed)
-    return fill_empty_blocks(Refiner(problem.capacity), Level(problem.graph, problem.fixed), blocks)
+    return fill_empty_blocks(Refiner(problem.capacity), finest(problem), blocks)
 
 
 def project(graph: Csr, links: Links, k: int, seed: int) -> Job[Array]:
@@ -126,7 +141,7 @@ def project(graph: Csr, links: Links, k: int, seed: int) -> Job[Array]:
 
 def _project(graph: Csr, links: Links, k: int, seed: int) -> Array:
     """Follow the interedges. Where they disagree or are missing, the graph's own cut decides."""
-    pairs, which = np.unique_inverse(links.vertices.astype(np.int64) * k + links.parts)
+    pairs, which = np.unique(links.vertices.astype(np.int64) * k + links.parts, return_inverse=True)
     (vertices, parts), ties = np.divmod(pairs, k), np.bincount(which, links.weights)
     blocks = np.zeros(graph.n, np.int32)
     order = np.lexsort([-ties, vertices])
@@ -153,6 +168,10 @@ def evict(refiner: Refiner, level: Level, blocks: Array, leaving: Array) -> tupl
     blocks = np.where(leaving, k, blocks).astype(np.int32)
     allowed = None if allowed is None else np.pad(allowed, [(0, 0), (0, 1)])
     wider = replace(refiner, capacity=np.append(refiner.capacity, 0), allowed=allowed)
+    if level.extra is not None:
+        level = level._replace(
+            extra=level.extra._replace(capacity=np.pad(level.extra.capacity, [(0, 1), (0, 0)]))
+        )
     fits = rebalance(wider.state(level, blocks), jump=False)
     return blocks, fits and not (blocks == k).any()
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from partmap import cancel
 from partmap.checks import Array
-from partmap.graph.csr import Csr
 from partmap.search.levels import Level
 from partmap.search.refiner import Refiner
 from partmap.strategies.copartition.operators import Links, evict
@@ -18,13 +17,13 @@ _MOST_WORK = 3 * 10**7  # vertices and arcs, over all trials
 
 
 def remove_strays(
-    graph: Csr, blocks: Array, links: Links, capacity: Array, sweeps: int, seed: int
+    level: Level, blocks: Array, links: Links, capacity: Array, sweeps: int, seed: int
 ) -> Array:
     """Forbid one pair of parts at a time, lightest first, where the rest can take its vertices."""
-    rng = np.random.default_rng(seed)
-    partners, far = np.unique_inverse(links.parts)
+    rng, graph = np.random.default_rng(seed), level.graph
+    partners, far = np.unique(links.parts, return_inverse=True)
     kinds, touches = _signatures(graph.n, links.vertices, far, len(partners))
-    level, refiner = Level(graph, None, kinds=kinds), Refiner(capacity, packs=False)
+    level, refiner = level._replace(kinds=kinds), Refiner(capacity, packs=False)
 
     def traffic(blocks: Array) -> Array:
         pairs = far * len(capacity) + blocks[links.vertices]
@@ -50,7 +49,9 @@ def remove_strays(
         trial, fits = evict(strict, level, best.blocks, ~strict.allowed[kinds, best.blocks])
         if fits:
             tried = strict.judge(level, strict.polish(level, trial, rng))
-            if tried.cost <= best.cost + worth and _keeps_parts(tried.blocks, blocks):
+            if tried.rank() <= (best.overload, best.cost + worth) and _keeps_parts(
+                tried.blocks, blocks
+            ):
                 best, sent = tried, traffic(tried.blocks)
     smooth = replace(limited_to(sent > 0), sweeps=sweeps).v_cycle(level, best, seed)
     return smooth.blocks if _keeps_parts(smooth.blocks, blocks) else best.blocks

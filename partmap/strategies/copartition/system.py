@@ -13,9 +13,10 @@ from partmap.balance import Balance
 from partmap.checks import MAX_PES, Array, id_array, number_array, weight_array, whole_number
 from partmap.errors import InputError
 from partmap.graph import Graph
-from partmap.graph.csr import to_csr
-from partmap.kernels.graphs.subgraphs import loads_of
-from partmap.metrics.coupling import Interedges, coupled_vertices
+from partmap.graph.csr import Extra, to_csr
+from partmap.metrics.coupling import Interedges, any_of, coupled_vertices
+from partmap.search.levels import Level
+from partmap.search.refiner import Refiner
 from partmap.strategies.copartition.interface import interface_graph
 from partmap.strategies.copartition.operators import Links
 
@@ -34,11 +35,11 @@ class Component:
     """A graph with its bound, and its interface: the vertices that have interedges."""
 
     def __init__(
-        self, graph: Graph, is_coupled: Array, k: int, count: int | None, imbalance: float
+        self, graph: Graph, partners: list[Array], k: int, count: int | None, imbalance: float
     ) -> None:
         self.balance = Balance(graph.vertex_weights, np.ones(k), imbalance)
         self.graph = to_csr(graph, self.balance.loads)
-        self.coupled, self.interface = interface_graph(self.graph, is_coupled)
+        self.coupled, self.interface = interface_graph(self.graph, any_of(partners, graph))
         self.count = self._count(k, count)
         weights = graph.vertex_weights[self.coupled]
         self.coupled_balance = Balance(weights, np.ones(max(1, self.count)), imbalance)
@@ -49,6 +50,20 @@ class Component:
             self.balance.capacity[0],
         ]
         self.room = np.full(own.k, min(room), np.int64)
+        self.extra = self._extra([weights * mark[self.coupled] for mark in partners])
+
+    @property
+    def level(self) -> Level:
+        return Level(self.interface, extra=self.extra)
+
+    def _extra(self, faces: list[Array]) -> Extra | None:
+        """With several partners, the cells that face each are one more weight to balance."""
+        if len(faces) < 2 or not self.count:
+            return None
+        bounds = [
+            Balance(weights, np.ones(self.count), self.balance.imbalance) for weights in faces
+        ]
+        return Extra.of(bounds)
 
     def tight_room(self) -> Array:
         loads = self.interface.vertex_weights
@@ -57,7 +72,7 @@ class Component:
         return np.minimum(self.room, mean + spare)
 
     def fits(self, blocks: Array) -> bool:
-        return bool((loads_of(self.interface, blocks, len(self.room)) <= self.room).all())
+        return not Refiner(self.room).overload(self.level, blocks)
 
     def _count(self, k: int, asked: int | None) -> int:
         load, n = int(self.interface.vertex_weights.sum()), self.interface.n
@@ -103,7 +118,9 @@ class System:
             Component(graph, mark, whole_number(k, "each part count", 1, MAX_PES), count, imbalance)
             for graph, mark, k, count in zip(graphs, marks, parts, counts, strict=True)
         ]
-        local = [np.cumsum(mark) - 1 for mark in marks]
+        local = [
+            np.cumsum(any_of(own, graph)) - 1 for own, graph in zip(marks, graphs, strict=True)
+        ]
         couplings = [
             Coupling(a, b, local[a][edges.a], local[b][edges.b], edges.weights.astype(np.float64))
             for (a, b), edges in interedges.items()

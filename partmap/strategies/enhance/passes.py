@@ -151,6 +151,6 @@ def _coarser(layer: Layer, coarse: Csr, clusters: Array) -> Layer:
 
 def _mode(owners: Array, blocks: Array) -> Array:
     """The commonest block of each cluster."""
-    pairs, counts = np.unique_counts(owners.astype(np.int64) << 32 | blocks)
+    pairs, counts = np.unique(owners.astype(np.int64) << 32 | blocks, return_counts=True)
     pairs = pairs[np.lexsort([-counts, pairs >> 32])]
     return pairs[run_starts(pairs >> 32)].astype(np.int32)

@@ -1,0 +1,9 @@
+import pytest
+from soak import cases
+
+
+@pytest.mark.parametrize("first", range(0, 1000, 250))
+def test_generated_cases(first):
+    for seed in range(first, first + 250):
+        print(f"python tests/soak/cases.py --seed {seed} --cases 1")
+        cases.run_case(seed)
