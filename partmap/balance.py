@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from partmap import exact
-from partmap.checks import Array, one_of, real_number
+from partmap.checks import Array, one_of, real_number, weight_array
 from partmap.errors import InputError
 from partmap.graph import Graph
 
@@ -101,7 +101,9 @@ def balances_of(graph: Graph, balance: str, shares: Array, imbalance: Any) -> li
     """A bound for each weight that is to be balanced. `imbalance` is one for all, or a list."""
     by_degree = one_of(balance, "balance", ("weight", "degree")) == "degree"
     weights = graph.degrees if by_degree else graph.vertex_weights
-    columns = [weights] if weights.ndim == 1 else list(weights.T.copy())
+    columns = (
+        [weights] if weights.ndim == 1 else [weight_array(c, "weights", len(c)) for c in weights.T]
+    )
     is_list = isinstance(imbalance, list | tuple) or np.ndim(imbalance) == 1
     each = list(imbalance) if is_list else [imbalance] * len(columns)
     if len(each) != len(columns) or not columns:

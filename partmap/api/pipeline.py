@@ -50,7 +50,7 @@ def solve(problem: Problem, given: Options, choices: Choices, started: float) ->
         pes, draft = engine.run(anytime.attempt(strategy, reduced.instance, plan, seed))
     effort = plan.preset or PRESETS["fast"]
     if plan.repair:
-        pes = rules.obeying(reduced.instance, pes, effort.connecting if plan.preset else 0, seed)
+        pes = rules.obeying(reduced.instance, pes, effort.sweeps if plan.preset else 0, seed)
     pes = reduced.expand(pes)
     if problem.connected and problem.groups is not None:
         pes = rules.connected_across_components(instance, pes, seed)

@@ -23,7 +23,7 @@ from partmap.search.refiner import Candidate, Refiner
 from partmap.search.seeds import derive
 from partmap.search.solvers import TINY
 
-_SMALL_BLOCK = 100  # vertices
+_SMALL_BLOCK = 12  # vertices
 _MANY_BLOCKS = 64  # past which a direct split is too slow to try more than once
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from partmap.graph.csr import Csr, Extra
 from partmap.kernels.topology import Topology
 from partmap.machine import Machine
 from partmap.scheduler.task import Job
+from partmap.search import traits
 from partmap.search.levels import Level
 from partmap.search.plan import Plan
 from partmap.search.refiner import Refiner
@@ -43,6 +45,10 @@ class Instance:
         """All of it as one split."""
         shares = unless_equal(self.balance.shares)
         return Split(self.graph, self.balance.capacity, shares, self.fixed, extra=self.extra)
+
+    @functools.cached_property
+    def is_network(self) -> bool:
+        return traits.is_network(self.graph)
 
     def refiner(self, **effort: Any) -> Refiner:
         return Refiner(self.balance.capacity, self.topology, **effort)

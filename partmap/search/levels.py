@@ -23,38 +23,47 @@ class Level(NamedTuple):
     def pinned(self) -> Array | None:
         return None if self.fixed is None else self.fixed >= 0
 
+    def coarser(self, graph: Csr, clusters: Array) -> Level:
+        """The level of `graph`, which is this one's with `clusters` contracted."""
+        fixed, kinds = (
+            None if values is None else coarse_values(values, clusters, graph.n)
+            for values in (self.fixed, self.kinds)
+        )
+        return Level(
+            graph, fixed, clusters, kinds, self.extra and self.extra.merged(clusters, graph.n)
+        )
+
+    def labels(self, labels: Array | None = None) -> Array:
+        """Labels that are equal where vertices may merge, and the given ones are equal."""
+        labels = np.zeros(self.graph.n, np.int32) if labels is None else labels
+        labels = labels if self.fixed is None else overlay(labels, self.fixed + 1)
+        return labels if self.kinds is None else overlay(labels, self.kinds)
+
 
 def coarsen_to(
     finest: Level,
-    labels: Array,
+    labels: Array | None,
     size: int,
     limit: int,
     rng: np.random.Generator,
     *,
     boxes: bool = False,
+    network: bool = False,
 ) -> list[Level]:
     """Ever coarser levels, down to about `size` vertices. Clusters keep to one label.
 
-    With `boxes`, a structured grid is kept one for as long as possible.
+    With `boxes`, a structured grid is kept one for as long as possible. A `network` is clustered by
+    label propagation, which finds its communities.
     """
-    levels = [finest]
-    if finest.fixed is not None:
-        labels = overlay(labels, finest.fixed + 1)
-    if finest.kinds is not None:
-        labels = overlay(labels, finest.kinds)
+    levels, labels = [finest], finest.labels(labels)
     while (level := levels[-1]).graph.n > size:
         cancel.check()
         boxed = coarsen_in_order(level.graph, labels, limit) if boxes else None
-        (coarse, clusters), boxes = boxed or coarsen(level.graph, labels, limit, rng), bool(boxed)
+        coarse, clusters = boxed or coarsen(level.graph, labels, limit, rng, rounds=3 * network)
         if coarse.n > 0.85 * level.graph.n:
             break
-        labels = coarse_values(labels, clusters, coarse.n)
-        fixed, kinds = (
-            None if values is None else coarse_values(values, clusters, coarse.n)
-            for values in (level.fixed, level.kinds)
-        )
-        extra = level.extra and level.extra.merged(clusters, coarse.n)
-        levels.append(Level(coarse, fixed, clusters, kinds, extra))
+        labels, boxes = coarse_values(labels, clusters, coarse.n), bool(boxed)
+        levels.append(level.coarser(coarse, clusters))
     return levels
 
 

@@ -27,7 +27,10 @@ def improve(
     """Rounds of V-cycles side by side, each round going on from the best so far."""
     if not polish.cycles:
         return pes
-    level, refiner = instance.level, instance.refiner(sweeps=polish.sweeps, rounds=polish.rounds)
+    level, refiner = (
+        instance.level,
+        instance.refiner(sweeps=polish.sweeps, rounds=polish.rounds, network=instance.is_network),
+    )
     one_each = level.graph.n <= instance.balance.k and np.bincount(pes, minlength=1).max() <= 1
     best = refiner.judge(level, pes)
     for cycle in range(polish.cycles):

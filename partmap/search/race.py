@@ -10,17 +10,18 @@ import numpy as np
 
 from partmap.adapters.split import Split
 from partmap.checks import Array
-from partmap.graph.csr import Csr
 from partmap.kernels.topology import CUT, Topology
-from partmap.scheduler.task import Job, Task, single
+from partmap.scheduler.task import Job, Task
+from partmap.search import slabs
+from partmap.search.budget import RACE_SIZE
 from partmap.search.levels import Level, coarsen_to
 from partmap.search.presets import Effort
 from partmap.search.refiner import Candidate, Refiner
 from partmap.search.seeds import derive
 from partmap.search.solvers import TINY, Solver
+from partmap.search.traits import is_lattice
 
-_LARGE = 50_000  # vertices; a much larger graph is coarsened to this once, and searched so
-_RACE_SIZE = 100  # vertices a block, where the tries of a start are made
+LARGE = 30_000  # vertices; a much larger mesh is coarsened once, and searched so
 
 
 @dataclass(frozen=True)
@@ -29,24 +30,29 @@ class Search:
     solvers: Sequence[Solver]  # the tries take turns among them
     level: int = 0
     topology: Topology = CUT
+    network: bool = False
+    experts: Sequence[Solver] = ()
 
     def job(self, problem: Split, seed: int) -> Job[Array]:
-        refiner = Refiner(problem.capacity, self.topology, self.effort.sweeps)
-        size = max(_LARGE, 3 * _RACE_SIZE * problem.k)
-        if problem.graph.n <= 3 * size or self.effort.starts == 1:
-            return (yield from self._evolve(refiner, problem, seed)).blocks
-        shrink = partial(_coarsen, problem, size, np.random.default_rng(seed))
-        levels = yield from single(self._task(shrink, problem, "coarsen"))
+        refiner = Refiner(problem.capacity, self.topology, self.effort.sweeps, network=self.network)
+        levels = [finest(problem)]
+        if self.effort.starts > 1 and not self.network:
+            levels = yield from slabs.coarsened(
+                levels[0], max(LARGE, 3 * RACE_SIZE * problem.k), seed
+            )
         best = yield from self._evolve(refiner, _on(problem, levels[-1]), seed)
-        grow = partial(refiner.uncoarsen, levels, best.blocks, np.random.default_rng(seed))
-        return (yield from single(self._task(grow, problem, "refine"))).blocks
+        if len(levels) == 1:
+            return best.blocks
+        return refiner.repair(
+            levels[0], (yield from slabs.uncoarsened(refiner, levels, best.blocks, seed))
+        )
 
     def _evolve(self, refiner: Refiner, problem: Split, seed: int) -> Job[Candidate]:
         population: list[Candidate] = yield [
             self._task(
                 partial(self._start, refiner, problem, derive(seed, i), i),
                 problem,
-                str(self._solver(i * self.effort.tries)),
+                str(self._expert(i) or self._solver(i * self.effort.tries)),
             )
             for i in range(self.effort.starts)
         ]
@@ -69,7 +75,12 @@ class Search:
     def _start(self, refiner: Refiner, problem: Split, seed: int, number: int) -> Candidate:
         """Partition a coarse graph many times, and drop the worse tries on the way back up."""
         rng, tries = np.random.default_rng(seed), self.effort.tries
-        levels = _coarsen(problem, _RACE_SIZE * problem.k if tries > 1 else problem.graph.n, rng)
+        if expert := self._expert(number):
+            found = refiner.judge(
+                finest(problem), refiner.repair(finest(problem), expert(problem, seed))
+            )
+            return refiner.v_cycle(finest(problem), found, seed)
+        levels = self._coarsen(problem, number, rng)
         coarse = _on(problem, levels[-1])
         field = [self._solver(number * tries + i)(coarse, derive(seed, i)) for i in range(tries)]
         while len(field) > 1 and len(levels) > 1:
@@ -82,6 +93,21 @@ class Search:
             results += [refiner.judge(levels[0], blocks) for blocks in field]
         return min(results, key=Candidate.rank)
 
+    def _coarsen(self, problem: Split, number: int, rng: np.random.Generator) -> list[Level]:
+        graph, weight = problem.graph, int(problem.graph.vertex_weights.sum())
+        if self.network:  # whole communities should be vertices, so the starts try several sizes
+            size = max(64, (2, 6, 3, 16)[number % 4] * problem.k)
+            return coarsen_to(
+                finest(problem), None, 2 * size, max(2, weight // size), rng, network=True
+            )
+        size = RACE_SIZE * problem.k
+        limit = max(2, 4 * weight // size)
+        return coarsen_to(finest(problem), None, 2 * size, limit, rng, boxes=is_lattice(graph))
+
+    def _expert(self, number: int) -> Solver | None:
+        is_expert = self.experts and number < self.effort.experts
+        return self.experts[number % len(self.experts)] if is_expert else None
+
     def _solver(self, turn: int) -> Solver:
         # With little slack, k-way METIS scatters vertices that only annealing gathers again.
         return self.solvers[(turn if self.effort.sweeps else -1 - turn) % len(self.solvers)]
@@ -92,18 +118,6 @@ class Search:
 
 def finest(problem: Split) -> Level:
     return Level(problem.graph, problem.fixed, extra=problem.extra)
-
-
-def _coarsen(problem: Split, size: int, rng: np.random.Generator) -> list[Level]:
-    graph = problem.graph
-    limit = max(2, 4 * int(graph.vertex_weights.sum()) // max(1, size))
-    labels = np.zeros(graph.n, np.int32)
-    return coarsen_to(finest(problem), labels, 2 * size, limit, rng, boxes=_is_regular(graph))
-
-
-def _is_regular(graph: Csr) -> bool:
-    """Whether most vertices have the largest degree, or nearly so, as in a grid."""
-    return len(graph.adjncy) >= 0.6 * graph.n * np.diff(graph.xadj).max(initial=0)
 
 
 def _on(problem: Split, level: Level) -> Split:

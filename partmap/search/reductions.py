@@ -18,11 +18,12 @@ from partmap.kernels.graphs.coarsen import coarse_values
 from partmap.kernels.graphs.subgraphs import contract, reordered
 from partmap.kernels.graphs.walks import breadth_first, link
 from partmap.search.instance import Instance
+from partmap.search.traits import edge_lengths
 
 Reduction = Callable[[Instance], tuple[Instance, Array | None] | None]
 _ORDERS = 8  # in which sets of fixed vertices try to find their paths
 _FITS_CACHE = 10_000  # vertices
-_SCATTERED = 0.1  # the median distance of neighbours' numbers, as a share of all
+_SCATTERED = 0.1  # a quarter of the edges span this share of all vertex numbers
 
 
 @dataclass(frozen=True)
@@ -104,11 +105,9 @@ def contract_groups(instance: Instance) -> tuple[Instance, Array] | None:
 def renumber(instance: Instance) -> tuple[Instance, Array] | None:
     """Number a mesh breadth first if its neighbours are far apart, in memory and for matching."""
     graph = instance.graph
-    if graph.n < _FITS_CACHE or not len(graph.adjncy):
+    if graph.n < _FITS_CACHE or not len(graph.adjncy) or instance.is_network:
         return None
-    arcs = np.linspace(0, len(graph.adjncy) - 1, 1000).astype(np.int64)
-    tails = np.searchsorted(graph.xadj, arcs, side="right") - 1
-    if np.median(abs(tails - graph.adjncy[arcs])) < _SCATTERED * graph.n:
+    if np.quantile(edge_lengths(graph), 0.75) < _SCATTERED:
         return None
     # From a corner, the walk's fronts sweep across the mesh, and do not surround their start.
     degrees = np.diff(graph.xadj)

@@ -15,12 +15,14 @@ from partmap.kernels.refinement.anneal import anneal
 from partmap.kernels.refinement.fm import local_search
 from partmap.kernels.refinement.moves import State, new_state
 from partmap.kernels.refinement.packing import repack
+from partmap.kernels.refinement.propagation import propagate
 from partmap.kernels.refinement.rebalance import rebalance
 from partmap.kernels.refinement.several import rebalance_several
-from partmap.kernels.topology import CUT, Topology
+from partmap.kernels.topology import CUT, UNIFORM, Topology
 from partmap.search.levels import Level, coarsen_to, overlay
 
 _CLUSTERS_A_BLOCK = 8  # no cluster outgrows this fraction of an average block
+_A_PASS = 3  # sweeps of annealing that take as long as one of label propagation
 _SMALLEST = 20  # vertices a block, at which a V-cycle turns round
 
 
@@ -46,6 +48,7 @@ class Refiner:
     allowed: Array | None = None  # for each kind of vertex, the blocks that it may enter
     packs: bool = True  # whether to fall back on bin packing, which heeds neither cost nor kinds
     connected: bool = False  # whether blocks must stay so; for `repair` and `polish` alone
+    network: bool = False  # whether label propagation takes the place of annealing
 
     def state(self, level: Level, blocks: Array) -> State:
         limits = self.capacity, level.pinned, level.kinds, self.allowed, level.extra, self.connected
@@ -82,11 +85,19 @@ class Refiner:
         """Anneal, rebalance and search one level. A coarse one may stay a little overloaded."""
         cancel.check()
         blocks = blocks.copy()
+        if propagates := self._propagates(level):
+            propagate(level.graph, blocks, self.capacity, level.pinned, rng, self.sweeps // _A_PASS)
+            if not finest:
+                return blocks
         state = self.state(level, blocks)
-        anneal(state, rng, self.sweeps)
+        anneal(state, rng, 0 if propagates else self.sweeps)
         fits = self.rebalance(state, jump=finest)
         local_search(state, rng, self.rounds, 25)
         return self._packed(level, blocks) if finest and not fits else blocks
+
+    def _propagates(self, level: Level) -> bool:
+        is_free = level.extra is None and level.kinds is None and not self.connected
+        return self.network and is_free and self.topology.kind == UNIFORM and self.sweeps >= _A_PASS
 
     def _packed(self, level: Level, blocks: Array) -> Array:
         if not self.packs or self.connected:
@@ -113,7 +124,7 @@ class Refiner:
         rng, k = np.random.default_rng(seed), len(self.capacity)
         labels = blocks if mate is None else overlay(blocks, mate)
         limit = max(2, int(finest.graph.vertex_weights.sum()) // (k * _CLUSTERS_A_BLOCK))
-        levels = coarsen_to(finest, labels, k * _SMALLEST, limit, rng)
+        levels = coarsen_to(finest, labels, k * _SMALLEST, limit, rng, network=self.network)
         for level in levels[1:]:
             assert level.clusters is not None
             blocks = coarse_values(blocks, level.clusters, level.graph.n)

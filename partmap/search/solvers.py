@@ -49,6 +49,16 @@ def default_runs(timeout: float | None = None) -> list[Run]:
     return [Run(kway, timeout, tiny=tiny), Run(recursive, timeout, tiny=tiny)]
 
 
+def expert_runs(network: bool, timeout: float | None = None) -> list[Run]:
+    """The installed partitioners whose flows find cuts that annealing misses."""
+    names = ["mtkahypar:quality"] + ([] if network else ["kaffpa:eco"])
+    return [
+        Run(registry.resolve(name).made_reproducible(), timeout)
+        for name in names
+        if registry.is_installed(name)
+    ]
+
+
 def solve(
     backend: Backend, problem: Split, seed: int, threads: int = 1, timeout: float | None = None
 ) -> Array:

@@ -14,25 +14,40 @@ from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import split
 from partmap.machine import Tree
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
-from partmap.search import halving
+from partmap.search import halving, slabs
+from partmap.search.budget import affordable, cost_shares, plain_work, work_shares
 from partmap.search.capacities import Capacities
 from partmap.search.instance import Draft, Instance
 from partmap.search.plan import Plan
-from partmap.search.presets import cost_shares
-from partmap.search.race import Search, finest
+from partmap.search.race import LARGE, Search, finest
 from partmap.search.refiner import Refiner
 from partmap.search.seeds import derive
-from partmap.search.solvers import Run, default_runs, solve
+from partmap.search.solvers import Run, default_runs, expert_runs, solve
 
 
 def multisection(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
+    """Under a preset, a large mesh is coarsened once, and all splits are made on that copy."""
+    levels = [instance.level]
+    if plan.preset and plan.adaptive and not instance.is_network:
+        size = max(LARGE, plan.preset.coarse * instance.balance.k)
+        levels = yield from slabs.coarsened(levels[0], size, seed)
+    if plan.preset is None or len(levels) == 1:
+        return Draft((yield from _down_the_tree(instance, plan, seed)))
+    coarse = replace(
+        instance, graph=levels[-1].graph, fixed=levels[-1].fixed, extra=levels[-1].extra
+    )
+    pes = yield from _down_the_tree(coarse, plan, seed)
+    refiner = instance.refiner(sweeps=plan.preset.sweeps)
+    return Draft((yield from slabs.uncoarsened(refiner, levels, pes, seed)))
+
+
+def _down_the_tree(instance: Instance, plan: Plan, seed: int) -> Job[Array]:
     machine, n = instance.machine, instance.graph.n
     assert isinstance(machine, Tree)
+    # Under a preset, slack goes where the distance is. The root measured better than the share.
     splitter = _one_run if plan.preset is None else _search
-    shares = np.ones(machine.num_levels) if plan.preset is None else np.sqrt(cost_shares(machine))
-    budget = Capacities(
-        instance, machine, shares if plan.adaptive else None, plan.preset is not None
-    )
+    claims = np.ones(machine.num_levels) if plan.preset is None else np.sqrt(cost_shares(machine))
+    budget = Capacities(instance, machine, claims if plan.adaptive else None, bool(plan.preset))
     pes = np.zeros(n, np.int32)
 
     def divide(graph: Csr, vertices: Array, level: int, first: int, stop: int) -> Job[None]:
@@ -56,7 +71,7 @@ def multisection(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
             yield children
 
     yield [divide(instance.graph, np.arange(n), machine.num_levels - 1, 0, machine.num_pes)]
-    return Draft(pes)
+    return pes
 
 
 def _obvious(problem: Split, level: int) -> Array | None:
@@ -73,11 +88,15 @@ def _obvious(problem: Split, level: int) -> Array | None:
 def _search(instance: Instance, plan: Plan, problem: Split, level: int, seed: int) -> Job[Array]:
     """A preset's splitter."""
     assert plan.preset is not None and isinstance(instance.machine, Tree)
-    effort = plan.preset.effort(cost_shares(instance.machine)[level])
-    if problem.graph.n == instance.graph.n and effort.starts > 1:
+    whole, network = instance.graph, instance.is_network
+    work = plan.preset.work * plain_work(whole.size, instance.balance.k)
+    work *= work_shares(instance.machine, network)[level] * problem.graph.n / whole.n
+    effort = affordable(work, problem.graph, problem.k, network)
+    if problem.graph.n == whole.n and effort.starts > 1:
         effort = replace(effort, starts=max(effort.starts, plan.width))
     runs = [Run(plan.serial[level], plan.timeout)] if plan.serial else default_runs(plan.timeout)
-    search = Search(effort, runs, level)
+    experts = expert_runs(network, plan.timeout) if effort.experts and not plan.serial else []
+    search = Search(effort, runs, level, network=network, experts=experts)
     if effort.starts > 1 and halving.suits(problem):
         return halving.halved_or_direct(search, problem, seed)
     return search.job(problem, seed)

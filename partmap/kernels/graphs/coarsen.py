@@ -15,20 +15,44 @@ _PAIRED, _DENSER = 0.56, 1.15  # how far a matching of a grid may be from halvin
 
 
 def coarsen(
-    graph: Csr, labels: Array, limit: int, rng: np.random.Generator, *, pairs: bool = False
+    graph: Csr,
+    labels: Array,
+    limit: int,
+    rng: np.random.Generator,
+    *,
+    pairs: bool = False,
+    rounds: int = 0,
 ) -> tuple[Csr, Array]:
-    """Merge vertices of equal label into clusters no heavier than `limit`.
+    """The coarse graph, and each vertex's `cluster`."""
+    clusters, count = cluster(graph, labels, limit, rng, pairs=pairs, rounds=rounds)
+    return contract(graph, clusters, count), clusters
+
+
+def cluster(
+    graph: Csr,
+    labels: Array,
+    limit: int,
+    rng: np.random.Generator,
+    *,
+    pairs: bool = False,
+    rounds: int = 0,
+) -> tuple[Array, int]:
+    """Merge vertices of equal label into clusters no heavier than `limit`, and count those.
 
     Each vertex that is still alone joins the neighbouring cluster that it is tied to most for that
-    cluster's size. With `pairs` it is heavy-edge matching. Returns the coarse graph and each
-    vertex's cluster.
+    cluster's size. With `pairs` it is heavy-edge matching. With `rounds` it is label propagation,
+    from low degrees to high, so that leaves follow their hubs.
     """
     n = graph.n
     clusters = np.arange(n, dtype=np.int32)
     scratch = clusters.copy(), np.ones(n, np.int32), np.empty(n, np.int32), np.full(n, -1, np.int32)
     loads, ties, seed = graph.vertex_weights.copy(), np.zeros(n), random.new_state(rng)
-    count = _cluster(graph, labels, clusters, loads, ties, scratch, limit, pairs, seed)
-    return contract(graph, clusters, count), clusters
+    if not rounds:
+        return clusters, _cluster(graph, labels, clusters, loads, ties, scratch, limit, pairs, seed)
+    shuffled = np.roll(clusters, rng.integers(n + 1))
+    degrees = np.diff(graph.xadj).clip(max=2**15).astype(np.uint16)
+    scratch[0][:] = shuffled[np.argsort(degrees[shuffled], kind="stable")]
+    return clusters, _propagate(graph, labels, clusters, loads, ties, scratch, limit, rounds, seed)
 
 
 def coarsen_in_order(graph: Csr, labels: Array, limit: int) -> tuple[Csr, Array] | None:
@@ -37,17 +61,26 @@ def coarsen_in_order(graph: Csr, labels: Array, limit: int) -> tuple[Csr, Array]
     Its clusters are then boxes, and the coarse graph a grid again, on which flat cuts are as cheap
     as they really are. Other graphs grow denser when they are matched, and give None.
     """
-    degree, whole = len(graph.adjncy) / graph.n, np.arange(graph.n, dtype=np.int32)
+    finest, whole = graph, np.arange(graph.n, dtype=np.int32)
     for _ in range(3):
-        clusters, mates, marks = np.full((3, graph.n), -1, np.int32)
-        count = _match_in_order(graph, labels, limit, clusters, mates, marks)
-        if count > _PAIRED * graph.n:
+        if not (matched := match_in_order(graph, labels, limit)):
             return None
-        graph, labels = contract(graph, clusters, count), coarse_values(labels, clusters, count)
-        if len(graph.adjncy) > _DENSER * degree * count:
+        graph, labels = contract(graph, *matched), coarse_values(labels, *matched)
+        if is_denser(graph, finest):
             return None
-        whole = clusters[whole]
+        whole = matched[0][whole]
     return graph, whole
+
+
+def match_in_order(graph: Csr, labels: Array, limit: int) -> tuple[Array, int] | None:
+    """Each vertex's pair and the number of pairs, unless too many stay alone for a grid."""
+    clusters, mates, marks = np.full((3, graph.n), -1, np.int32)
+    count = _match_in_order(graph, labels, limit, clusters, mates, marks)
+    return (clusters, count) if count <= _PAIRED * graph.n else None
+
+
+def is_denser(coarse: Csr, fine: Csr) -> bool:
+    return len(coarse.adjncy) * fine.n > _DENSER * len(fine.adjncy) * coarse.n
 
 
 def heavy_edge_levels(
@@ -160,10 +193,59 @@ def _cluster(
             clusters[v], sizes[v] = best, 0
             sizes[best] += 1
             loads[best] += loads[v]
+    return _renumber(clusters, sizes, order)
+
+
+@kernel
+def _propagate(
+    graph: Csr,
+    labels: Array,
+    clusters: Array,
+    loads: Array,
+    ties: Array,
+    scratch: tuple[Array, Array, Array, Array],
+    limit: int,
+    rounds: int,
+    seed: Array,
+) -> int:
+    """`scratch[0]` is the order of visits."""
+    order, sizes, touched, waiting = scratch
+    for turn in range(rounds):
+        for v in order:
+            own, load = wide(clusters[v]), graph.vertex_weights[v]
+            best, favourite, highest, most = own, -1, 0.0, 0.0
+            for j in range(_tie_up(graph, labels, clusters, wide(v), ties, touched)):
+                cluster = wide(touched[j])
+                rating = ties[cluster] * (1 + 0.01 * random.uniform(seed))
+                ties[cluster] = 0
+                if rating > most:
+                    favourite, most = cluster, rating
+                if rating > highest and (cluster == own or loads[cluster] + load <= limit):
+                    best, highest = cluster, rating
+            if turn == rounds - 1 and best == own and sizes[own] == 1:
+                # Those whom a hub turned away join each other, and so do isolated vertices.
+                best = wide(waiting[favourite])
+                if (
+                    best < 0
+                    or loads[best] + load > limit
+                    or labels[best] != labels[v]
+                    or best == own
+                ):
+                    waiting[favourite] = best = own
+            loads[own] -= load
+            loads[best] += load
+            sizes[own] -= 1
+            sizes[best] += 1
+            clusters[v] = best
+    return _renumber(clusters, sizes, order)
+
+
+@helper
+def _renumber(clusters: Array, sizes: Array, numbers: Array) -> int:
     count = 0
-    for v in range(n):
-        order[v] = count
+    for v in range(len(clusters)):
+        numbers[v] = count
         count += sizes[v] > 0
-    for v in range(n):
-        clusters[v] = order[clusters[v]]
+    for v in range(len(clusters)):
+        clusters[v] = numbers[clusters[v]]
     return count

@@ -16,8 +16,15 @@ def breadth_first(graph: Csr, blocks: Array | None = None, roots: Array | None =
     count = 0 if roots is None else len(roots)
     if roots is not None:
         order[:count], seen[roots] = roots, True
-    _walk(graph, np.zeros(0, np.int32) if blocks is None else blocks, order, seen, count)
+    _walk(graph, np.zeros(0, np.int32) if blocks is None else blocks, order, seen, count, graph.n)
     return order
+
+
+def growth(graph: Csr, start: int, count: int) -> float:
+    """How many vertices a walk from `start` has met for each of the first `count` that it left."""
+    order, seen = np.full(graph.n, start, np.int32), np.zeros(graph.n, np.bool_)
+    seen[start] = True
+    return _walk(graph, order[:0], order, seen, 1, count) / count
 
 
 def spread(graph: Csr, blocks: Array) -> None:
@@ -43,10 +50,10 @@ def link(graph: Csr, labels: Array, components: Array, turns: Array, *, cross: b
 
 
 @kernel
-def _walk(graph: Csr, blocks: Array, order: Array, seen: Array, count: int) -> None:
+def _walk(graph: Csr, blocks: Array, order: Array, seen: Array, count: int, stop: int) -> int:
     xadj, adjncy, _, _ = graph
     root = 0
-    for i in range(len(order)):
+    for i in range(stop):
         if i == count:
             while seen[root]:
                 root += 1
@@ -56,6 +63,7 @@ def _walk(graph: Csr, blocks: Array, order: Array, seen: Array, count: int) -> N
             u = adjncy[e]
             if not seen[u] and (len(blocks) == 0 or blocks[u] == blocks[v]):
                 order[count], seen[u], count = u, True, count + 1
+    return count
 
 
 @kernel

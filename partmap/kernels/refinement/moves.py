@@ -131,6 +131,8 @@ def _find_border(state: State) -> None:
     for v in range(len(loads)):
         block = state.blocks[v]
         state.room[block] -= loads[v]
+        # A ghost, fixed and without a row of its own, must never be given links.
+        state.vertices[v]["listed"] = state.vertices[v]["fixed"] and xadj[v] == xadj[v + 1]
         for e in range(xadj[v], xadj[v + 1]):
             if state.blocks[adjncy[e]] != block:
                 enlist(state, v)

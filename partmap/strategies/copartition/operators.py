@@ -101,7 +101,7 @@ class Operators:
         )
         level, size = Level(graph, None, kinds=old), _COARSE_SIZE * max(k, len(used))
         limit = max(1, int(graph.vertex_weights.sum()) // size)
-        levels = coarsen_to(level, np.zeros(graph.n, np.int32), size, limit, rng)
+        levels = coarsen_to(level, None, size, limit, rng)
         blocks = self._partition_tied(levels[-1], staircase, capacity, seed)
         best = refiner.uncoarsen(levels, blocks, rng)
         if best.overload:
