@@ -21,6 +21,7 @@ from partmap.search.seeds import derive
 from partmap.search.solvers import TINY, Solver
 from partmap.search.traits import is_lattice
 
+_LEAST_SLACK = 0.02  # with less, METIS scatters vertices; annealing takes the excess back
 LARGE = 30_000  # vertices; a much larger mesh is coarsened once, and searched so
 
 
@@ -82,6 +83,8 @@ class Search:
             return refiner.v_cycle(finest(problem), found, seed)
         levels = self._coarsen(problem, number, rng)
         coarse = _on(problem, levels[-1])
+        if self.effort.sweeps and coarse.graph.n > 12 * coarse.k:
+            coarse = replace(coarse, imbalance=max(coarse.slack(), _LEAST_SLACK))
         field = [self._solver(number * tries + i)(coarse, derive(seed, i)) for i in range(tries)]
         while len(field) > 1 and len(levels) > 1:
             level = levels.pop()

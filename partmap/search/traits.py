@@ -20,7 +20,8 @@ def is_network(graph: Csr) -> bool:
         return False
     if degrees.std() > _SKEWED * degrees.mean():
         return True
-    return growth(graph, int(degrees.argmax()), min(2000, graph.n // 16)) > _EXPANDING
+    starts = graph.adjncy[len(graph.adjncy) * np.arange(1, 4) // 4].tolist()
+    return sorted(growth(graph, v, min(2000, graph.n // 10)) for v in starts)[1] > _EXPANDING
 
 
 def is_lattice(graph: Csr) -> bool:

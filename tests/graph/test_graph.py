@@ -80,3 +80,21 @@ def test_generators():
     assert skewed.degrees.max() > 10 * skewed.degrees.mean()
     assert same_graph(skewed, pm.generate.kronecker(10))
     assert not same_graph(skewed, pm.generate.kronecker(10, seed=1))
+
+
+@given(graphs(), st.sampled_from(["csr", "csc"]), st.integers(0, 2))
+def test_a_clean_matrix_and_a_flawed_one_follow_one_rule(graph, layout, flaws):
+    dense = graph.to_scipy().toarray()
+    np.fill_diagonal(dense, -1 if flaws == 2 else 7)
+    dense[0, -1] += flaws
+    expected = np.triu(np.maximum(dense, dense.T), 1)
+    built = pm.Graph.from_scipy(sp.csr_array(dense).asformat(layout))
+    assert (built.to_scipy().toarray() == expected + expected.T).all()
+
+
+def test_the_neighbours_of_a_hub_are_sorted_and_merged():
+    leaves = np.random.default_rng(0).integers(1, 70_000, 5000)
+    graph = pm.Graph.from_edges(np.column_stack([0 * leaves, leaves]), edge_weights=[2**40] * 5000)
+    heads, counts = np.unique(leaves, return_counts=True)
+    assert graph.adjncy[: graph.xadj[1]].tolist() == heads.tolist()
+    assert graph.edge_weights[: graph.xadj[1]].tolist() == (counts * 2**40).tolist()

@@ -31,14 +31,16 @@ _HOT, _COLD = 0.22, 0.04
 # The excess that costs as much as a vertex's edges: this many vertices, or this share of a block.
 _GIVE_VERTICES, _GIVE_SHARE = 7, 0.03
 _ARCS_AN_OFFER = 3
+_SPARSE, _POWER = 7, 0.8
 
 
 def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
     """Offer each border vertex a move `sweeps` times while cooling."""
-    strength, load = _typical_border_vertex(state) if sweeps else (0, 0)
+    strength, load, degree = _typical_border_vertex(state) if sweeps else (0, 0, 0)
     if strength == 0:
         return
-    temperatures = np.linspace(_HOT, _COLD, sweeps) * strength
+    # The more edges share a vertex's weight, the more ways a border has to melt.
+    temperatures = np.linspace(_HOT, _COLD, sweeps) * strength * min(1, _SPARSE / degree) ** _POWER
     stiffness, seed = stiffening(state, load, sweeps) * strength, random.new_state(rng)
     # Moves are dear in a dense graph, so there the schedule skips ahead to keep within its work.
     work, done = _ARCS_AN_OFFER * int(state.counts[0]) + 5000, state.counts[2]
@@ -57,9 +59,12 @@ def stiffening(state: State, load: float, sweeps: int) -> Array:
 
 
 @kernel
-def _typical_border_vertex(state: State) -> tuple[float, float]:
-    """The geometric mean of the border's edge weight a vertex, and its mean load."""
-    log_strength = load = count = 0.0
+def _typical_border_vertex(state: State) -> tuple[float, float, float]:
+    """The geometric mean of the border's edge weight a vertex, its mean load, and its degree.
+
+    Light edges count for less in the degree, which is (Σw)² / Σw².
+    """
+    log_strength = load = degree = count = 0.0
     for i in range(state.counts[0]):
         v = state.border[i]
         vertex = state.vertices[v]
@@ -69,8 +74,13 @@ def _typical_border_vertex(state: State) -> tuple[float, float]:
         if strength > 0 and not vertex["fixed"]:
             log_strength += math.log(strength)
             load += state.graph.vertex_weights[v]
-            count += 1
-    return (math.exp(log_strength / count), load / count) if count else (0.0, 0.0)
+            squares = 1e-300
+            for e in range(state.graph.xadj[v], state.graph.xadj[v + 1]):
+                squares += (state.graph.edge_weights[e] / strength) ** 2
+            degree, count = degree + 1 / squares, count + 1
+    if count == 0:
+        return 0.0, 0.0, 0.0
+    return math.exp(log_strength / count), load / count, degree / count
 
 
 @step
