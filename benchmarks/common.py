@@ -22,6 +22,7 @@ def main(description, *parts, needs_graphs=True):
         parser.add_argument("graphs", type=Path, help="the folder of NAME.graph files")
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--records", help="keep the runs of sweeps here, and resume from it")
+    parser.add_argument("--seeds", type=int, default=3, help="how many, where several are used")
     arguments = parser.parse_args()
     for name in arguments.only:
         print(f"\n{names[name].__doc__}\n", flush=True)
@@ -49,8 +50,3 @@ def geomean(values):
 
 def show(rows):
     print(pm.bench.format_table(list(rows), "markdown"), flush=True)
-
-
-def relabelled(graph, seed=0):
-    order = np.random.default_rng(seed).permutation(graph.num_vertices)
-    return pm.Graph.from_scipy(graph.to_scipy()[order][:, order])

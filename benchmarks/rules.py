@@ -64,7 +64,7 @@ def connected(arguments):
 
 
 def weights(arguments):
-    """Two to four clustered weights at 5% under fast, on the held-out meshes in 16 and 64 blocks."""
+    """Two to four clustered weights at 5% under fast, on the held-out meshes."""
     graphs, cuts, ours, theirs = families.half("held-out", arguments.graphs), [], [], []
     for graph in map(graphs.get, MESHES):
         for count, k in (2, 64), (3, 16), (4, 64):

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 import numpy as np
-from common import geomean, main, read, relabelled, show, sweep
+from common import geomean, main, read, show, sweep
+from families import scrambled
 from scipy.sparse import triu
 
 import partmap as pm
@@ -77,7 +78,7 @@ def large(arguments):
 def ranks(arguments):
     """One rank a core: randomly relabelled grids at ε = 0, on 8:2:32 and 16:2:1024."""
     for side, machine, preset in (8, "8:2:32", "eco"), (32, "16:2:1024", "fast"):
-        graphs = {f"{side}³": relabelled(pm.generate.grid([side] * 3))}
+        graphs = {f"{side}³": scrambled(pm.generate.grid([side] * 3))}
         show(each_run(sweep(arguments, graphs, [machine], rivals([preset]), imbalance=0)))
 
 

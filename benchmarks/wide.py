@@ -1,0 +1,152 @@
+"""The presets on eight families of graph that they were not tuned on, from a SciPy matrix."""
+
+import json
+import warnings
+from pathlib import Path
+
+import families
+import numpy as np
+from common import geomean, main, show, timed
+
+import partmap as pm
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+MACHINES = [("4:4:5", "1:10:100"), ("64:2:8", "1:10:100"), ("64:2:8", "1:2:5")]
+BLOCKS = 8, 64, 512
+# What each preset's partitions are held to. Of several, the best cut and the longest time count.
+PEERS = {
+    "fast": ["metis"],
+    "eco": ["mtkahypar:quality"],
+    "strong": ["kaffpa:strong", "mtkahypar:highest-quality", "kaminpar:strong", "scotch:quality"],
+}
+
+
+class Runs:
+    """Ours and the peers' take turns. With --records, finished ones are not run again."""
+
+    def __init__(self, arguments):
+        self.graphs = families.half("held-out", arguments.graphs)
+        self.path = arguments.records and Path(arguments.records)
+        known = self.path and self.path.exists()
+        self.done = dict(map(json.loads, self.path.read_text().splitlines())) if known else {}
+        warnings.simplefilter("ignore", pm.BalanceWarning)
+        for graph in pm.generate.kronecker(10), families.scrambled_grid([50] * 3):
+            pm.map_graph(graph.to_scipy(), "4:4", "fast", threads=2)  # loads the kernels
+
+    def once(self, call, *key):
+        if (name := " ".join(map(str, (call.__name__, *key)))) not in self.done:
+            self.done[name] = call(*key)
+            if self.path:
+                with self.path.open("a") as file:
+                    print(json.dumps([name, self.done[name]]), file=file)
+        return self.done[name]
+
+    def ours(self, family, target, preset, seed):
+        graph = self.graphs[family]
+        matrix, options = graph.to_scipy(), {"preset": preset, "threads": 2, "seed": seed}
+
+        def call():
+            built = pm.Graph.from_scipy(matrix, graph.vertex_weights)
+            if isinstance(target, int):
+                return pm.partition(built, target, **options)
+            return pm.map_graph(built, pm.Machine.hierarchy(*target), **options)
+
+        result, seconds = timed(call)
+        return result.cost or result.cut, seconds, result.balanced
+
+    def sharedmap(self, family, sizes, preset, seed):
+        """Its splits do not depend on the distances, so one run serves both sets of them."""
+        graph, peer = self.graphs[family], pm.bench.Entrant.parse(f"sharedmap:{preset}")
+        pes, seconds, _ = peer.run(graph, pm.Machine.hierarchy(sizes), 0.03, 2, seed)
+        machines = {d: pm.Machine.hierarchy(sizes, d) for s, d in MACHINES if s == sizes}
+        results = {d: pm.evaluate(graph, pes, machine) for d, machine in machines.items()}
+        return {d: (result.cost, seconds, result.balanced) for d, result in results.items()}
+
+    def backend(self, family, k, name, seed):
+        """Only the time inside the backend counts."""
+        pm.partition(pm.generate.grid([9, 9]), 2, name, threads=2)
+        result = pm.partition(self.graphs[family], k, name, threads=2, seed=seed)
+        return result.cut, result.timings["backend"], result.balanced
+
+    def mapped(self, family, machine, preset, seed):
+        theirs = self.once(self.sharedmap, family, machine[0], preset, seed)[machine[1]]
+        return self.once(self.ours, family, machine, preset, seed), theirs
+
+    def partitioned(self, family, k, preset, seed):
+        cuts, times, _ = zip(
+            *(self.once(self.backend, family, k, p, seed) for p in PEERS[preset]), strict=True
+        )
+        return self.once(self.ours, family, k, preset, seed), (min(cuts), max(times), True)
+
+
+def compare(runs, pair, columns, preset, seeds):
+    """Show cost / time as ratios to the peer's, for each family and column. Return them."""
+    figures = np.array(
+        [
+            [[pair(f, column, preset, s) for s in range(seeds)] for column in columns.values()]
+            for f in runs.graphs
+        ]
+    )
+    ratios = np.exp(np.log(figures[..., 0, :2] / figures[..., 1, :2]).mean(axis=2))
+    rows = dict(zip(runs.graphs, ratios, strict=True))
+    rows |= {"**mean**": np.exp(np.log(ratios).mean(axis=0)), "**worst**": ratios.max(axis=0)}
+    show(
+        {preset: name}
+        | {c: f"{cost:.3f} / {time:.2f}" for c, (cost, time) in zip(columns, row, strict=True)}
+        for name, row in rows.items()
+    )
+    missed = (figures[..., 2] == 0).sum(axis=(0, 1, 2))
+    print(f"Unbalanced of {figures[..., 0, 0].size}: ours {missed[0]}, theirs {missed[1]}")
+    for family, own in zip(runs.graphs, figures[..., 0, :2], strict=True):
+        cost, seconds = (geomean(own[..., i].ravel()) for i in (0, 1))
+        print(f"{family}: {cost:,.0f} in {seconds:.2f} s", end="; ")
+    print("\n", flush=True)
+    return ratios
+
+
+def draw(name, graphs, ratios, peers):
+    from matplotlib import pyplot
+
+    figure, axes = pyplot.subplots(
+        1, len(ratios), figsize=(10, 3.4), layout="constrained", squeeze=False
+    )
+    for ax, (preset, found) in zip(axes[0], ratios.items(), strict=True):
+        for family, points in zip(graphs, found, strict=True):
+            ax.scatter(points[:, 1], points[:, 0], s=22, label=family)
+        ax.axhline(1, color="grey", linewidth=0.8)
+        ax.axvline(1, color="grey", linewidth=0.8)
+        ax.set(title=f"{preset} against {peers[preset]}", xlabel="time ratio", xlim=(0, None))
+    axes[0, 0].set_ylabel("cost ratio")
+    figure.legend(
+        *axes[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False
+    )
+    figure.savefig(IMAGES / f"{name}.png", dpi=100)
+
+
+def seeds_of(arguments, preset):
+    return 1 if preset == "strong" else arguments.seeds
+
+
+def mapping(arguments):
+    """Cost / time relative to SharedMap's preset of the same name. It redraws a picture."""
+    runs, columns = Runs(arguments), {" at ".join(machine): machine for machine in MACHINES}
+    ratios = {p: compare(runs, runs.mapped, columns, p, seeds_of(arguments, p)) for p in PEERS}
+    draw("mapping-ratios", runs.graphs, ratios, dict.fromkeys(PEERS, "SharedMap"))
+
+
+def partition(arguments):
+    """Cut / time relative to METIS and to Mt-KaHyPar quality. It redraws a picture."""
+    runs, columns = Runs(arguments), {f"k = {k}": k for k in BLOCKS}
+    seeds = {"fast": arguments.seeds, "eco": 1}
+    ratios = {p: compare(runs, runs.partitioned, columns, p, seeds[p]) for p in seeds}
+    draw("partition-ratios", runs.graphs, ratios, {"fast": "METIS", "eco": "Mt-KaHyPar quality"})
+
+
+def strongest(arguments):
+    """Cut / time relative to the best and the slowest of the backends' strongest modes."""
+    runs = Runs(arguments)
+    compare(runs, runs.partitioned, {f"k = {k}": k for k in BLOCKS[:2]}, "strong", 1)
+
+
+if __name__ == "__main__":
+    main(__doc__, mapping, partition, strongest)
