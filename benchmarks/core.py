@@ -62,16 +62,18 @@ def overhead(_):
 def process(arguments):
     """Seconds for a whole process, medians of seven; the first run once, with an empty cache."""
 
-    def seconds(*words, repeats=7, **env):
+    def seconds(*words, repeats=7, program=PARTMAP, **env):
         options = {"env": os.environ | env, "check": True, "capture_output": True}
-        runs = [timed(subprocess.run, [PARTMAP, *words], **options) for _ in range(repeats)]
+        runs = [timed(subprocess.run, [program, *words], **options) for _ in range(repeats)]
         return statistics.median(taken for _, taken in runs)
 
     fast = "map", arguments.graphs / "4elt.graph", "--hierarchy", "4:8:6", "--preset", "fast"
     with tempfile.TemporaryDirectory() as cache:
         first = seconds(*fast, repeats=1, NUMBA_CACHE_DIR=cache)
         later = seconds(*fast, NUMBA_CACHE_DIR=cache)
-    show([{"--help": seconds("--help"), "4elt, fast": later, "first run": first}])
+        imports = seconds("-c", "import numpy, numba", program=sys.executable)
+    row = {"--help": seconds("--help"), "import numpy, numba": imports, "4elt, fast": later}
+    show([row | {"ratio": later / imports, "first run": first}])
 
 
 if __name__ == "__main__":

@@ -1,28 +1,76 @@
-"""Project real one-thread traces onto many workers, on the simulated clock."""
+"""How time and memory grow with the graph, and time falls with the threads."""
 
-from common import main, show
+import resource
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from common import main, show, timed
 
 import partmap as pm
 from partmap.scheduler.simulation import replay
 
 LATENCY = 0.001  # seconds added to each task
+MACHINE = "4:8:6"
+KINDS = {
+    "grid": lambda big: pm.generate.grid([150 if big else 70] * 3),
+    "Kronecker": lambda big: pm.generate.kronecker(
+        19 if big else 16, edge_factor=18 if big else 16
+    ),
+}
+
+
+def warm_up():
+    for graph in pm.generate.grid([60] * 3), pm.generate.kronecker(10):
+        pm.map_graph(graph.to_scipy(), "2:2", "fast")
+
+
+def _measure(kind, big):
+    import psutil
+
+    warm_up()
+    idle, matrix = psutil.Process().memory_info().rss, KINDS[kind](big).to_scipy()
+    result, seconds = timed(pm.map_graph, matrix, MACHINE, "fast", threads=2)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return result.num_edges, seconds, peak - idle
+
+
+def growth(_):
+    """The preset fast on one and ten million edges. Memory is the caller's, above idle."""
+    rows = []
+    for kind in KINDS:
+        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+            small, large = pool.map(_measure, [kind] * 2, [False, True])
+        edges, time, memory = (b / a for a, b in zip(small, large, strict=True))
+        row = {"graph": kind, "edges": large[0], "seconds": large[1], "MB": large[2] // 10**6}
+        rows.append(row | {"× edges": edges, "× time": time, "× memory": memory})
+    show(rows)
+
+
+def threads(_):
+    """How many times as fast two threads are as one on a million edges; best of three."""
+    warm_up()
+    rows = []
+    for name, graph in {kind: make(False) for kind, make in KINDS.items()}.items():
+        rows.append({"graph": name})
+        for preset in "fast", "eco":
+            times = [pm.map_graph(graph, MACHINE, preset, threads=t).seconds for t in (1, 2) * 3]
+            rows[-1][preset] = min(times[::2]) / min(times[1::2])
+    show(rows)
 
 
 def projection(_):
-    """Projected speed-up for the 100³ grid on 16:2:1024."""
-    graph, machine, rows = pm.generate.grid([100] * 3), pm.Machine.hierarchy("16:2:1024"), []
-    for settings in {"backend": "metis"}, {"preset": "fast"}, {"preset": "eco"}:
-        pm.map_graph(pm.generate.grid([50, 50]), "2:2", threads=1, **settings)
-        result = pm.map_graph(graph, machine, threads=1, **settings)
+    """Speed-up for the 215³ grid, projected from one-thread traces on the simulated clock."""
+    graph, rows = pm.generate.grid([215] * 3), []
+    warm_up()
+    for preset in "fast", "eco":
+        result = pm.map_graph(graph, MACHINE, preset, threads=1)
         serial = result.seconds - result.timings["tasks"]  # the caller's own work
-        row = {"run": next(iter(settings.values())), "tasks": len(result.trace)}
-        row["one thread, s"] = result.seconds
-        for workers in 64, 1024:
+        rows.append({"preset": preset, "J": result.cost, "one thread, s": result.seconds})
+        for workers in 8, 64:
             end = max(task.end for task in replay(result.trace, workers, latency=LATENCY))
-            row[f"{workers:,} workers"] = result.seconds / (serial + end)
-        rows.append(row)
+            rows[-1][f"{workers} workers"] = result.seconds / (serial + end)
     show(rows)
 
 
 if __name__ == "__main__":
-    main(__doc__, projection, needs_graphs=False)
+    main(__doc__, growth, threads, projection, needs_graphs=False)

@@ -6,6 +6,7 @@ That keeps one signature each, makes compiling quick and spares inner loops refe
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import logging
 import zlib
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,13 +28,27 @@ _HELPERS = ("methods/formulas.py", "heap.py", "refinement/moves.py", "rng.py", "
 _STAMP = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _HELPERS))
 
 
+class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first importing Numba's whole compiler, and SciPy with it.
+
+    Kernels use none of Numba's runtime, which is all that a cached function could need of that.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return self._load_overload(sig, target_context)
+        except Exception:  # that method is not public
+            return super().load_overload(sig, target_context)
+
+
 def kernel(function: F) -> F:
     """Compile a loop that Python calls. It is cached on disk and releases the GIL."""
     function.__qualname__ += f"_{_STAMP:08x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package nor the user's cache folder can be written
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    # This fails if neither the package nor the user's cache folder can be written.
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _QuickCache(function)
+    return compiled
 
 
 def helper(function: F) -> F:
