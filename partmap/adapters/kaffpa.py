@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, ClassVar
@@ -31,6 +32,10 @@ class KaFFPa(Adapter):
     options = ("perfectly_balance", "balance_edges")
     rule_options: ClassVar = {"balance_edges": "edges"}
     capabilities = Capabilities(reproducible=True)
+
+    def check_options(self, config: str, options: Mapping[str, Any]) -> list[str]:
+        both = all(map(options.get, self.options))
+        return ["kaffpa does not read the option perfectly_balance beside balance_edges"] * both
 
     def partition(self, request: Request) -> Any:
         if library() is None:

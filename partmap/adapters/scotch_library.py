@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+import sys
 from ctypes.util import find_library
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,6 +19,8 @@ from partmap.errors import BackendError, InputError
 
 STRATEGY_FLAGS = {"default": 0, "quality": 1, "speed": 2, "balance": 4}
 _OPAQUE_DOUBLES = 256  # more than any of Scotch's structures takes
+# From 1 on, a bisection may leave a side empty, and then Scotch's refinement overruns its arrays.
+_MOST_IMBALANCE = 0.9
 _FUNCTIONS = {
     "version": "void {}(int*, int*, int*)",
     "randomSeed": "void {}(NUM)",
@@ -32,8 +35,10 @@ _FUNCTIONS = {
     "stratGraphMapBuild": "int {}(void*, NUM, NUM, double)",
     "graphMap": "int {}(void*, void*, void*, NUM*)",
     "graphMapFixed": "int {}(void*, void*, void*, NUM*)",
-    **{f"{kind}Init": "int {}(void*)" for kind in ("graph", "arch", "strat")},
-    **{f"{kind}Exit": "void {}(void*)" for kind in ("graph", "arch", "strat")},
+    "contextThreadSpawn": "int {}(void*, int, int*)",
+    "contextBindGraph": "int {}(void*, void*, void*)",
+    **{f"{kind}Init": "int {}(void*)" for kind in ("graph", "arch", "strat", "context")},
+    **{f"{kind}Exit": "void {}(void*)" for kind in ("graph", "arch", "strat", "context")},
 }
 
 
@@ -102,14 +107,34 @@ class Library:
             self._choose(strategy, request)
             self.call("randomSeed", request.seed)
             self.call("randomReset")
+            if request.threads > 1:
+                graph = self._on_free_threads(graph, request.threads, stack)
             mapper = "graphMap" if request.fixed is None else "graphMapFixed"
             self.call(mapper, graph, arch, strategy, self._pointer(blocks))
         return blocks
 
+    def _on_free_threads(self, graph: Any, threads: int, stack: contextlib.ExitStack) -> Any:
+        """Bind the graph to threads that may run on any of this process's cores.
+
+        Scotch pins its threads to the first cores, which all workers would then share.
+        """
+        has_contexts = hasattr(self._loaded[-1], f"SCOTCH_contextInit{self._suffix}")
+        if sys.platform != "linux" or not has_contexts:
+            return graph
+        context, cores = self._new("context", stack), os.sched_getaffinity(0)
+        self.call("contextThreadSpawn", context, threads, self.ffi.NULL)
+        for thread in os.listdir("/proc/self/task"):
+            with contextlib.suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread), cores)
+        bound = self._new("graph", stack)
+        self.call("contextBindGraph", context, graph, bound)
+        return bound
+
     def _choose(self, strategy: Any, request: Request) -> None:
         if "strategy" not in request.options:
             flags = STRATEGY_FLAGS[request.config]
-            self.call("stratGraphMapBuild", strategy, flags, request.k, request.imbalance)
+            imbalance = min(request.imbalance, _MOST_IMBALANCE)
+            self.call("stratGraphMapBuild", strategy, flags, request.k, imbalance)
             return
         text = str(request.options["strategy"])
         try:

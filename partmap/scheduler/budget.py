@@ -5,9 +5,14 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from partmap.checks import whole_number
+
+_PROCESS = Path("/proc/self")
+_QUOTA_FILES = {"cgroup2": ("cpu.max",), "cgroup": ("cpu.cfs_quota_us", "cpu.cfs_period_us")}
 
 
 def thread_budget(threads: int | None) -> int:
@@ -20,6 +25,40 @@ def thread_budget(threads: int | None) -> int:
     if allotted.isdecimal():
         limits.append(int(allotted))
     with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        limits.append(math.ceil(int(quota) / int(period)))
+        limits.extend(_quotas())
     return max(1, min(limits))
+
+
+def _quotas() -> Iterator[int]:
+    """The CPU quota, in cores, of each control group that holds this process and has one."""
+    for kind, top, inner in _control_groups():
+        for folder in inner, *inner.parents:
+            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+                text = " ".join((top / folder / name).read_text() for name in _QUOTA_FILES[kind])
+                quota, period = map(int, text.split())
+                if quota > 0 and period > 0:
+                    yield math.ceil(quota / period)
+
+
+def _control_groups() -> Iterator[tuple[str, Path, Path]]:
+    """The kind and place of each mount that can limit CPU time, and our group's path in it."""
+    groups = {}
+    for _, controllers, path in (line.split(":", 2) for line in _lines("cgroup")):
+        if not controllers or "cpu" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = Path(path)
+    for line in _lines("mountinfo"):
+        mount, _, system = line.partition(" - ")
+        kind, *_, flags = system.split(" ")
+        if kind in groups and (kind == "cgroup2" or "cpu" in flags.split(",")):
+            root, top = map(_unescaped, mount.split(" ")[3:5])
+            # A container may have only its own group mounted, under a name that differs.
+            is_inside = groups[kind].is_relative_to(root) and ".." not in groups[kind].parts
+            yield kind, top, groups[kind].relative_to(root) if is_inside else Path()
+
+
+def _lines(name: str) -> list[str]:
+    return [os.fsdecode(line) for line in (_PROCESS / name).read_bytes().splitlines()]
+
+
+def _unescaped(path: str) -> Path:
+    return Path(re.sub(r"\\([0-7]{3})", lambda octal: chr(int(octal[1], 8)), path))
