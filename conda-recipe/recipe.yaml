@@ -24,7 +24,7 @@ requirements:
     - hatchling >=1.27
   run:
     - python >=3.11
-    - numpy >=2.0
+    - numpy >=1.26
     - scipy >=1.13
     - numba >=0.61
     - cffi >=1.16

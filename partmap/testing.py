@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from partmap import generate
 from partmap.adapters import registry
 from partmap.api.partition import partition
+from partmap.errors import BalanceWarning
 from partmap.graph import Graph
 from partmap.result import Result
 
@@ -52,6 +54,11 @@ def _run(backend: str, graph: Graph, k: int, threads: int = 1, **settings: Any) 
     result = partition(graph, k, backend, threads=threads, timeout=120, **settings)
     _expect(result.balanced, f"{graph} in {k} blocks is not balanced")
     return result
+
+
+def _own_answer(backend: str, graph: Graph, k: int, **settings: Any) -> Result:
+    with warnings.catch_warnings(action="ignore", category=BalanceWarning):
+        return partition(graph, k, backend, threads=1, timeout=120, repair=False, **settings)
 
 
 def _grid(vertex_weights: Any = None, edge_weight: Callable[[Any], Any] = np.ones_like) -> Graph:
@@ -122,6 +129,35 @@ def _heeds_target_weights(backend: str) -> None:
     _expect(np.allclose(shares, [0.1, 0.6, 0.3], atol=0.05), f"its blocks' shares are {shares}")
 
 
+def _keeps_weightless_vertices_fixed(backend: str) -> None:
+    vertices = np.arange(301)
+    fixed = np.where(vertices % 10 == 0, vertices * 7 % 16, -1)
+    path = generate.grid([301]).replace(vertex_weights=vertices % 2)
+    blocks = _own_answer(backend, path, 16, fixed=fixed).assignment
+    _expect((blocks == fixed)[fixed >= 0].all(), "it moved one")
+
+
+def _balances_several_weights(backend: str) -> None:
+    rows = np.arange(_SIDE**2) // _SIDE
+    weights = np.column_stack([np.ones_like(rows), rows < 10, 3 * (rows >= 20)])
+    uneven = registry.resolve(backend).can("target_weights")
+    targets = np.array([1, 2, 1] if uneven else [1, 1, 1])
+    result = _own_answer(backend, _grid(weights), 3, target_weights=targets)
+    for column in weights.T:
+        shares = _raw_loads(result, column)
+        _expect((shares < 1.1 * targets / targets.sum()).all(), f"one's shares are {shares}")
+
+
+def _minimizes_the_volume(backend: str) -> None:
+    """Only the vertices along one middle line are small, so the border must follow that line."""
+    grid = _grid()
+    for place in np.divmod(np.arange(_SIDE**2), _SIDE):
+        sizes = np.where(abs(place - (_SIDE - 1) / 2) < 3, 1, 100)
+        graph = Graph((grid.xadj, grid.adjncy, grid.edge_weights), vertex_sizes=sizes)
+        volume = _own_answer(backend, graph, 2, objective="volume").total_volume
+        _expect(volume < 10 * _SIDE, f"the volume is {volume}, where {2 * _SIDE} is possible")
+
+
 def _improves_a_partition(backend: str) -> None:
     rows, columns = np.divmod(np.arange(_SIDE**2), _SIDE)
     initial = rows + 2 * (columns % 2) > _SIDE // 2
@@ -143,6 +179,9 @@ _CHECKS: list[tuple[str | None, Callable[[str], None]]] = [
     (None, _survives_odd_graphs),
     ("threads", _runs_on_two_threads),
     ("fixed_vertices", _keeps_vertices_fixed),
+    ("fixed_vertices", _keeps_weightless_vertices_fixed),
+    ("several_weights", _balances_several_weights),
+    ("volume", _minimizes_the_volume),
     ("target_weights", _heeds_target_weights),
     ("improve", _improves_a_partition),
     ("reproducible", _repeats_itself),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,6 +16,7 @@ from partmap.checks import Array
 from partmap.errors import CapabilityError
 
 MODES = ("fast", "eco", "strong", "fastsocial", "ecosocial", "strongsocial")
+_TOTAL_WEIGHT = 2**28
 _DECLARATIONS = """
 int kahip_sizeof_idx();
 void kaffpa(int*, int*, int*, int*, int*, int*, double*, bool, int, int, int*, int*);
@@ -38,6 +40,7 @@ class KaFFPa(Adapter):
         return ["kaffpa does not read the option perfectly_balance beside balance_edges"] * both
 
     def partition(self, request: Request) -> Any:
+        request = _tamed(request)
         if library() is None:
             return _through_python(request)
         ffi, kahip = library()
@@ -52,7 +55,7 @@ class KaFFPa(Adapter):
         )
         if request.options.get("balance_edges"):
             kahip.kaffpa_balance_NE(*problem, *rest)
-        elif request.options.get("perfectly_balance"):
+        elif _balances_perfectly(request):
             kahip.kaffpa_balance(*problem, True, *rest)
         else:
             kahip.kaffpa(*problem, *rest)
@@ -86,9 +89,27 @@ def graph_arguments(request: Request) -> list[Any]:
     return [[request.num_vertices], *pointers]
 
 
+def _tamed(request: Request) -> Request:
+    """Rescale the weights on which KaFFPa hangs or runs out of memory."""
+    loads, weights = request.vertex_weights, request.edge_weights
+    if loads is not None and not loads.all():  # so that no region it grows is weightless
+        loads = np.maximum(loads * max(1, _TOTAL_WEIGHT // int(loads.sum())), 1)
+    # Its queues have a slot for each gain, and perfect balancing makes very many queues.
+    most = 2**10 if _balances_perfectly(request) else 2**20
+    if weights is not None and weights.max() > most:
+        weights = np.ceil(weights * (most / weights.max())).astype(weights.dtype)
+    return replace(request, vertex_weights=loads, edge_weights=weights)
+
+
 def _imbalance(request: Request) -> float:
     """At 0, KaFFPa searches for minutes among weighted vertices. Repair takes a moment."""
-    return max(request.imbalance, 0 if request.options.get("perfectly_balance") else 0.002)
+    return max(request.imbalance, 0 if _balances_perfectly(request) else 0.002)
+
+
+def _balances_perfectly(request: Request) -> bool:
+    """KaHIP offers this for unweighted vertices only, and hangs or crashes on others."""
+    asked = request.options.get("perfectly_balance") and not request.options.get("balance_edges")
+    return bool(asked) and request.vertex_weights is None
 
 
 def _through_python(request: Request) -> Any:

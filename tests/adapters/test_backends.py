@@ -65,7 +65,7 @@ def test_an_impossible_bound_names_the_vertex():
 @needs_backend("scotch")
 def test_a_missing_capability_names_those_that_have_it():
     with pytest.raises(pm.CapabilityError, match=r"kaffpa cannot keep vertices fixed.*scotch"):
-        pm.partition(GRID, 2, "kaffpa", fixed=[0] + [-1] * 899)
+        pm.partition(GRID, 2, "kaffpa", fixed=[0] + [-1] * 899, repair=False)
 
 
 @needs_backend("metis")

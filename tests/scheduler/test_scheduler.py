@@ -1,5 +1,6 @@
 import os
 import random
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -88,3 +89,39 @@ def test_the_default_budget_heeds_affinity_and_slurm(monkeypatch):
         os.sched_setaffinity(0, cores)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert (thread_budget(None), thread_budget(7)) == (1, 7)
+
+
+V1, V2 = "cgroup cgroup rw,cpu,cpuacct", "cgroup2 cgroup2 rw"
+PERIOD = {"cpu.cfs_period_us": "100000"}
+
+
+@pytest.mark.parametrize(
+    ("group", "root", "system", "files", "cores"),
+    [
+        ("0::/", "/", V2, {"cpu.max": "250000 100000"}, 3),
+        ("0::/", "/", V2, {"cpu.max": "max 100000"}, 64),
+        ("0::/a/b", "/", V2, {"a/b/cpu.max": "max 100000", "a/cpu.max": "400000 100000"}, 4),
+        ("0::/a/b", "/", V2, {"a/b/cpu.max": "500 1000", "a/cpu.max": "400000 100000"}, 1),
+        ("0::/a", "/", V2, {"other/cpu.max": "100000 100000"}, 64),
+        ("0::/../a", "/", V2, {"cpu.max": "200000 100000"}, 2),
+        ("3:cpu,cpuacct:/box/1", "/box/1", V1, PERIOD | {"cpu.cfs_quota_us": "500000"}, 5),
+        ("3:cpu,cpuacct:/a/b", "/", V1, PERIOD | {"cpu.cfs_quota_us": "600000"}, 6),
+        ("3:cpu,cpuacct:/", "/", V1, PERIOD | {"cpu.cfs_quota_us": "-1"}, 64),
+        ("nonsense", "/", V2, {}, 64),
+    ],
+)
+def test_the_default_budget_heeds_cpu_quotas(monkeypatch, group, root, system, files, cores):
+    top = Path("control groups").absolute()
+    for name, text in files.items():
+        (top / name).parent.mkdir(parents=True, exist_ok=True)
+        (top / name).write_text(text + "\n")
+    place = str(top).replace(" ", r"\040")
+    Path("cgroup").write_text(f"4:cpuset:/elsewhere\n{group}\n")
+    Path("mountinfo").write_text(
+        f"1 0 8:1 / / rw - ext4 /dev/sda1 rw\n2 1 0:30 {root} {place} rw shared:9 - {system}\n"
+    )
+    monkeypatch.setattr("partmap.scheduler.budget._PROCESS", Path())
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    for name in "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE":
+        monkeypatch.delenv(name, raising=False)
+    assert thread_budget(None) == cores
