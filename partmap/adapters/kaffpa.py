@@ -93,7 +93,8 @@ def _tamed(request: Request) -> Request:
     """Rescale the weights on which KaFFPa hangs or runs out of memory."""
     loads, weights = request.vertex_weights, request.edge_weights
     if loads is not None and not loads.all():  # so that no region it grows is weightless
-        loads = np.maximum(loads * max(1, _TOTAL_WEIGHT // int(loads.sum())), 1)
+        is_mixed = request.options.get("balance_edges")  # which adds degrees to the weights
+        loads = np.maximum(loads * (1 if is_mixed else _TOTAL_WEIGHT // int(loads.sum()) or 1), 1)
     # Its queues have a slot for each gain, and perfect balancing makes very many queues.
     most = 2**10 if _balances_perfectly(request) else 2**20
     if weights is not None and weights.max() > most:

@@ -21,7 +21,7 @@ _COUNTS = ("ncuts", "niter", "ufactor")
 _SWITCH = ("off", "on")
 _MATCHINGS = ("random matching", "heavy-edge matching")
 # What each value means, from 0 on.
-_CHOICES = {
+_CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
     "kway": {
         "contig": _SWITCH,
         "ctype": _MATCHINGS,

@@ -117,8 +117,8 @@ def _neighbourhoods(runtime: Any, context: Any, request: Request, sizes: Array) 
     matrix = csr_array((np.ones(len(request.adjncy), bool), request.adjncy, request.xadj), (n, n))
     senders = np.flatnonzero((sizes > 0) & (np.diff(request.xadj) > 0))
     nets = (matrix + eye_array(n, dtype=bool, format="csr"))[senders].tolil().rows.tolist()
-    loads = [1] * n if loads is None else loads.tolist()
-    return runtime.create_hypergraph(context, n, len(nets), nets, loads, sizes[senders].tolist())
+    weights = [1] * n if loads is None else loads.tolist(), sizes[senders].tolist()
+    return runtime.create_hypergraph(context, n, len(nets), nets, *weights)
 
 
 def _with_weighty_fixed(request: Request) -> Request:
