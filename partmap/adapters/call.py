@@ -40,6 +40,8 @@ def make_request(problem: Split, bits: int, name: str) -> Request:
     integer, limit = (np.int32, 2**29) if bits == 32 else (np.int64, 2**42)
     if max(len(adjncy), len(loads)) >= limit:
         raise CapabilityError(f"{name} uses {bits}-bit integers, too short for a graph this large")
+    if problem.sizes is not None:  # every edge counts alike in the volume
+        weights = np.ones(1)
     if not weights.all():  # such edges cost nothing, and not every partitioner takes them
         keep = weights > 0
         xadj, adjncy, weights = np.append(0, np.cumsum(keep))[xadj], adjncy[keep], weights[keep]

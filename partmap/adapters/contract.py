@@ -151,7 +151,7 @@ class Adapter:
         If it is not always reproducible: the config to use in place of each when that is asked.
     rule_options : mapping
         Native options that repair must not undo, and what each asks for: ``"connected"`` blocks,
-        or ``"edges"`` balanced as a second weight.
+        ``"edges"`` balanced as a second weight, or the ``"volume"`` as the objective.
     capabilities : Capabilities
     """
 
@@ -166,6 +166,10 @@ class Adapter:
     def partition(self, request: Request) -> Any:
         """Return the block of each vertex, as any sequence of integers."""
         raise NotImplementedError
+
+    def check_options(self, config: str, options: Mapping[str, Any]) -> list[str]:
+        """Raise `InputError` for a wrong value. Return a warning for each option without effect."""
+        return []
 
     def missing(self) -> str | None:
         """Return why the partitioner cannot be used, if so, without loading it."""

@@ -61,7 +61,8 @@ class Backend:
 
     def rules(self) -> set[str]:
         """The rules that its native options ask for."""
-        return {rule for name, rule in self.adapter.rule_options.items() if self.options.get(name)}
+        asked = {name for name, value in self.options.items() if value and value != -1}  # default
+        return {rule for name, rule in self.adapter.rule_options.items() if name in asked}
 
     def made_reproducible(self) -> Backend:
         if self.can("reproducible"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,7 +18,7 @@ from partmap.api.pipeline import solve
 from partmap.api.planning import Choices
 from partmap.balance import Balance
 from partmap.checks import Array, weight_array
-from partmap.errors import InputError
+from partmap.errors import InputError, InputWarning
 from partmap.graph.arcs import tails_of
 from partmap.machine import Machine
 from partmap.metrics.quality import block_shares
@@ -88,6 +89,10 @@ def partition(
     )
     if is_plain or options:
         chosen = _backend(problem, backend, bool(is_plain), repair).with_options(options)
+        for remark in chosen.adapter.check_options(chosen.config, chosen.options):
+            warnings.warn(remark, InputWarning, stacklevel=2)
+        if "volume" in chosen.rules():
+            problem = replace(problem, objective="volume")
         given = replace(given, backend=str(chosen))
         problem = _with_native_rules(problem, chosen, shares) if repair else problem
     choices = Choices(preset="fast", native=options or {}, single_run=bool(is_plain), repair=repair)

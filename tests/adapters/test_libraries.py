@@ -189,3 +189,22 @@ def test_scotch_pins_no_thread():
         print(*seen)
     """
     assert run(*script(code)).stdout.split() == [str(len(os.sched_getaffinity(0)))] * 2
+
+
+@needs_backend("metis")
+def test_an_unread_option_warns_the_caller():
+    with pytest.warns(pm.InputWarning, match="does not read the option ccorder") as caught:
+        own_answer(GRID, 4, "metis", options={"ccorder": 1})
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@needs_backend("metis")
+def test_objtype_counts_vertex_sizes_and_weightless_edges():
+    sizes = np.random.default_rng(0).choice([1, 50], 400)
+    ends = np.array(list(edges(GRID)))
+    holed = pm.Graph.from_edges(ends, edge_weights=ends.sum(axis=1) % 3)
+    plain, holed = (
+        pm.Graph((g.xadj, g.adjncy, g.edge_weights), vertex_sizes=sizes) for g in (GRID, holed)
+    )
+    by_option = own_answer(holed, 4, "metis", options={"objtype": 1})
+    assert (by_option == own_answer(plain, 4, "metis", objective="volume")).all()
