@@ -157,12 +157,24 @@ class Tree(Machine):
     hosts : tuple of str, or None
         Each PE's host, for launchers.
     slots : ndarray or None
-        Each PE's logical core on its host.
+        Each PE's logical core on its host; the first, if it has several.
+    cores : ndarray or None
+        Where a PE has several cores, a row of them for each PE.
+    hardware_threads : bool
+        Whether `slots` and `cores` count hardware threads.
     host_order : tuple of str
         The hosts as the job lists them.
+    origin : str or None
+        Where `partmap.cluster` found the machine, in words.
     """
 
     kind = "tree"
+    # Defaults of the class, since trees that an earlier release pickled lack them.
+    cores: Array | None = None
+    hardware_threads = False
+    origin: str | None = None
+    knows_cores = False  # if not, a host's only PE stands for the whole node
+    is_allotted = False  # its PEs are the tasks of a Slurm job
 
     def __init__(
         self,
@@ -179,6 +191,21 @@ class Tree(Machine):
         self.hosts = None if hosts is None else tuple(hosts)
         self.slots = None if slots is None else read_only(slots)
         self.host_order = tuple(host_order or dict.fromkeys(hosts or ()))
+
+    def set_cores(self, cores: Array, hardware_threads: bool, known: bool) -> None:
+        self.cores = read_only(cores) if cores.shape[1] > 1 else None
+        self.hardware_threads, self.knows_cores = bool(hardware_threads), known
+
+    def core_sets(self) -> Array:
+        """A row for each PE, of its logical cores on its host."""
+        if self.slots is None:
+            raise InputError("this machine does not know its hosts and cores")
+        return self.slots[:, None] if self.cores is None else self.cores
+
+    @property
+    def has_whole_nodes(self) -> bool:
+        """Whether each PE is a host with an unknown number of cores."""
+        return not self.knows_cores and len(self.host_order) == self.num_pes
 
     def launch_order(self) -> Array:
         if self.hosts is None:

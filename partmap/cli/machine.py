@@ -41,6 +41,11 @@ def command(
         return
     print(f"{machine} ({machine.num_pes:,} PEs)")
     if isinstance(machine, Tree):
+        if machine.origin:
+            print(f"from {machine.origin}")
+        if machine.cores is not None:
+            unit = "hardware threads" if machine.hardware_threads else "cores"
+            print(f"each PE is {machine.cores.shape[1]} {unit}")
         print("\n".join(_lines(machine, machine.num_levels - 1, 0, machine.num_pes)))
 
 

@@ -1,6 +1,6 @@
 """``partmap map``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import partmap as pm
 from partmap.cli import options as o
@@ -49,8 +49,10 @@ def command(
     """Map a graph onto a machine. The default preset is eco, without --backend.
 
     Example: partmap map mesh.graph --hierarchy 4:8:6 --distance 1:10:100 -o mesh.map
+
+    Inside a Slurm job, the job is the machine: partmap map ranks.csv --hostfile hosts
     """
-    from partmap.clusters.launchers import check_launchable
+    from partmap.clusters.launchers import check_launchable, launch_lines
     from partmap.io.traces import write_trace
     from partmap.scheduler import workers
     from partmap.scheduler.budget import thread_budget
@@ -59,9 +61,12 @@ def command(
         writing.check([graph, *target.files, *solving.files], rankfile, hostfile, trace)
         if method is None and pool is None:  # they load while the graph is read
             workers.warm_up(thread_budget(solving.threads))
-        machine, loaded = target.build(), reading.read(graph)
         if rankfile or hostfile:
+            loaded = reading.read(graph)
+            machine = target.build(loaded.num_vertices)
             check_launchable(machine, loaded)
+        else:
+            machine, loaded = target.build(), reading.read(graph)
         with solving.arguments(loaded, machine.num_pes, pool, "mapping") as shared:
             result = pm.map_graph(
                 loaded,
@@ -74,11 +79,29 @@ def command(
                 options=o.settings(options),
                 **shared,
             )
-    writing.write(result.assignment, loaded)
+    # The launchers' files come first: they may yet refuse the mapping.
     for path, write in (rankfile, pm.write_rankfile), (hostfile, pm.write_hostfile):
         if path:
             write(path, result.assignment, machine)
+    writing.write(result.assignment, loaded)
     if trace:
         write_trace(trace, result.trace)
     output = "-" if "-" in (writing.output, rankfile, hostfile, trace) else None
-    report(result, quality(result, machine, shared["imbalance"]), writing.as_json, output)
+    rows, origin = quality(result, machine, shared["imbalance"]), target.origin(machine)
+    more: dict[str, Any] = {}
+    if origin:
+        rows = {"machine": rows["machine"], "machine from": origin} | rows
+        more["machine_from"] = origin
+    if rankfile or hostfile:
+        more["launch"] = launch_lines(machine, loaded.num_vertices, rankfile, hostfile)
+        rows |= _launch_rows(more["launch"])
+    report(result, rows, writing.as_json, output, **more)
+
+
+def _launch_rows(lines: dict[str, str]) -> dict[str, str]:
+    rows = {}
+    for launcher, line in lines.items():
+        rows[f"launch, {launcher}"] = f"{line} PROGRAM"
+        if launcher == "Slurm":
+            rows["binding"] = "the host file sets nodes only; --rankfile with mpirun sets cores too"
+    return rows

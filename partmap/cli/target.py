@@ -28,12 +28,20 @@ class Target:
     hardware_threads: Annotated[
         bool, option("With --hwloc: each hardware thread is a PE.", "--hardware-threads")
     ] = False
-    slurm_topology: Annotated[str | None, option("Slurm's topology.conf.", metavar="FILE")] = None
+    slurm_topology: Annotated[
+        str | None, option("Slurm's topology.conf or .yaml. Default: scontrol's.", metavar="FILE")
+    ] = None
     hosts: Annotated[
         str | None,
         option("The job's hosts, such as node[01-04]. Default: Slurm's.", metavar="LIST"),
     ] = None
     cores_per_node: Annotated[int | None, option("In place of --hwloc.", metavar="N")] = None
+    cores_per_rank: Annotated[
+        int | None, option("The cores of one PE. Default: Slurm's CPUs per task.", metavar="N")
+    ] = None
+    core_speeds: Annotated[
+        str | None, option("The speed of each core of a node, such as 2*8,1*16.", metavar="LIST")
+    ] = None
 
     @property
     def files(self) -> list[str | None]:
@@ -42,31 +50,57 @@ class Target:
     def optional(self) -> "pm.Machine | None":
         return self.build() if self != Target() else None
 
-    def build(self) -> "pm.Machine":
-        from partmap.clusters.job import with_hosts
-        from partmap.machine import Tree, changed
+    def build(self, ranks: int = 0) -> "pm.Machine":
+        """The machine, with room for `ranks` that are to be launched if that can be had."""
+        from partmap.clusters.allocation import job_host_list
+        from partmap.machine import changed
 
-        real = {key: getattr(self, key) for key in ("hwloc", "slurm_topology", "cores_per_node")}
-        given = [
-            key
-            for key in ("hierarchy", "mesh", "torus", "machine")
-            if getattr(self, key) is not None
-        ]
-        is_real = any(value is not None for value in real.values()) or self.hardware_threads
-        if len(given) + is_real > 1 or not (given or is_real or self.hosts is not None):
+        given = self._given("hierarchy", "mesh", "torus", "machine")
+        is_real = bool(self._given("hwloc", "slurm_topology", "cores_per_node", "core_speeds"))
+        is_real |= self.hardware_threads
+        has_hosts = self.hosts is not None or job_host_list() is not None
+        if len(given) + is_real > 1 or not (given or is_real or has_hosts):
             raise InputError(
                 "describe one machine: --hierarchy, --mesh, --torus, --machine, or any of --hwloc, "
-                "--slurm-topology and --hosts"
+                "--slurm-topology and --hosts; inside a Slurm job none is needed"
             )
-        if not given:
-            machine: pm.Machine = pm.cluster(
-                **real, hosts=self.hosts, hardware_threads=self.hardware_threads
-            )
-        else:
-            build = pm.read_machine if given == ["machine"] else getattr(pm.Machine, given[0])
-            machine = build(getattr(self, given[0]))
-            if self.hosts is not None:
-                if not isinstance(machine, Tree):
-                    raise InputError("--hosts goes with a tree machine only")
-                machine = with_hosts(machine, self.hosts)
+        if self.speeds is not None and self.core_speeds is not None:
+            raise InputError("give either --speeds or --core-speeds, not both")
+        machine = self._described(given[0]) if given else self._real(ranks)
         return changed(machine, self.distance, listed(self.speeds, "--speeds", float))
+
+    def origin(self, machine: "pm.Machine") -> str | None:
+        """Where the machine came from, unless the flags spell it out."""
+        return self.machine or getattr(machine, "origin", None)
+
+    def _given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+    def _real(self, ranks: int) -> "pm.Machine":
+        from partmap.clusters.job import Site
+
+        return Site(
+            self.hwloc,
+            self.slurm_topology,
+            self.hosts,
+            self.cores_per_node,
+            self.hardware_threads,
+            self.cores_per_rank,
+            listed(self.core_speeds, "--core-speeds", float),
+            ranks=ranks,
+            has_speeds=self.speeds is not None,
+        ).machine()
+
+    def _described(self, key: str) -> "pm.Machine":
+        from partmap.clusters.job import with_hosts
+        from partmap.machine import Tree
+
+        build = pm.read_machine if key == "machine" else getattr(pm.Machine, key)
+        machine = build(getattr(self, key))
+        if self.hosts is None:
+            if self.cores_per_rank is not None:
+                raise InputError(f"with --{key}, --cores-per-rank needs --hosts")
+            return machine
+        if not isinstance(machine, Tree):
+            raise InputError("--hosts goes with a tree machine only")
+        return with_hosts(machine, self.hosts, self.cores_per_rank)

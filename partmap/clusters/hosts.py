@@ -27,8 +27,11 @@ def check_host(name: str) -> str:
 
 def expand(hosts: str | Sequence[str]) -> list[str]:
     """The names in a list such as ``node[01-03,7],gpu[1-2]``."""
-    if not isinstance(hosts, str):
-        return [check_host(name) for name in hosts]
+    return list(map(check_host, expand_labels(hosts) if isinstance(hosts, str) else hosts))
+
+
+def expand_labels(hosts: str) -> list[str]:
+    """The same for names that need not be those of hosts."""
     if re.sub(_ITEM, "", hosts).strip(", \t\n"):
         raise InputError(f"the host list {hosts!r} has a bracket without its partner")
     names: list[str] = []
@@ -40,7 +43,7 @@ def expand(hosts: str | Sequence[str]) -> list[str]:
             raise InputError(f"the host list {hosts!r} is past the limit of {_MOST_HOSTS:,} hosts")
         choices = [[piece] for piece in pieces]
         choices[1::2] = [[f"{i:0{pad}}" for span, pad in spans for i in span] for spans in ranges]
-        names += (check_host("".join(parts)) for parts in itertools.product(*choices))
+        names += map("".join, itertools.product(*choices))
     return names
 
 

@@ -4,32 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
-from partmap.checks import Array
+from partmap.clusters.cores import Node, as_ranges
 from partmap.io.text.source import Source
 
 _DEEPEST = 64
 
 
-class Node(NamedTuple):
-    """One compute node."""
-
-    domains: list[Array]  # for each level within it, innermost first: the domain of each PE
-    num_pes: int
-    host: str | None = None
-
-
 def read_node(source: Source, hardware_threads: bool) -> Node:
-    machine = _machine(source)
+    root, machine = _parse(source)
     allowed = _mask(source, machine, "allowed_cpuset") & _mask(source, machine, "cpuset")
     paths = list(_walk(source, machine, {}, allowed))
     if not hardware_threads:
-        cores = {id(path.get("Core", path["PU"])): path for path in paths}
-        paths = [{kind: o for kind, o in path.items() if kind != "PU"} for path in cores.values()]
+        paths = list({id(path.get("Core", path["PU"])): path for path in paths}.values())
     if not paths:
         raise source.error("it has no core that is online and allowed")
     # A kind of object that only some branches have lies at the depth where they have it.
@@ -45,11 +35,22 @@ def read_node(source: Source, hardware_threads: bool) -> Node:
         own = np.array([id(path[kind]) if kind in path else 0 for path in paths])
         below = np.where(own != 0, own, below)
         domains.append(below)
-    host = _host(source)
-    return Node(domains, len(paths), host)
+    sockets = np.array([id(path.get("Package")) for path in paths])
+    cpus = [_mask(source, path["PU"], "cpuset") for path in paths]
+    return Node(domains, len(paths), _host(source), sockets, tuple(_kinds(source, root, cpus)))
 
 
-def _machine(source: Source) -> ElementTree.Element:
+def _kinds(source: Source, root: ElementTree.Element, cpus: list[int]) -> Iterator[str]:
+    """Each kind of core that is in use: which they are, and what hwloc says of them."""
+    for kind in root.iter("cpukind"):
+        mask = _mask(source, kind, "cpuset")
+        if cores := as_ranges(core for core, cpu in enumerate(cpus) if cpu & mask):
+            facts = ", ".join(f"{i.get('name')}={i.get('value')}" for i in kind.iter("info"))
+            yield f"{cores} ({facts})" if facts else cores
+
+
+def _parse(source: Source) -> tuple[ElementTree.Element, ElementTree.Element]:
+    """The document's root, and the machine in it."""
     text = source.text.decode()
     if "<!ENTITY" in text:
         raise source.error("hwloc's XML declares no entities, but this file does")
@@ -66,7 +67,7 @@ def _machine(source: Source) -> ElementTree.Element:
         raise source.error("not an hwloc topology; make one with: lstopo --of xml")
     if (version := root.get("version", "1")).strip()[:2] not in ("2.", "3."):
         raise source.error(f"hwloc XML version {version} is not read; versions 2 and 3 are")
-    return machine
+    return root, machine
 
 
 def _host(source: Source) -> str | None:

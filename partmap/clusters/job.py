@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-import os
+import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from partmap.checks import MAX_LEVELS, MAX_PES, Array, whole_number
-from partmap.clusters import hosts as host_lists
-from partmap.clusters.hwloc import Node, read_node
-from partmap.clusters.slurm import Layers, read_layers
-from partmap.errors import InputError
+from partmap.checks import MAX_LEVELS, MAX_PES, Array, share_array, whole_number
+from partmap.clusters import allocation
+from partmap.clusters.allocation import Allocation
+from partmap.clusters.cores import Node, Seats, seats
+from partmap.clusters.hosts import job_hosts
+from partmap.clusters.hwloc import read_node
+from partmap.clusters.network import Network
+from partmap.clusters.slurm import read_network
+from partmap.errors import InputError, InputWarning
 from partmap.graph.arcs import run_starts
 from partmap.io.text.source import PathLike, Source
 from partmap.machine import Tree
@@ -25,93 +31,197 @@ def cluster(
     cores_per_node: int | None = None,
     hardware_threads: bool = False,
     distances: str | Sequence[float] | None = None,
+    cores_per_rank: int | None = None,
+    core_speeds: ArrayLike | None = None,
 ) -> Tree:
     """Describe real nodes and the network between them. Levels with one child collapse.
+
+    Inside a Slurm job no argument is needed: each task of the job is a PE. The arguments add
+    detail, and never give one of its nodes more PEs than it has tasks.
 
     Parameters
     ----------
     hwloc : path, optional
         A node's XML, from ``lstopo --of xml``. All nodes are taken to be alike.
     slurm_topology : path, optional
-        Slurm's topology.conf. Without it, all hosts are on one switch.
+        Slurm's topology.conf or topology.yaml, or the output of ``scontrol show topology``.
+        Without it, a job asks scontrol; failing that, all hosts are on one switch.
     hosts : str or sequence of str, optional
-        The job's hosts, such as ``"node[01-04]"``. With a topology or `cores_per_node` they
-        default to those of the Slurm job, or else to all in the topology.
+        Such as ``"node[01-04]"``. By default those of the Slurm job, or else all in the topology.
     cores_per_node : int, optional
-        In place of `hwloc`. With neither, each node is one PE.
+        In place of `hwloc`. With neither and outside a job, each node is one PE.
     hardware_threads : bool
-        Make each hardware thread a PE, and not each core.
+        Count hardware threads, and not cores.
     distances : str or sequence of float, optional
         One for each level that is left, innermost first. By default 1, 10, 100, ...
+    cores_per_rank : int, optional
+        A PE is a set of this many cores, within one socket where that can be. By default the
+        job's CPUs per task, or else 1.
+    core_speeds : array_like, optional
+        One positive number for each core of a node. A PE has the mean of its cores.
 
     Returns
     -------
     Machine
-        A tree that knows each PE's host and core.
+        A tree that knows each PE's host and cores.
     """
-    node = _node(hwloc, cores_per_node, hardware_threads)
-    if hosts is None and (slurm_topology is not None or cores_per_node is not None):
-        hosts = os.environ.get("SLURM_JOB_NODELIST") or os.environ.get("SLURM_NODELIST") or None
-    if hosts is None and slurm_topology is None:
-        if hwloc is None:
-            raise InputError("name the hosts, an hwloc file or a Slurm topology")
-        hosts = [node.host or "localhost"]
-    listed = None if hosts is None else host_lists.job_hosts(hosts)
-    layers = [[listed or []]] if slurm_topology is None else read_layers(Source(slurm_topology))
-    names, switches = _switch_domains(layers)
-    listed = listed or list(names)
-    for name in (name for name in listed if name not in names):
-        raise InputError(f"{slurm_topology}: the job's host {name} is not in this topology")
-    whole_number(len(listed) * node.num_pes, "the number of PEs", 1, MAX_PES)
-    chosen = np.array([names[name] for name in listed])
-    chosen = chosen[np.lexsort([domains[chosen] for domains in [np.arange(len(names)), *switches]])]
-    inner = [np.tile(run_starts(domains), len(chosen)) for domains in node.domains]
-    first_core = np.arange(node.num_pes) == 0
-    outer = [np.outer(run_starts(d[chosen]), first_core).ravel() for d in switches]
-    starts = [*inner, np.tile(first_core, len(chosen)), *outer]
-    every = list(names)
-    pe_hosts = [every[i] for i in chosen for _ in range(node.num_pes)]
-    slots = np.tile(np.arange(node.num_pes), len(chosen))
-    return Tree(_collapsed(starts), distances, None, pe_hosts, slots, listed)
+    site = Site(
+        hwloc, slurm_topology, hosts, cores_per_node, hardware_threads, cores_per_rank, core_speeds
+    )
+    return site.machine(distances)
 
 
-def with_hosts(machine: Tree, hosts: str | Sequence[str]) -> Tree:
+@dataclass
+class Site:
+    """The arguments of `cluster`, and what only the command and the readers know."""
+
+    hwloc: PathLike | None = None
+    slurm_topology: PathLike | None = None
+    hosts: str | Sequence[str] | None = None
+    cores_per_node: int | None = None
+    hardware_threads: bool = False
+    cores_per_rank: int | None = None
+    core_speeds: ArrayLike | None = None
+    ranks: int = 0  # that are to be launched; PEs straddle sockets rather than share cores
+    has_speeds: bool = False  # the caller will give each PE its own
+    in_job: bool = True
+
+    def machine(self, distances: str | Sequence[float] | None = None) -> Tree:
+        node, listed = self._node(), None if self.hosts is None else job_hosts(self.hosts)
+        job = allocation.current(listed) if self.in_job else None
+        listed, network = self._network(listed or (job and job.hosts), job, node)
+        rooms = self._seats(listed, job, node)
+        # The topology's order, not the job's, numbers the PEs.
+        known = set(listed)
+        hosts = [host for host in network.hosts() if host in known] or listed
+        switches = network.domains(hosts)
+        order = np.lexsort([np.arange(len(hosts)), *switches])
+        hosts = [hosts[i] for i in order]
+        levels = _levels([rooms[host] for host in hosts], [level[order] for level in switches])
+        cores = np.concatenate([rooms[host].cores for host in hosts])
+        pe_hosts = [host for host in hosts for _ in range(len(rooms[host].cores))]
+        tree = Tree(levels, distances, self._speeds(node, cores), pe_hosts, cores[:, 0], listed)
+        tree.set_cores(cores, self.hardware_threads, node is not None or bool(job and job.tasks))
+        tree.origin, tree.is_allotted = self._origin(listed, job, network), job is not None
+        return tree
+
+    def _node(self) -> Node | None:
+        if self.hwloc is not None and self.cores_per_node is not None:
+            raise InputError("give either an hwloc file or the cores per node, not both")
+        if self.hwloc is not None:
+            return read_node(Source(self.hwloc), self.hardware_threads)
+        if self.hardware_threads:
+            raise InputError("hardware threads are known only from an hwloc file")
+        if self.cores_per_node is None:
+            return None
+        return Node([], whole_number(self.cores_per_node, "cores per node", 1, MAX_PES))
+
+    def _network(
+        self, hosts: list[str] | None, job: Allocation | None, node: Node | None
+    ) -> tuple[list[str], Network]:
+        if self.slurm_topology is not None:
+            network = read_network(Source(self.slurm_topology))
+            known = set(network.hosts())
+            for host in (host for host in hosts or () if network.units and host not in known):
+                raise InputError(f"{network.name}: the job's host {host} is not in this topology")
+            if not (hosts or known):
+                raise InputError(f"{network.name}: this topology has no nodes; name the hosts")
+            return hosts or network.hosts(), network
+        if hosts:
+            return hosts, (job and len(hosts) > 1 and allocation.ask_network(hosts)) or Network()
+        if node is None or self.hwloc is None:
+            raise InputError("outside a Slurm job, name the hosts, an hwloc file or a topology")
+        return [node.host or "localhost"], Network()
+
+    def _seats(
+        self, hosts: list[str], job: Allocation | None, node: Node | None
+    ) -> dict[str, Seats]:
+        tasks = {host: job.tasks[host] for host in hosts} if job and job.tasks else {}
+        width = self._width(job, node, max(tasks.values(), default=1))
+        if job and job.cpus and width > job.cpus_per_task:
+            tasks = {host: min(count, job.cpus[host] // width) for host, count in tasks.items()}
+            for host in (host for host in tasks if not tasks[host]):
+                raise InputError(
+                    f"a rank needs {width} cores, but {job.name} has {job.cpus[host]} on {host}"
+                )
+        size = node.num_cores if node else width * max(tasks.values(), default=1)
+        total = sum(min(size // width, tasks.get(host, size)) for host in hosts)
+        whole_number(total, "the number of PEs", 1, MAX_PES)
+        whole_number(total * width, "the number of cores", 1, 16 * MAX_PES)
+        node, needed = node or Node([], size), -(-self.ranks // len(hosts))
+        rooms = {n: seats(node, width, n or needed, n) for n in {tasks.get(h) for h in hosts}}
+        return {host: rooms[tasks.get(host)] for host in hosts}
+
+    def _width(self, job: Allocation | None, node: Node | None, tasks: int) -> int:
+        """The cores of one PE."""
+        if self.cores_per_rank is not None:
+            width = whole_number(self.cores_per_rank, "cores per rank", 1, MAX_PES)
+            if node and width > node.num_cores:
+                raise InputError(f"a rank needs {width} cores, but a node has {node.num_cores}")
+            return width
+        width = job.cpus_per_task if job and job.tasks else 1
+        # Slurm's CPUs are often hardware threads, and then outnumber the cores.
+        return max(1, min(width, node.num_cores // tasks)) if node else width
+
+    def _speeds(self, node: Node | None, cores: Array) -> Array | None:
+        if self.core_speeds is not None:
+            if node is None:
+                raise InputError("core speeds need an hwloc file or the cores per node")
+            return share_array(self.core_speeds, "core speeds", node.num_cores)[cores].mean(axis=1)
+        if node and len(node.kinds) > 1 and not self.has_speeds:
+            warnings.warn(
+                f"{self.hwloc}: its cores are of unequal kinds: {'; '.join(node.kinds)}. They "
+                f"count as equally fast, unless --core-speeds (core_speeds=) gives all "
+                f"{node.num_cores} a speed",
+                InputWarning,
+                stacklevel=4,
+            )
+        return None
+
+    def _origin(self, hosts: list[str], job: Allocation | None, network: Network) -> str:
+        parts = [f"{len(hosts):,} host{'s' * (len(hosts) != 1)}"]
+        if job:
+            parts[0] = f"{job.name}, {parts[0]}"
+        if self.hwloc is not None:
+            parts.append(f"cores from {self.hwloc}")
+        elif self.cores_per_node is not None:
+            parts.append(f"{self.cores_per_node} cores a node")
+        if len(hosts) > 1:
+            parts.append(f"switches from {network.name}" if network.units else "no switches known")
+        return "; ".join(parts)
+
+
+def with_hosts(machine: Tree, hosts: str | Sequence[str], cores_per_rank: int | None) -> Tree:
     """Name the domains of the level that has as many as there are `hosts`."""
-    names = host_lists.job_hosts(hosts)
+    names = job_hosts(hosts)
     levels = [*machine.firsts, np.arange(machine.num_pes + 1)]
-    for firsts in levels:
-        if len(firsts) - 1 == len(names):
-            owners = np.repeat(np.arange(len(names)), np.diff(firsts))
-            slots = np.arange(machine.num_pes) - firsts[owners]
-            pe_hosts = [names[owner] for owner in owners]
-            return Tree(machine.firsts, machine.distances, machine.speeds, pe_hosts, slots)
-    counts = ", ".join(map(str, sorted({len(firsts) - 1 for firsts in levels})))
-    raise InputError(f"{len(names)} hosts fit no level of the machine, which would need {counts}")
+    firsts = next((firsts for firsts in levels if len(firsts) - 1 == len(names)), None)
+    if firsts is None:
+        counts = ", ".join(map(str, sorted({len(firsts) - 1 for firsts in levels})))
+        raise InputError(
+            f"{len(names)} hosts fit no level of the machine, which would need {counts}"
+        )
+    owners = np.repeat(np.arange(len(names)), np.diff(firsts))
+    is_renamed = machine.hosts is not None and len(machine.host_order) == len(names)
+    if is_renamed and cores_per_rank is None:
+        cores = machine.core_sets()
+    else:
+        width = 1 if cores_per_rank is None else cores_per_rank
+        whole_number(width, "cores per rank", 1, 16 * MAX_PES // machine.num_pes)
+        cores = (np.arange(machine.num_pes) - firsts[owners])[:, None] * width + np.arange(width)
+    pe_hosts = [names[owner] for owner in owners]
+    tree = Tree(machine.firsts, machine.distances, machine.speeds, pe_hosts, cores[:, 0])
+    tree.set_cores(cores, machine.hardware_threads, is_renamed and machine.knows_cores)
+    return tree
 
 
-def _node(hwloc: PathLike | None, cores: int | None, hardware_threads: bool) -> Node:
-    if hwloc is not None and cores is not None:
-        raise InputError("give either an hwloc file or the cores per node, not both")
-    if hwloc is not None:
-        return read_node(Source(hwloc), hardware_threads)
-    if hardware_threads:
-        raise InputError("hardware threads are known only from an hwloc file")
-    return Node([], 1 if cores is None else whole_number(cores, "cores per node", 1, MAX_PES))
-
-
-def _switch_domains(layers: Layers) -> tuple[dict[str, int], list[Array]]:
-    """Number the hosts, and give each a domain on each level. Switches that share hosts merge."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    names = {name: i for i, name in enumerate(dict.fromkeys(h for g in layers[0] for h in g))}
-    links, domains = [], []
-    for layer in layers:
-        links += [(names[group[0]], names[host]) for group in layer for host in group]
-        ends = tuple(np.array(links, np.int64).reshape(-1, 2).T)
-        joined = coo_array((np.ones(len(links)), ends), shape=(len(names),) * 2)
-        domains.append(connected_components(joined, directed=False)[1])
-    return names, domains
+def _levels(rooms: list[Seats], switches: list[Array]) -> list[Array]:
+    """The levels of the tree, from each host's PEs and its domain among the switches."""
+    counts = np.array([len(room.cores) for room in rooms])
+    first = run_starts(np.repeat(np.arange(len(rooms)), counts))
+    inner = [np.concatenate(level) for level in zip(*(room.starts for room in rooms), strict=True)]
+    outer = [np.repeat(run_starts(level), counts) for level in switches]
+    return _collapsed([*inner, first, *outer])
 
 
 def _collapsed(starts: list[Array]) -> list[Array]:

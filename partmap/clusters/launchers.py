@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import shlex
+import warnings
+from collections import Counter
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.checks import block_array
+from partmap.checks import Array, block_array
+from partmap.clusters import allocation
+from partmap.clusters.cores import as_ranges
 from partmap.clusters.hosts import check_host
-from partmap.errors import InputError
+from partmap.errors import InputError, InputWarning
 from partmap.graph import Graph
 from partmap.io.text.output import write_lines
 from partmap.io.text.source import PathLike
@@ -15,7 +21,10 @@ from partmap.machine import Machine, Tree
 
 
 def write_rankfile(path: PathLike, assignment: ArrayLike, machine: Machine) -> None:
-    """Write a rankfile for ``mpirun --map-by rankfile:file=PATH``.
+    """Write a rankfile for ``mpirun --map-by rankfile:file=PATH``, or ``--rankfile`` in version 4.
+
+    Each rank is bound to the cores of its PE. Where a PE is a whole node, its ranks take one
+    core after another.
 
     Parameters
     ----------
@@ -25,19 +34,56 @@ def write_rankfile(path: PathLike, assignment: ArrayLike, machine: Machine) -> N
     machine : Machine
         One that knows its hosts, from `partmap.cluster`.
     """
-    places = enumerate(_places(assignment, machine))
-    write_lines(path, (f"rank {rank}={host} slot={slot}" for rank, (host, slot) in places))
+    tree, pes, hosts = _places(assignment, machine)
+    cores, turns = tree.core_sets()[pes], _turns(pes)
+    if tree.has_whole_nodes:
+        cores = cores + turns[:, None] * cores.shape[1]
+    elif turns.any():
+        rank = int(turns.argmax())
+        warnings.warn(
+            f"{path}: ranks share cores, such as {turns[rank] + 1} on slot "
+            f"{as_ranges(cores[rank])} of {hosts[rank]}. Open MPI 4 overloads those cores, and 5 "
+            "refuses the file",
+            InputWarning,
+            stacklevel=2,
+        )
+    lines = enumerate(zip(hosts, map(as_ranges, cores.tolist()), strict=True))
+    write_lines(path, (f"rank {rank}={host} slot={slot}" for rank, (host, slot) in lines))
 
 
 def write_hostfile(path: PathLike, assignment: ArrayLike, machine: Machine) -> None:
     """Write each rank's host, for ``SLURM_HOSTFILE=PATH srun --distribution=arbitrary``.
+
+    This places ranks on nodes only. Slurm chooses their cores.
 
     Parameters
     ----------
     path, assignment, machine
         As for `write_rankfile`.
     """
-    write_lines(path, (host for host, _ in _places(assignment, machine)))
+    write_lines(path, _places(assignment, machine)[2])
+
+
+def launch_lines(
+    machine: Machine, ranks: int, rankfile: str | None, hostfile: str | None
+) -> dict[str, str]:
+    """By launcher, the command that goes before the program's name."""
+    assert isinstance(machine, Tree)
+    lines = {}
+    if hostfile and hostfile != "-":
+        job = allocation.current(list(machine.host_order))
+        # Some releases of srun do not inherit the job's CPUs per task.
+        cpus = max(machine.core_sets().shape[1], job.cpus_per_task if job else 1)
+        flags = f"--ntasks={ranks}{f' --cpus-per-task={cpus}' * (cpus > 1)}"
+        variable = f"SLURM_HOSTFILE={shlex.quote(hostfile)}"
+        lines["Slurm"] = f"{variable} srun {flags} --distribution=arbitrary"
+    if rankfile and rankfile != "-":
+        threads = machine.hardware_threads
+        policy = shlex.quote(f"rankfile:file={rankfile}{':hwtcpus' * threads}")
+        flags = f"--rankfile {shlex.quote(rankfile)}{' --use-hwthread-cpus' * threads}"
+        lines["Open MPI 5"] = f"mpirun -n {ranks} --map-by {policy}"
+        lines["Open MPI 4"] = f"mpirun -n {ranks} {flags}"
+    return lines
 
 
 def check_launchable(machine: Machine, graph: Graph | None = None) -> None:
@@ -53,8 +99,39 @@ def check_launchable(machine: Machine, graph: Graph | None = None) -> None:
         raise InputError("for a launcher's file, the graph's ids must be the ranks 0, 1, 2, ...")
 
 
-def _places(assignment: ArrayLike, machine: Machine) -> list[tuple[str, int]]:
+def _places(assignment: ArrayLike, machine: Machine) -> tuple[Tree, Array, list[str]]:
+    """Each rank's PE and host."""
     check_launchable(machine)
-    assert isinstance(machine, Tree) and machine.hosts and machine.slots is not None
+    assert isinstance(machine, Tree) and machine.hosts
     pes = block_array(assignment, "assignment", np.size(assignment), machine.num_pes)
-    return [(machine.hosts[pe], int(machine.slots[pe])) for pe in pes]
+    hosts = [machine.hosts[pe] for pe in pes]
+    _check_allotment(machine, hosts)
+    return machine, pes, hosts
+
+
+def _check_allotment(machine: Tree, hosts: list[str]) -> None:
+    """Slurm itself may run too many tasks on a node without a word."""
+    job = allocation.current(hosts)
+    if job is None or not job.tasks:
+        return
+    host, count = max(Counter(hosts).items(), key=lambda h: h[1] - job.tasks[h[0]], default=("", 0))
+    if count <= job.tasks.get(host, 0):
+        return
+    cause = f"{host} would run {count} ranks, but {job.name} allots it {job.tasks[host]}"
+    if len(hosts) > (total := sum(job.tasks.values())):
+        cause += f": there are {len(hosts)} ranks for its {total} tasks"
+    elif len(hosts) > machine.num_pes:
+        cause += f": there are {len(hosts)} ranks for the {machine.num_pes} PEs that were described"
+    elif machine.is_allotted:
+        cause += ": weights, speeds, groups or the imbalance let ranks share a PE"
+    if machine.is_allotted:
+        raise InputError(cause)
+    warnings.warn(cause, InputWarning, stacklevel=4)
+
+
+def _turns(pes: Array) -> Array:
+    """For each rank, how many lower ranks have the same PE."""
+    order = np.argsort(pes, kind="stable")
+    turns = np.empty(len(pes), np.int64)
+    turns[order] = np.arange(len(pes)) - np.searchsorted(pes[order], pes[order])
+    return turns

@@ -1,109 +1,93 @@
-"""Slurm's topology.conf, for the tree and block plugins."""
+"""Slurm's topology.conf, for the tree and block plugins, and what scontrol prints of it."""
 
 from __future__ import annotations
 
+import glob
+import os
 import re
 from collections.abc import Iterator
-from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
 
-from partmap.clusters.hosts import expand
+from partmap.clusters.network import Network, Place
 from partmap.io.text.source import Source
 
-Layers = list[list[list[str]]]
-"""For each level, innermost first: the hosts under each of its switches or blocks."""
-_KEYS = {"switchname", "blockname", "nodes", "switches", "linkspeed", "blocksizes"}
+_NAMES = "switchname", "blockname", "aggregatedblock"
+_KEYS = {*_NAMES, "nodes", "switches", "linkspeed", "blocksizes"}
+_KEYS |= {"level", "blockindex", "blocksize"}  # scontrol's
+_YAML = re.compile(rb"^[-\s\[{\"]*(topology|cluster_default)\"?[ \t]*:", re.M)
+_DEEPEST = 32
 
 
-class _Entry(NamedTuple):
-    line: int
-    nodes: list[str]
-    switches: list[str]
+def read_network(source: Source) -> Network:
+    if source.suffix in (".yaml", ".yml") or _YAML.search(source.text):
+        from partmap.clusters.slurm_yaml import read_yaml  # only now, because it loads PyYAML
 
-
-def read_layers(source: Source) -> Layers:
-    entries: dict[str, dict[str, _Entry]] = {"switchname": {}, "blockname": {}}
-    sizes: list[int] = []
-    for line, settings in _settings(source):
+        return read_yaml(source)
+    network, shown_sizes = Network(source.name), []
+    for place, settings in _settings(source, ()):
         if "blocksizes" in settings:
-            sizes = _block_sizes(source, line, settings.pop("blocksizes"))
-        kind = next((key for key in entries if key in settings), None)
+            network.set_block_sizes(place, settings.pop("blocksizes"))
+        if "blocksize" in settings and settings["blocksize"] not in shown_sizes:
+            shown_sizes.append(settings["blocksize"])
+            network.set_block_sizes(place, ",".join(shown_sizes))
+        kind = next((key for key in _NAMES if key in settings), None)
         if kind is None and settings:
-            raise source.error("expected SwitchName=, BlockName= or BlockSizes=", line)
-        if kind is None:
-            continue
-        if settings[kind] in entries[kind]:
-            raise source.error(f"{settings[kind]} is defined twice", line)
-        with source.blamed(line):
-            nodes, switches = (expand(settings.get(key, "")) for key in ("nodes", "switches"))
-        if kind == "switchname" and bool(nodes) == bool(switches):
-            raise source.error("a switch needs either Nodes= or Switches=", line)
-        entries[kind][settings[kind]] = _Entry(line, nodes, switches)
-    tree, blocks = entries.values()
-    if bool(tree) == bool(blocks):
+            raise place.error("expected SwitchName=, BlockName= or BlockSizes=")
+        if kind in ("switchname", "blockname"):
+            nodes, children = settings.get("nodes", ""), settings.get("switches", "")
+            if children and "level" in settings:  # scontrol repeats all the nodes further down
+                nodes = ""
+            network.add(place, settings[kind], nodes, children, is_block=kind == "blockname")
+    if not network.units:
         raise source.error("it must define either switches or blocks")
-    return _tree(source, tree) if tree else _blocks([e.nodes for e in blocks.values()], sizes)
+    network.children_first()
+    return network
 
 
-def _settings(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
+def _settings(source: Source, above: tuple[str, ...]) -> Iterator[tuple[Place, dict[str, str]]]:
+    """The lines of a file and of those that it includes. `above` are the files that led here."""
     pending, started = "", False
     for number, line in enumerate([*source.lines(), ""], 1):
-        text = pending + line.partition("#")[0].strip()
+        text, place = pending + line.partition("#")[0].strip(), Place(source, number)
         pending = text[:-1] if text.endswith("\\") else ""
-        if (
-            pending
-            or not text
-            or not (started or "=" in text or text.lower().startswith("include "))
-        ):
+        if pending or not text:
+            continue
+        if include := re.fullmatch(r"include\s+(.+)", text, re.I):
+            chain = *above, os.path.realpath(source.path)
+            for other in _included(place, include[1].strip('"'), chain):
+                yield from _settings(other, chain)
+        elif started or "=" in text:
+            yield place, _pairs(place, text)
+        else:
             continue  # before the first setting, plain words are a title
-        started, settings = True, {}
-        for item in re.sub(r"\s*=\s*", "=", text).replace('"', "").split():
-            key, equals, value = item.partition("=")
-            if not equals or key.lower() not in _KEYS:
-                raise source.error(f"{key!r} is not a setting of a tree or block topology", number)
-            settings[key.lower()] = value
-        yield number, settings
+        started = True
 
 
-def _block_sizes(source: Source, line: int, text: str) -> list[int]:
-    sizes = [int(size) if re.fullmatch("[0-9]{1,9}", size) else 0 for size in text.split(",")]
-    ratios = [size / (sizes[0] or 1) for size in sizes]
-    if not all(ratio in [2**i for i in range(32)] for ratio in ratios) or sizes != sorted(sizes):
-        raise source.error(f"BlockSizes={text} must rise by powers of two", line)
-    return sizes
+def _pairs(place: Place, text: str) -> dict[str, str]:
+    settings = {}
+    # Spaces may surround =, but what follows an empty value is the next setting.
+    text = re.sub(r"=\s+(?!\w+\s*=)", "=", text)
+    for item in re.sub(r"\s+=", "=", text).replace('"', "").split():
+        key, equals, value = item.partition("=")
+        if not equals or key.lower() not in _KEYS:
+            raise place.error(f"{key!r} is not a setting of a tree or block topology")
+        if key.lower() in settings:
+            raise place.error(f"{key}= is given twice")
+        settings[key.lower()] = "" if value == "(null)" else value
+    return settings
 
 
-def _tree(source: Source, switches: dict[str, _Entry]) -> Layers:
-    for entry in switches.values():
-        for child in entry.switches:
-            if child not in switches:
-                raise source.error(f"the switch {child} is not defined", entry.line)
-    sorter = TopologicalSorter({name: entry.switches for name, entry in switches.items()})
-    try:
-        order = list(sorter.static_order())
-    except CycleError as error:
-        name = error.args[1][0]
-        raise source.error(f"the switch {name} is beneath itself", switches[name].line) from None
-    heights: dict[str, int] = {}
-    hosts: dict[str, list[str]] = {}
-    for name in order:
-        _, nodes, children = switches[name]
-        heights[name] = max((heights[child] + 1 for child in children), default=0)
-        # One host stands for each child: all of its hosts are in one domain by then.
-        hosts[name] = nodes or [hosts[child][0] for child in children]
-    return [
-        [hosts[name] for name in switches if heights[name] == height]
-        for height in range(max(heights.values()) + 1)
-    ]
-
-
-def _blocks(blocks: list[list[str]], sizes: list[int]) -> Layers:
-    """Consecutive blocks join into the larger sizes, or pair by pair if none are given."""
-    spans = [size // sizes[0] for size in sizes] or [2**i for i in range(len(blocks).bit_length())]
-    return [
-        [
-            [host for block in blocks[first : first + span] for host in block]
-            for first in range(0, len(blocks), span)
-        ]
-        for span in spans
-    ]
+def _included(place: Place, name: str, chain: tuple[str, ...]) -> Iterator[Source]:
+    if "%c" in name:
+        if not (cluster := os.environ.get("SLURM_CLUSTER_NAME")):
+            raise place.error("%c stands for the cluster's name; set SLURM_CLUSTER_NAME")
+        name = name.replace("%c", cluster.lower())
+    folder = os.path.dirname(place.source.path) or os.curdir
+    names = sorted(glob.glob(name, root_dir=folder)) if "*" in name else [name]
+    for path in (os.path.normpath(os.path.join(folder, name)) for name in names):
+        if os.path.realpath(path) in chain:
+            raise place.error(f"the includes loop: {path} is being read already")
+        if len(chain) > _DEEPEST:
+            raise place.error(f"the includes nest more than {_DEEPEST} deep")
+        if not os.path.isfile(path):
+            raise place.error(f"the included file {path} does not exist")
+        yield Source(path)

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from partmap.checks import MAX_LEVELS, MAX_PES, id_array, one_of, whole_number
+from partmap.checks import MAX_LEVELS, MAX_PES, Array, id_array, one_of, whole_number
 from partmap.clusters.hosts import check_host
-from partmap.clusters.job import cluster
+from partmap.clusters.job import Site
 from partmap.errors import InputError
 from partmap.io.text.output import write_document
 from partmap.io.text.source import PathLike, Source
 from partmap.machine import Grid, Machine, Matrix, Tree, as_machine
 
-_KIND, _VERSION = "partmap-machine", 1
+_KIND, _VERSION = "partmap-machine", 2
 
 
 def write_machine(path: PathLike, machine: Machine) -> None:
@@ -25,7 +25,10 @@ def write_machine(path: PathLike, machine: Machine) -> None:
     path : path
     machine : Machine
     """
-    write_document(path, _KIND, _VERSION, describe(as_machine(machine)))
+    content = describe(as_machine(machine))
+    # A reader of version 1 would bind ranks wrongly by these keys' absence; the rest it can open.
+    is_new = "cores" in content or "hardware_threads" in content
+    write_document(path, _KIND, _VERSION if is_new else 1, content)
 
 
 def describe(machine: Machine) -> dict[str, Any]:
@@ -36,6 +39,12 @@ def describe(machine: Machine) -> dict[str, Any]:
         if machine.hosts is not None and machine.slots is not None:
             content |= {"hosts": machine.hosts, "slots": machine.slots.tolist()}
             content["host_order"] = machine.host_order
+            if machine.cores is not None:
+                content["cores"] = machine.cores.tolist()
+            if machine.hardware_threads:
+                content["hardware_threads"] = True
+            if machine.knows_cores and len(machine.host_order) == machine.num_pes:
+                content["knows_cores"] = True
     elif isinstance(machine, Grid):
         content["shape"] = machine.shape
     elif isinstance(machine, Matrix):
@@ -58,7 +67,7 @@ def read_machine(path: PathLike) -> Machine:
     first = source.text.lstrip()[:1]
     is_xml = first == b"<" or (first != b"{" and b"<topology" in source.text[:4096])
     if is_xml and source.path != "-":
-        return cluster(hwloc=path)
+        return Site(hwloc=path, in_job=False).machine()
     if first == b"{" or source.suffix == ".json":
         with source.reading(_KIND, _VERSION) as content:
             return _from_document(content)
@@ -100,4 +109,19 @@ def _tree(content: dict[str, Any], k: int) -> Tree:
             raise InputError(f"hosts and slots must each have {k} entries")
         if order is not None and set(order) != distinct:
             raise InputError("host_order must list the same hosts as hosts")
-    return Tree(levels, content["distances"], content.get("speeds"), hosts, slots, order)
+    tree = Tree(levels, content["distances"], content.get("speeds"), hosts, slots, order)
+    if slots is not None:
+        threads, known = (content.get(key) is True for key in ("hardware_threads", "knows_cores"))
+        cores = _cores(content["cores"], slots) if "cores" in content else slots[:, None]
+        tree.set_cores(cores, threads, known)
+    return tree
+
+
+def _cores(rows: list[list[int]], slots: Array) -> Array:
+    if len(rows) != len(slots) or len(set(map(len, rows))) != 1 or not rows[0]:
+        raise InputError(f"cores must have {len(slots)} rows of one length")
+    cores = id_array([core for row in rows for core in row], "cores", MAX_PES)
+    cores = cores.reshape(len(slots), -1)
+    if (cores[:, 0] != slots).any() or (np.diff(cores) <= 0).any():
+        raise InputError("each row of cores must rise from its PE's entry in slots")
+    return cores

@@ -5,11 +5,12 @@ On a mesh or torus, Scotch's own mapping races beside that.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from partmap.adapters import registry
+from partmap.adapters.registry import Backend
 from partmap.adapters.split import Split
 from partmap.checks import Array
 from partmap.kernels.graphs.subgraphs import contract
@@ -25,6 +26,7 @@ from partmap.search.race import Search
 from partmap.search.solvers import Run, Solver, default_runs
 
 _SWEEPS, _HEAT = 100, 0.3
+_MOST_DIMENSIONS = 5  # of Scotch's meshes and tori
 
 
 def placement(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
@@ -35,10 +37,47 @@ def placement(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
     ]
     if isinstance(machine, Grid) and problem.shares is None and problem.extra is None:
         mappers = plan.serial or list(registry.usable(["grid_mapping"]))[:1]
-        grid = machine.kind, machine.shape
-        solvers[:0] = [Run(b, plan.timeout, grid) for b in mappers if b.can("grid_mapping")]
+        solvers[:0] = [_mapper(b, plan.timeout, machine) for b in mappers if b.can("grid_mapping")]
     effort = (plan.preset or PRESETS["fast"]).placement
     return Draft((yield from Search(effort, solvers, -1, instance.topology).job(problem, seed)))
+
+
+def _mapper(backend: Backend, timeout: float | None, grid: Grid) -> Solver:
+    if len(grid.shape) <= _MOST_DIMENSIONS:
+        return Run(backend, timeout, (grid.kind, grid.shape))
+    pes = folded(grid.shape)
+    return MapFolded(Run(backend, timeout, (grid.kind, pes.shape)), pes.ravel())
+
+
+def folded(shape: tuple[int, ...]) -> Array:
+    """The PEs of a grid, laid out in fewer dimensions so that neighbours there are neighbours.
+
+    The two shortest dimensions become one, by a path that snakes through their plane.
+    """
+    lengths = [length for length in shape if length > 1] or [1]
+    pes = np.arange(np.prod(lengths), dtype=np.int32).reshape(lengths)
+    while pes.ndim > _MOST_DIMENSIONS:
+        pes = pes.transpose(np.argsort(pes.shape, kind="stable")).copy()
+        pes[1::2] = pes[1::2, ::-1]
+        pes = pes.reshape(-1, *pes.shape[2:])
+    return pes
+
+
+@dataclass(frozen=True)
+class MapFolded:
+    """Map onto a grid that was folded. Refinement then sees the links that folding hid."""
+
+    run: Run
+    pes: Array  # the machine's PE for each of the folded grid
+
+    def __call__(self, problem: Split, seed: int) -> Array:
+        if problem.fixed is not None:
+            places = np.argsort(self.pes).astype(problem.fixed.dtype)
+            problem = replace(problem, fixed=np.where(problem.fixed < 0, -1, places[problem.fixed]))
+        return self.pes[self.run(replace(problem, capacity=problem.capacity[self.pes]), seed)]
+
+    def __str__(self) -> str:
+        return str(self.run)
 
 
 @dataclass(frozen=True)

@@ -25,3 +25,32 @@ def test_reorder_keeps_heavy_pairs_together_and_shares_errors():
     assert nodes[:3] == nodes[3:]
     assert all(unchanged)
     assert all(error.startswith("on rank 4: neighbours[0] is 99") for error in errors)
+
+
+def test_null_neighbours_and_sockets_of_several_hosts():
+    code = """
+        import json
+        from mpi4py import MPI
+        import partmap as pm
+
+        class TwoHosts(MPI.Intracomm):
+            def Split_type(self, kind):
+                return self.Split(self.rank // 4)
+
+        world = MPI.COMM_WORLD
+        rank = world.rank
+        host, socket = rank // 4, rank % 2
+        ends = world.Create_cart([8], periods=[False]).Shift(0, 1)
+        line = pm.mpi.reorder(world, ends, [1e9 if end < 0 else 1 for end in ends], node=socket)
+        # Partners start on sockets of one number, on different hosts.
+        pairs = pm.mpi.reorder(TwoHosts(world), [rank ^ 4, rank ^ 2], [100, 1], node=socket)
+        alone = pm.mpi.reorder(TwoHosts(world), [rank ^ 4, MPI.PROC_NULL], node=rank)
+        rows = [line.allgather(socket), pairs.allgather([host, socket]), alone.allgather(host)]
+        if rank == 0:
+            print(json.dumps(rows))
+    """
+    line, pairs, alone = json.loads(mpirun(8, *script(code)).stdout)
+    assert line in ([0] * 4 + [1] * 4, [1] * 4 + [0] * 4)
+    assert pairs[:4] == pairs[4:]
+    assert all(pairs[rank][0] == pairs[rank ^ 2][0] for rank in range(8))
+    assert alone[:4] == alone[4:]

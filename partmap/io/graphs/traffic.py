@@ -5,11 +5,12 @@ from __future__ import annotations
 import glob
 import os
 import re
+import warnings
 
 import numpy as np
 
 from partmap.checks import Array
-from partmap.errors import InputError
+from partmap.errors import InputError, InputWarning
 from partmap.graph import Graph
 from partmap.graph.derived import from_messages
 from partmap.io.text.rows import NUMBER
@@ -19,8 +20,14 @@ from partmap.io.text.table import Table
 _NAME = re.compile(rf"(.*)\.(\d+)\.prof({'|'.join(map(re.escape, COMPRESSIONS))})?", re.S)
 # E is the program's own messages, I the library's (those of collectives), S and R one-sided ones.
 # C lines count the collectives again, and the rest sum up communicators.
-_TRAFFIC = re.compile(r"([EISR])[\s;]+(\d+)[\s;]+(\d+)[\s;]+(\d+) bytes[\s;]+\d+ msgs.*")
+_TRAFFIC = re.compile(r"([EISR])[\s;]+(\d+)[\s;]+(\d+)[\s;]+(\d+) bytes[\s;]+(\d+) msgs.*")
 _OTHER = re.compile(r"#.*|(C|D|O2A|A2O|A2A)\b.*|")
+_FEW_BYTES_A_RANK, _FEW_BYTES_A_MESSAGE = 1024, 16
+_WAY_ROUND = "map a matrix from another profiler, or the program's own neighbour lists"
+_MISSED = (
+    "Open MPI's monitoring misses persistent sends (MPI_Send_init, MPI_Start); if the program "
+    f"uses them, {_WAY_ROUND}"
+)
 
 
 def read_square(source: Source) -> Array:
@@ -66,19 +73,24 @@ def read_profiles(path: str) -> Graph:
     if len(files) < n:
         rank = next(rank for rank in range(n) if rank not in files)
         raise InputError(f"{path}: the profile of rank {rank} is missing")
-    return _from_profiles([Source(files[rank]) for rank in range(n)], n)
+    return _from_profiles([Source(files[rank]) for rank in range(n)], n, path)
 
 
 def read_joined_profiles(source: Source) -> Graph:
     """All ranks' profiles in one file, one after another."""
-    return _from_profiles([source], source.text.count(b"POINT TO POINT"))
+    return _from_profiles([source], source.text.count(b"POINT TO POINT"), source.name)
 
 
-def _from_profiles(sources: list[Source], n: int) -> Graph:
-    messages = []
+def _from_profiles(sources: list[Source], n: int, name: str) -> Graph:
+    messages, has_own = [], False
     for source in sources:
         lines = [line.strip() for line in source.lines()]
         start = next((i for i, line in enumerate(lines) if "POINT TO POINT" in line), None)
+        if not any(lines):
+            raise source.error(
+                "the profile is empty, so the run did not reach MPI_Finalize. The monitoring "
+                f"may crash a program that uses neighbourhood collectives; if so, {_WAY_ROUND}"
+            )
         if start is None:
             raise source.error("not an Open MPI monitoring profile: no '# POINT TO POINT'", 1)
         for number, line in enumerate(lines[start:], start + 1):
@@ -86,11 +98,31 @@ def _from_profiles(sources: list[Source], n: int) -> Graph:
             if match := _TRAFFIC.fullmatch(line):
                 messages.append([int(value) for value in match.groups()[1:]])
                 ranks = messages[-1][:2]
+                has_own |= match[1] != "I" and messages[-1][2] > 0
             elif not _OTHER.fullmatch(line):
                 raise source.error(f"not a line of a monitoring profile: {line[:40]!r}", number)
             elif re.match(r"D\s+MPI_COMM_WORLD", line):
                 ranks = [int(rank) for rank in re.findall(r"\d+", line[-24:])[-1:]]
             if max(ranks, default=0) >= n:
                 raise source.error(f"the profile of rank {max(ranks)} is missing", number)
-    table = np.array(messages).reshape(-1, 3)
-    return from_messages(n, table[:, 0], table[:, 1], table[:, 2])
+    table = np.array(messages).reshape(-1, 4)
+    graph = from_messages(n, table[:, 0], table[:, 1], table[:, 2])
+    if n > 1 and not graph.num_edges:
+        raise InputError(f"{name}: the profile has no traffic between its {n} ranks. {_MISSED}")
+    if n > 1 and (sign := _sign_of_gaps(graph, table, has_own)):
+        cause = f"{name}: the profile is nearly empty: {sign}. {_MISSED}"
+        warnings.warn(cause, InputWarning, stacklevel=4)
+    return graph
+
+
+def _sign_of_gaps(graph: Graph, messages: Array, has_own: bool) -> str | None:
+    """Why a profile seems to lack the program's main traffic, if it does."""
+    n, silent = graph.num_vertices, int((graph.degrees == 0).sum())
+    size, count = messages[:, 2:].sum(axis=0, dtype=np.float64)
+    if not has_own:
+        return "it has only the messages of collectives"
+    if 2 * silent >= n:
+        return f"{silent:,} of its {n:,} ranks have no traffic"
+    if size < max(_FEW_BYTES_A_RANK * n, _FEW_BYTES_A_MESSAGE * count):
+        return f"its {n:,} ranks sent {size:,.0f} bytes in {count:,.0f} messages"
+    return None

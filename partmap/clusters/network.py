@@ -1,0 +1,137 @@
+"""Switches and blocks, however they were written down, as levels over a job's hosts."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.clusters.hosts import expand, expand_labels
+from partmap.errors import InputError, InputWarning
+from partmap.io.text.source import Source
+
+Layers = list[list[list[str]]]
+"""For each level, innermost first: hosts that each of its switches or blocks joins."""
+
+
+class Place(NamedTuple):
+    source: Source
+    line: int
+
+    def error(self, cause: str) -> InputError:
+        return self.source.error(cause, self.line)
+
+
+class _Unit(NamedTuple):
+    place: Place
+    nodes: list[str]
+    children: list[str]
+
+
+@dataclass
+class Network:
+    """A tree of switches, or a row of blocks. With neither it is flat."""
+
+    name: str = ""
+    units: dict[str, _Unit] = field(default_factory=dict)
+    has_blocks: bool = False
+    block_sizes: list[int] = field(default_factory=list)
+
+    def add(self, place: Place, name: str, nodes: str, children: str, *, is_block: bool) -> None:
+        if name in self.units:
+            raise place.error(f"{name} is defined twice")
+        if self.units and is_block != self.has_blocks:
+            raise place.error("it must define either switches or blocks, not both")
+        if children and (nodes or is_block):
+            raise place.error(f"{name} may have nodes or switches beneath it, but not both")
+        with place.source.blamed(place.line):
+            self.units[name] = _Unit(place, expand(nodes), expand_labels(children))
+        self.has_blocks = is_block
+
+    def set_block_sizes(self, place: Place, text: str) -> None:
+        sizes = [int(size) if re.fullmatch("[0-9]{1,9}", size) else 0 for size in text.split(",")]
+        ratios = {size / (sizes[0] or 1) for size in sizes}
+        if not ratios <= {2**i for i in range(32)} or sizes != sorted(sizes):
+            raise place.error(f"the block sizes {text} must rise by powers of two")
+        self.block_sizes = sizes
+
+    def hosts(self) -> list[str]:
+        return list(dict.fromkeys(host for unit in self.units.values() for host in unit.nodes))
+
+    def domains(self, hosts: list[str]) -> list[Array]:
+        """Each host's domain on each level. Upper switches that share a child merge."""
+        if not self.units:
+            return []
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        leaves = self._leaves(hosts)
+        numbers = {host: number for number, host in enumerate(hosts)}
+        links, domains = [], []
+        for layer in self._blocks(leaves) if self.has_blocks else self._tree(leaves):
+            links += [(numbers[group[0]], numbers[host]) for group in layer for host in group]
+            ends = tuple(np.array(links, np.int64).reshape(-1, 2).T)
+            joined = coo_array((np.ones(len(links)), ends), shape=(len(hosts),) * 2)
+            domains.append(connected_components(joined, directed=False)[1])
+        return domains
+
+    def _leaves(self, hosts: list[str]) -> dict[str, list[str]]:
+        """The hosts of each leaf. One that is cabled to several counts under the first."""
+        wanted = set(hosts)
+        cabled = {name: wanted.intersection(unit.nodes) for name, unit in self.units.items()}
+        homes: dict[str, str] = {}
+        # A leaf that holds all hosts, as on a management network, tells nothing about them.
+        for name in sorted(cabled, key=lambda name: cabled[name] == wanted):
+            homes |= dict.fromkeys(cabled[name].difference(homes), name)
+        leaves: dict[str, list[str]] = {name: [] for name in cabled}
+        for host in hosts:
+            leaves[homes[host]].append(host)
+        for name in (name for name in leaves if 0 < len(leaves[name]) < len(cabled[name])):
+            host = min(cabled[name].difference(leaves[name]))
+            cause = f"{host} is under both {homes[host]} and {name}; it counts under {homes[host]}"
+            warnings.warn(str(self.units[name].place.error(cause)), InputWarning, stacklevel=2)
+            break
+        return leaves
+
+    def _tree(self, leaves: dict[str, list[str]]) -> Layers:
+        heights: dict[str, int] = {}
+        hosts: dict[str, list[str]] = {}
+        for name in self.children_first():
+            children = self.units[name].children
+            heights[name] = max((heights[child] + 1 for child in children), default=0)
+            # One host stands for each child: all of its hosts are in one domain by then.
+            hosts[name] = leaves[name] or [host for child in children for host in hosts[child][:1]]
+        layers: Layers = [[] for _ in range(max(heights.values()) + 1)]
+        for name, height in heights.items():
+            layers[height].append(hosts[name])
+        return layers
+
+    def children_first(self) -> list[str]:
+        """The switches from the leaves up. It raises if they make no tree."""
+        for unit in self.units.values():
+            for child in unit.children:
+                if child not in self.units:
+                    raise unit.place.error(f"the switch {child} is not defined")
+        sorter = TopologicalSorter({name: unit.children for name, unit in self.units.items()})
+        try:
+            return list(sorter.static_order())
+        except CycleError as error:
+            name = error.args[1][0]
+            raise self.units[name].place.error(f"the switch {name} is beneath itself") from None
+
+    def _blocks(self, leaves: dict[str, list[str]]) -> Layers:
+        """Consecutive blocks join into the larger sizes, or pair by pair if none are given."""
+        blocks, sizes = list(leaves.values()), self.block_sizes
+        spans = [size // sizes[0] for size in sizes]
+        return [
+            [
+                [host for block in blocks[first : first + span] for host in block]
+                for first in range(0, len(blocks), span)
+            ]
+            for span in spans or [2**i for i in range(len(blocks).bit_length())]
+        ]

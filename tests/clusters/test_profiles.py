@@ -1,0 +1,58 @@
+import warnings
+
+import pytest
+from support import edges, mpirun, script, write
+
+import partmap as pm
+from partmap.errors import InputWarning
+
+RING = """
+    import sys
+    import numpy as np
+    from mpi4py import MPI
+
+    world = MPI.COMM_WORLD
+    to, source = (world.rank + 1) % 3, (world.rank - 1) % 3
+    sent, received = np.zeros(1000), np.zeros(1000)
+    if "plain" in sys.argv:
+        world.Sendrecv(sent, to, recvbuf=received, source=source)
+    else:
+        requests = [world.Send_init(sent, to), world.Recv_init(received, source)]
+        MPI.Prequest.Startall(requests)
+        MPI.Request.Waitall(requests)
+    for _ in range(200 * ("sums" in sys.argv)):
+        world.Allreduce(MPI.IN_PLACE, np.zeros(1))
+"""
+
+
+def profile(*arguments, level=2):
+    settings = {"enable": level, "enable_output": 3, "filename": "run"}
+    flags = [word for k, v in settings.items() for word in ("--mca", f"pml_monitoring_{k}", v)]
+    mpirun(3, *flags, *script(RING), *arguments)
+    return pm.read_graph("run")
+
+
+def test_plain_sends_are_all_seen():
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        assert edges(profile("plain")) == {(0, 1): 8000, (0, 2): 8000, (1, 2): 8000}
+
+
+def test_persistent_sends_leave_an_empty_profile():
+    with pytest.raises(pm.InputError, match=r"no traffic between its 3 ranks.*persistent sends"):
+        profile()
+
+
+@pytest.mark.parametrize("level", [1, 2])
+def test_reductions_do_not_hide_that(level):
+    with pytest.warns(InputWarning, match="nearly empty.*persistent sends"):
+        profile("sums", level=level)
+
+
+def test_silent_ranks_and_files_cut_short():
+    for rank in range(4):
+        write(f"run.{rank}.prof", "# POINT TO POINT\n" + "E 0 1 90000 bytes 1 msgs\n" * (rank == 0))
+    with pytest.warns(InputWarning, match="2 of its 4 ranks have no traffic"):
+        assert edges(pm.read_graph("run")) == {(0, 1): 90000}
+    write("run.2.prof", "")
+    with pytest.raises(pm.InputError, match=r"run\.2\.prof: .*neighbourhood collectives"):
+        pm.read_graph("run")
