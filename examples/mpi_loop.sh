@@ -1,6 +1,6 @@
 #!/bin/sh
 # Profile an MPI program, map its ranks onto this node's cores, and launch it that way.
-# It needs Open MPI 5, mpi4py and hwloc, and writes into the current folder.
+# It needs Open MPI 4 or 5, mpi4py and hwloc, and writes into the current folder.
 set -e
 program="python $(dirname "$0")/exchange.py"
 ranks=$(hwloc-calc -N core all)
@@ -11,4 +11,7 @@ $mpirun --mca pml_monitoring_enable 2 --mca pml_monitoring_enable_output 3 \
     --mca pml_monitoring_filename profile $program >/dev/null
 lstopo-no-graphics --force --of xml node.xml
 partmap map profile --hwloc node.xml --hosts localhost --rankfile rankfile -o ranks.map
-$mpirun --map-by rankfile:file=rankfile $program
+case $(mpirun --version) in
+*") 4."*) $mpirun --rankfile rankfile $program ;;
+*) $mpirun --map-by rankfile:file=rankfile $program ;;
+esac

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -14,8 +15,10 @@ _KINDS = "tree", "block", "flat"
 
 
 def read_yaml(source: Source) -> Network:
+    # A comment in a legacy code page may decode to control characters, which YAML forbids.
+    text = re.sub("[\x01-\x08\x0b-\x1f\x7f-\x9f]", "?", source.text.decode())
     try:
-        root = yaml.compose(source.text.decode(), yaml.BaseLoader)
+        root = yaml.compose(text, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError) as error:
         mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", error)
         raise source.error(f"not valid YAML: {cause}", mark and mark.line + 1) from None

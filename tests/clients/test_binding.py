@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, needs_tool, run, write
+from support import ROOT, needs_tool, run
 
 import partmap as pm
 
@@ -77,11 +77,11 @@ def test_ranges_on_a_node_of_two_sockets(open_mpi, threads):
     run("lstopo-no-graphics", "-i", "pack:2 core:5 pu:2", "node.xml")
     flags = "--hardware-threads --cores-per-rank 4" if threads else "--cores-per-rank 2"
     display = ["--display-map"] if "4" in open_mpi[1] else ["--display", "map"]
-    shown = os.environ | {"HWLOC_XMLFILE": write("node.xml", Path("node.xml").read_text())}
+    shown = os.environ | {"HWLOC_XMLFILE": "node.xml"}
     done, pes = launch(
         open_mpi, 4, f"--hwloc node.xml --hosts localhost {flags}", *display, env=shown
     )
-    lines = re.findall(r"Process rank: (\d) Bound: (.*)", done.stdout)
+    lines = re.findall(r"(?:Process|App) rank: (\d)(?s:.*?)(?:Bound|Binding): (.*)", done.stdout)
     assert len(lines) == 4
     for rank, text in lines:
         first = [0, 2, 5, 7][pes[int(rank)]]

@@ -46,9 +46,9 @@ def write_teams(sizes):
 def map_and_launch(flags, number=0):
     """A piece of a job's script. It runs the very line that the summary prints."""
     return f"""
-        partmap map ranks.csv --format traffic --hostfile hosts --preset fast {flags} >{number}.said
-        eval "$(sed -n 's/^launch, Slurm *//; s/ PROGRAM$//p' {number}.said)" {shlex.quote(WHERE)} \\
-            >{number}.ran
+        partmap map ranks.csv --format traffic --hostfile hosts {flags} >{number}.said
+        line=$(sed -n 's/^launch, Slurm *//p' {number}.said)
+        eval "${{line%PROGRAM}}" {shlex.quote(WHERE)} >{number}.ran
     """
 
 
