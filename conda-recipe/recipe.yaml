@@ -30,6 +30,7 @@ requirements:
     - cffi >=1.16
     - cloudpickle >=3.0
     - lazy_loader >=0.4
+    - pyyaml >=6.0
     - rich >=13.7
     - typer >=0.16
     - libscotch >=7

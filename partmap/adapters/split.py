@@ -64,7 +64,11 @@ def unless_equal(shares: Array) -> Array | None:
 def trivial_answer(problem: Split) -> Array | None:
     """An answer for what leaves a partitioner nothing to decide, and would upset some."""
     n, k, weights = problem.graph.n, problem.k, problem.graph.edge_weights
-    if k > 1 and n > k and (weights[:1].any() or weights.any()):
+    if (
+        k > 1
+        and n > k
+        and (weights[:1].any() or weights.any() or (len(weights) and problem.sizes is not None))
+    ):
         return None
     if problem.initial is not None:
         blocks = problem.initial

@@ -17,6 +17,8 @@ from partmap.search.plan import Plan
 from partmap.search.presets import CHEAP_POLISH, PRESETS, Polish
 from partmap.strategies.catalogue import METHODS, SINGLE_RUN, Method, choose_method
 
+_FEW_RANKS = 4096
+
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
@@ -55,7 +57,13 @@ def plan_for(problem: Problem, given: Options, choices: Choices) -> Course:
     refines, preset = problem.start is not None and not choices.single_run, given.preset
     if preset is not None or serial is None or refines:
         preset = one_of(preset or choices.preset or method.preset, "preset", PRESETS)
-    polish = _polish(method, preset, refines or choices.refine, limit)
+    # With one rank a core, the top split of an uneven tree cannot see which teams fit below.
+    is_few = problem.graph.num_vertices <= min(problem.machine.num_pes, _FEW_RANKS)
+    is_uneven = isinstance(problem.machine, Tree) and problem.machine.sizes is None
+    wanted = True if preset and method.refines and is_few and is_uneven else None
+    polish = _polish(
+        method, preset, refines or (wanted if choices.refine is None else choices.refine), limit
+    )
     plan = Plan(
         PRESETS[preset] if preset else None,
         polish,

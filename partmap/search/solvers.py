@@ -65,6 +65,9 @@ def solve(
     """An assignment that keeps fixed vertices fixed. It may still need balancing."""
     if (blocks := trivial_answer(problem)) is not None:
         return blocks
+    if problem.extra is not None and not (weighty := problem.extra.loads.any(axis=0)).all():
+        extra = Extra(*(np.ascontiguousarray(part[:, weighty]) for part in problem.extra))
+        problem = replace(problem, extra=extra if weighty.any() else None)
     if problem.extra is not None and not backend.can("several_weights"):
         blocks = _by_pieces(backend, problem, problem.extra, seed, threads, timeout)
     elif problem.fixed is not None and not backend.can("fixed_vertices"):

@@ -188,3 +188,9 @@ def test_an_empty_graph():
     for machine in MACHINES:
         for method in None, "block", *METHODS[machine.kind]:
             assert pm.map_graph(pm.Graph.from_edges([]), machine, method=method).cost == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_team_gets_the_one_node_that_holds_it(seed):
+    team = pm.Graph.from_edges(np.column_stack(np.triu_indices(4, 1)), num_vertices=6)
+    assert pm.map_graph(relabelled(team, seed), pm.Machine.tree([[4, 1], [1]]), "fast").cost == 12

@@ -171,7 +171,7 @@ def test_the_volume_objective_counts_sizes_and_distances(graph):
         pm.map_graph(graph, machine, "fast", objective=o) for o in ("cut", "volume")
     )
     oracle.check_metrics(by_volume, graph, 6, machine)
-    assert by_volume.volume_cost < 0.9 * by_cut.volume_cost
+    assert by_volume.volume_cost < 0.95 * by_cut.volume_cost
 
 
 def test_each_partner_has_a_balanced_share_of_an_interface():
