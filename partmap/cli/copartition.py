@@ -7,7 +7,7 @@ import partmap as pm
 from partmap.cli import options as o
 from partmap.cli.files import Reading, check_files
 from partmap.cli.options import argument, option
-from partmap.cli.printing import number, progress_bar, report
+from partmap.cli.printing import number, progress_bar, report, understood
 from partmap.errors import InputError
 
 
@@ -82,7 +82,10 @@ def command(
         )
     for path, graph, blocks in zip(outputs, graphs, result.assignments, strict=False):
         pm.write_assignment(path, blocks, graph)
-    report(result, _summary(result, names), as_json)
+    rows = {}
+    for name, graph in zip(names, graphs, strict=True):
+        rows |= understood(graph, f"{name}: ")
+    report(result, rows | _summary(result, names), as_json, readings=[g.reading for g in graphs])
 
 
 def _couplings(names: list[str], specs: list[str]) -> dict[tuple[int, int], str]:

@@ -83,7 +83,7 @@ def command(
         "cut": number(result.cut),
         "moved": f"{result.moved:,} vertices, to gain {number(result.gain)}",
     }
-    report(result, summary, writing.as_json, writing.output)
+    report(result, summary, writing.as_json, writing.output, loaded)
 
 
 def _model(

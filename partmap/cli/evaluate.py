@@ -52,4 +52,4 @@ def command(
         more["bfs_traffic"] = vars(traffic)
         rows["model: messages"] = " : ".join(map(number, traffic.raw)) + " a search"
         rows["model: grouped"] = " : ".join(map(number, traffic.grouped))
-    report(result, rows, as_json, **more)
+    report(result, rows, as_json, None, loaded, **more)

@@ -13,7 +13,7 @@ class Reading:
     format: Annotated[
         str | None,
         option(
-            "metis, scotch, mtx, edgelist, npz, mesh, metis-mesh, traffic or ompi. "
+            "metis, scotch, mtx, edgelist, npz, mesh, metis-mesh, openfoam, traffic or ompi. "
             "Default: told from the file.",
             metavar="NAME",
         ),
@@ -25,6 +25,9 @@ class Reading:
         bool | None, option("Whether an edge list of names has a header.", "--header/--no-header")
     ] = None
     encoding: Annotated[str | None, option("The code page of its names.", metavar="NAME")] = None
+    ncommon: Annotated[
+        int | None, option("Join a mesh's cells that share this many nodes.", metavar="N")
+    ] = None
 
     def read(self, path: str) -> "pm.Graph":
         return pm.read_graph(path, **vars(self))
@@ -37,7 +40,9 @@ class Writing:
     ] = None
     output_format: Annotated[
         str | None,
-        option("plain, pairs or scotch. Default: pairs if the input has ids.", metavar="NAME"),
+        option(
+            "plain, pairs, scotch or openfoam. Default: pairs if the input has ids.", metavar="NAME"
+        ),
     ] = None
     as_json: Json = False
 
@@ -57,7 +62,9 @@ class Writing:
 
 def check_files(outputs: list[str | None], inputs: list[str | None]) -> None:
     from partmap.io.graphs.traffic import profile_files
+    from partmap.io.meshes import input_files
     from partmap.io.text.output import check_outputs
 
     profiles = [file for path in inputs if path for file in profile_files(path).values()]
-    check_outputs(outputs, [*inputs, *profiles])
+    parts = [file for path in inputs if path for file in input_files(path)]
+    check_outputs(outputs, [*inputs, *profiles, *parts])

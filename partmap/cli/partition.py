@@ -45,4 +45,4 @@ def command(
     writing.write(result.assignment, loaded)
     how = "preset" if result.settings["preset"] else "backend"
     rows = {how: result.settings[how]} | quality(result, None, shared["imbalance"])
-    report(result, rows, writing.as_json, writing.output)
+    report(result, rows, writing.as_json, writing.output, loaded)

@@ -10,6 +10,8 @@ import typer
 
 import partmap as pm
 
+_MANY_COMPONENTS = 3
+
 
 def complain(message: str) -> None:
     print(f"partmap: {message}", file=sys.stderr)
@@ -22,18 +24,42 @@ def number(value: float) -> str:
 
 
 def report(
-    result: Any, rows: dict[str, str], as_json: bool, output: str | None = None, **more: Any
+    result: Any,
+    rows: dict[str, str],
+    as_json: bool,
+    output: str | None = None,
+    graph: "pm.Graph | None" = None,
+    **more: Any,
 ) -> None:
     """Print the JSON or the summary, and exit with 3 if the result is not balanced."""
     if as_json:
+        if graph is not None:
+            more |= {"reading": graph.reading, "components": _count_components(graph)}
         print(json.dumps(result.to_dict() | more))
     else:
         sizes = f"{result.num_vertices:,} vertices, {result.num_edges:,} edges"
         threads = result.settings.get("threads")
         time = {"time": f"{result.seconds:.2f} s on {threads} thread{'s' * (threads != 1)}"}
-        show({"graph": sizes} | rows | (time if threads else {}), to_stderr=output == "-")
+        about = {"graph": sizes} | ({} if graph is None else understood(graph))
+        show(about | rows | (time if threads else {}), to_stderr=output == "-")
     if not result.balanced:
         raise typer.Exit(3)
+
+
+def understood(graph: "pm.Graph", prefix: str = "") -> dict[str, str]:
+    """The summary's rows on how a file was read, and on the usual sign that it was misread."""
+    rows = {f"{prefix}read as": graph.reading} if graph.reading else {}
+    if (count := _count_components(graph)) >= _MANY_COMPONENTS:
+        rows[f"{prefix}components"] = f"{count:,}; if you expect one, check how the file was read"
+    return rows
+
+
+def _count_components(graph: "pm.Graph") -> int:
+    import numpy as np
+
+    from partmap.kernels.graphs.borders import pieces_of
+
+    return int(pieces_of(graph, np.zeros(graph.num_vertices, np.int32))[0])
 
 
 def show(rows: dict[str, str], *, to_stderr: bool = False) -> None:

@@ -28,4 +28,4 @@ def command(
     writing.write(result.assignment, loaded)
     rows = quality(result, machine, shared["imbalance"])
     rows["cost"] += f", from {number(before)}"
-    report(result, rows, writing.as_json, writing.output, initial_cost=before)
+    report(result, rows, writing.as_json, writing.output, loaded, initial_cost=before)

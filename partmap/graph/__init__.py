@@ -42,7 +42,11 @@ class Graph:
         The source's own id of each vertex.
     base : int
         The number that Scotch's files give the first vertex.
+    reading : str or None
+        How the file that it came from was understood.
     """
+
+    reading: str | None = None
 
     def __init__(
         self,
@@ -96,7 +100,9 @@ class Graph:
             if names.shape != (n,):
                 raise InputError(f"labels must have {n} entries, not shape {names.shape}")
         adjacency = self._xadj, self._adjncy, self._edge_weights
-        return Graph(adjacency, weights, points, names, self._vertex_sizes, self._base)
+        graph = Graph(adjacency, weights, points, names, self._vertex_sizes, self._base)
+        graph.reading = self.reading
+        return graph
 
     def to_scipy(self) -> Any:
         """Return the symmetric adjacency matrix as a ``scipy.sparse.csr_array``."""

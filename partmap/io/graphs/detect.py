@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 from partmap.errors import InputError
+from partmap.io import meshes
 from partmap.io.graphs import metis
-from partmap.io.meshes import dual as meshes
 from partmap.io.text.rows import NUMBER, is_comment, words
 from partmap.io.text.source import Source
 from partmap.io.text.table import Table
@@ -15,19 +15,17 @@ BY_SUFFIX = {
     **dict.fromkeys((".graph", ".metis", ".mgraph", ".chaco"), "metis"),
     **dict.fromkeys((".mtx", ".mm"), "mtx"),
     **dict.fromkeys((".edges", ".edgelist", ".el", ".konect", ".snap"), "edgelist"),
-    **dict.fromkeys(meshes.SUFFIXES, "mesh"),
     ".grf": "scotch",
     ".npz": "npz",
-    ".mesh": "metis-mesh",
     ".mat": "traffic",
 }
 
 
 def detect(source: Source) -> str:
+    if kind := meshes.detect(source):
+        return kind
     if source.raw.startswith(b"PK\x03\x04") and source.suffix not in (".xlsx", ".ods"):
         return "npz"
-    if meshes.sign_of(source) or BY_SUFFIX.get(source.suffix) == "mesh":
-        return "mesh"
     start = source.text[:2000].lower()
     if re.search(rb"^\s*%+ ?matrixmarket", start, re.M):
         return "mtx"

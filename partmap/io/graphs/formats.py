@@ -11,9 +11,9 @@ from typing import Any
 from partmap.checks import one_of, whole_number
 from partmap.errors import InputError, InputWarning
 from partmap.graph import Graph, as_graph, is_unit
+from partmap.io import meshes
 from partmap.io.graphs import edge_lists, matrices, metis, scotch, traffic
 from partmap.io.graphs.detect import BY_SUFFIX, detect
-from partmap.io.meshes import dual as meshes
 from partmap.io.text.output import write_chunks
 from partmap.io.text.source import PathLike, Source, plain_suffix
 
@@ -24,11 +24,11 @@ READERS: dict[str, Callable[[Source], Graph]] = {
     "edgelist": edge_lists.read,
     "csv": edge_lists.read,
     "npz": matrices.read_npz,
-    "mesh": meshes.read,
-    "metis-mesh": meshes.read_metis_mesh,
     "traffic": traffic.read_matrix,
     "ompi": traffic.read_joined_profiles,
 }
+MESHES = ("mesh", "metis-mesh", "openfoam")
+FORMATS = (*READERS, *MESHES)
 WRITERS: dict[str, Callable[[Graph], Iterator[bytes]]] = {
     "metis": metis.write,
     "scotch": scotch.write,
@@ -46,6 +46,7 @@ def read_graph(
     weight_column: int | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    ncommon: int | None = None,
 ) -> Graph:
     """Read a graph, a sparse matrix, a mesh or a traffic profile.
 
@@ -56,13 +57,15 @@ def read_graph(
         are named by their folder, their prefix or any one of them.
     format : str, optional
         ``metis``, ``scotch``, ``mtx``, ``edgelist``, ``npz``, ``mesh``, ``metis-mesh``,
-        ``traffic`` or ``ompi``. By default the file's content and name decide.
+        ``openfoam``, ``traffic`` or ``ompi``. By default the file's content and name decide.
     weight_column : int, optional
         Which of several vertex weights to keep, counting from 0. By default all are.
     header : bool, optional
         Whether an edge list of names starts with a header, where that cannot be seen.
     encoding : str, optional
         Needed only for names in a code page other than Windows-1252.
+    ncommon : int, optional
+        For a mesh: cells are neighbours if they share this many nodes, rather than a face.
 
     Returns
     -------
@@ -74,23 +77,48 @@ def read_graph(
         With the file, the line and the cause.
     """
     if format is not None:
-        one_of(format, "format", READERS)
-    is_path = isinstance(path, str | os.PathLike)
-    if is_path and format in (None, "ompi") and traffic.profile_files(os.fspath(path)):
-        return traffic.read_profiles(os.fspath(path))
-    source = Source(path, encoding)
-    reader = READERS[format or detect(source)]
-    graph = edge_lists.read(source, header) if reader is edge_lists.read else reader(source)
+        one_of(format, "format", FORMATS)
+    if ncommon is not None:
+        ncommon = whole_number(ncommon, "ncommon", 1)
+    graph = _read(path, format, header, encoding, ncommon)
     if weight_column is None:
         return graph
     weights = graph.vertex_weights
     weights = weights[:, None] if weights.ndim == 1 else weights
     if whole_number(weight_column, "the weight column") >= weights.shape[1]:
-        raise source.error(
-            f"it has {weights.shape[1]} weights a vertex, so no column {weight_column} "
+        raise InputError(
+            f"{path}: it has {weights.shape[1]} weights a vertex, so no column {weight_column} "
             "(they count from 0)"
         )
     return graph.replace(vertex_weights=weights[:, weight_column])
+
+
+def _read(
+    path: PathLike,
+    format: str | None,
+    header: bool | None,
+    encoding: str | None,
+    ncommon: int | None,
+) -> Graph:
+    if isinstance(path, str | os.PathLike):
+        name = os.fspath(path)
+        if format == "openfoam" or (format in (None, "mesh") and meshes.claims(name)):
+            return meshes.read_case(name, ncommon)
+        if format in (None, "ompi") and traffic.profile_files(name):
+            _refuse_ncommon(name, "ompi", ncommon)
+            return traffic.read_profiles(name)
+    source = Source(path, encoding)
+    format = format or detect(source)
+    if format in MESHES:
+        return (meshes.read if format == "mesh" else meshes.read_metis_mesh)(source, ncommon)
+    _refuse_ncommon(source.name, format, ncommon)
+    reader = READERS[format]
+    return edge_lists.read(source, header) if reader is edge_lists.read else reader(source)
+
+
+def _refuse_ncommon(name: str, format: str, ncommon: int | None) -> None:
+    if ncommon is not None:
+        raise InputError(f"{name}: ncommon applies only to meshes, and this is read as {format}")
 
 
 def check_readable(path: PathLike) -> None:
@@ -117,9 +145,10 @@ def write_graph(path: PathLike, graph: Any, format: str | None = None) -> None:
 
 
 def output_format(path: PathLike, format: str | None) -> str:
-    by_suffix = BY_SUFFIX | {".csv": "csv", ".tsv": "edgelist", ".txt": "edgelist"}
+    by_suffix = BY_SUFFIX | dict.fromkeys(meshes.SUFFIXES, "mesh")
+    by_suffix |= {".csv": "csv", ".tsv": "edgelist", ".txt": "edgelist"}
     format = format or by_suffix.get(plain_suffix(path), "metis")
-    if format in READERS and format not in WRITERS:
+    if format in FORMATS and format not in WRITERS:
         raise InputError(f"a graph cannot be written as {format}; choose from {', '.join(WRITERS)}")
     return one_of(format, "format", WRITERS)
 
