@@ -70,9 +70,10 @@ class Sweep:
         """
         source = Source(path)
         with source.blamed():
+            text = source.text.decode()
             try:
-                content = tomllib.loads(source.text.decode())
-            except tomllib.TOMLDecodeError as error:
+                content = tomllib.loads(text)
+            except (ValueError, RecursionError) as error:
                 raise InputError(f"not valid TOML: {error}") from None
             for key in content:
                 one_of(key, "key", [part.name for part in fields(cls)])
@@ -86,7 +87,7 @@ class Sweep:
                 for match in sorted(glob(pattern, root_dir=folder)) or [pattern]
             ]
             content["machines"] = [
-                str(folder / m) if (folder / str(m)).is_file() else m for m in content["machines"]
+                str(folder / str(m)) if os.path.isfile(folder / str(m)) else m for m in content["machines"]
             ]
             content["entrants"] = list(map(_from_table, content["entrants"]))
             return cls(**content)

@@ -13,8 +13,8 @@ class Reading:
     format: Annotated[
         str | None,
         option(
-            "metis, scotch, mtx, edgelist, npz, mesh, metis-mesh, openfoam, traffic or ompi. "
-            "Default: told from the file.",
+            "metis, chaco, scotch, dimacs, mtx, npz, edgelist, edge-index, gml, graphml, gexf, "
+            "mesh, metis-mesh, openfoam, traffic or ompi. Default: told from the file.",
             metavar="NAME",
         ),
     ] = None
@@ -22,15 +22,20 @@ class Reading:
         int | None, option("Which of several vertex weights to use, from 0.", metavar="I")
     ] = None
     header: Annotated[
-        bool | None, option("Whether an edge list of names has a header.", "--header/--no-header")
+        bool | None, option("Whether a table has a header.", "--header/--no-header")
     ] = None
     encoding: Annotated[str | None, option("The code page of its names.", metavar="NAME")] = None
     ncommon: Annotated[
         int | None, option("Join a mesh's cells that share this many nodes.", metavar="N")
     ] = None
+    columns: Annotated[
+        str | None,
+        option("An edge list's ends and weight, by name or from 1.", metavar="FROM,TO[,W]"),
+    ] = None
 
     def read(self, path: str) -> "pm.Graph":
-        return pm.read_graph(path, **vars(self))
+        columns = None if self.columns is None else [s.strip() for s in self.columns.split(",")]
+        return pm.read_graph(path, **vars(self) | {"columns": columns})
 
 
 @dataclass

@@ -63,9 +63,12 @@ def _count_components(graph: "pm.Graph") -> int:
 
 
 def show(rows: dict[str, str], *, to_stderr: bool = False) -> None:
-    width = max(map(len, rows))
+    width, file = max(map(len, rows)), sys.stderr if to_stderr else sys.stdout
     for name, value in rows.items():
-        print(f"{name:<{width}}  {value}", file=sys.stderr if to_stderr else sys.stdout)
+        line = f"{name:<{width}}  {value}"
+        if "utf" not in (encoding := file.encoding or "utf-8").lower():
+            line = line.replace("→", "->").encode(encoding, "replace").decode(encoding)
+        print(line, file=file)
 
 
 def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: Any) -> dict[str, str]:

@@ -20,10 +20,13 @@ class Solving:
     ] = None
     imbalance: o.Imbalances = "0.03"
     balance: o.Balance = "weight"
-    fixed: Annotated[str | None, option("A block or -1 for each vertex.", metavar="FILE")] = None
+    fixed: Annotated[
+        str | None,
+        option("A block or -1 for each vertex, or pairs of id and block.", metavar="FILE"),
+    ] = None
     groups: Annotated[
         str | None,
-        option("A label or -1 for each vertex; equal ones share a block.", metavar="FILE"),
+        option("The same with labels; vertices with equal ones share a block.", metavar="FILE"),
     ] = None
     connected: Annotated[bool, option("Keep each block in one piece.", "--connected")] = False
     allow_empty: Annotated[bool, option("Let blocks stay empty.", "--allow-empty")] = False
@@ -44,13 +47,13 @@ class Solving:
         self, graph: "pm.Graph", k: int, pool: Any, what: str
     ) -> Iterator[dict[str, Any]]:
         """The shared arguments of the call, whose progress is shown meanwhile."""
-        from partmap.io.groups import read_groups
+        from partmap.io.groups import read_fixed, read_groups
 
         backends = o.listed(self.backend, "--backend", str)
         given = vars(self) | {
             "backend": backends[0] if backends and len(backends) == 1 else backends,
             "imbalance": o.imbalances(self.imbalance),
-            "fixed": self.fixed and pm.read_assignment(self.fixed, graph, k=k, free=True),
+            "fixed": self.fixed and read_fixed(self.fixed, graph, k),
             "groups": self.groups and read_groups(self.groups, graph),
             "executor": pool,
         }

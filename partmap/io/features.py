@@ -9,7 +9,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.graph.arcs import tails_of
-from partmap.io.graphs.edge_lists import HEADER_WORDS, edge_columns, end_columns
+from partmap.io.graphs.columns import HEADER_WORDS, edge_columns, end_columns
 from partmap.io.ids import ID_WORDS, look_up, row_order
 from partmap.io.text.layout import bare
 from partmap.io.text.source import PathLike, Source

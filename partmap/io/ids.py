@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import unicodedata
+
 import numpy as np
 
 from partmap.checks import MAX_VERTICES, Array
@@ -14,13 +16,37 @@ from partmap.kernels.parsing import scan
 ID_WORDS = {"id", "vertex", "vertexid", "node", "nodeid"}
 
 
-def read_ids(table: Table, fields: Selection) -> tuple[Array, Array]:
+def read_ids(table: Table, fields: Selection, what: str = "an id") -> tuple[Array, Array]:
     """Number the distinct ids, and list them: numbers rising, or names as they appear."""
     ids = _whole_numbers(table, fields)
     if ids is None:
-        numbers, names = table.names(fields, "an id")
-        return numbers, np.array(names, object)
+        numbers, names = table.names(fields, what)
+        return _merge_forms(numbers, names)
     return number_ids(ids)
+
+
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
+
+
+def _merge_forms(numbers: Array, names: list[str]) -> tuple[Array, Array]:
+    """An accent may be part of its letter or follow it. The first spelling stands for both."""
+    labels = np.array(names, object)
+    if unicodedata.is_normalized("NFC", "\n".join(names)):
+        return numbers, labels
+    seen: dict[str, int] = {}
+    merged = np.array([seen.setdefault(_composed(name), len(seen)) for name in names], np.int32)
+    return merged[numbers], labels[np.unique(merged, return_index=True)[1]]
+
+
+def case_twins(names: list[str]) -> tuple[str, str] | None:
+    """Two names that differ only in case."""
+    folded = "\n".join(names).casefold()
+    if folded == "\n".join(names) or len(set(keys := folded.split("\n"))) == len(names):
+        return None
+    seen: dict[str, str] = {}
+    pairs = ((seen.setdefault(key, name), name) for key, name in zip(keys, names, strict=True))
+    return next(pair for pair in pairs if pair[0] != pair[1])
 
 
 def number_ids(ids: Array) -> tuple[Array, Array]:
@@ -62,6 +88,9 @@ def look_up(table: Table, fields: Selection, labels: Array) -> Array:
         numbers, wanted = table.names(fields, "the id")
     known = map(str, labels) if isinstance(wanted[0], str) else labels.tolist()
     index = dict(zip(known, range(len(labels)), strict=True))
+    if isinstance(wanted[0], str) and not all(name in index for name in wanted):
+        index = {_composed(name): v for name, v in index.items()} | index
+        wanted = [name if name in index else _composed(name) for name in wanted]
     vertices = np.array([index.get(name, -1) for name in wanted])[numbers]
     table.refuse(fields, vertices < 0, lambda text: f"the graph has no vertex with the id {text}")
     return vertices
@@ -75,6 +104,11 @@ def row_order(table: Table, fields: Selection, labels: Array | None, base: int =
         vertices = table.integers(fields, "the id", base, base + len(table) - 1) - base
     else:
         vertices = look_up(table, fields, labels)
+    return refuse_repeats(table, fields, vertices)
+
+
+def refuse_repeats(table: Table, fields: Selection, vertices: Array) -> Array:
+    """The rows in the order of their vertices, none of which may be listed twice."""
     order = np.unique(vertices, return_index=True)[1]
     repeated = np.ones(len(vertices), np.bool_)
     repeated[order] = False

@@ -4,84 +4,178 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from partmap.errors import InputError
 from partmap.io import meshes
-from partmap.io.graphs import metis
+from partmap.io.graphs import dimacs, edge_lists, foreign, metis
+from partmap.io.graphs.columns import HEADER_WORDS, end_columns
 from partmap.io.text.rows import NUMBER, is_comment, words
 from partmap.io.text.source import Source
+from partmap.io.text.squares import Square, find_square
 from partmap.io.text.table import Table
+from partmap.kernels.parsing.scan import TEXT
 
 BY_SUFFIX = {
-    **dict.fromkeys((".graph", ".metis", ".mgraph", ".chaco"), "metis"),
+    **dict.fromkeys((".graph", ".metis", ".mgraph"), "metis"),
     **dict.fromkeys((".mtx", ".mm"), "mtx"),
     **dict.fromkeys((".edges", ".edgelist", ".el", ".konect", ".snap"), "edgelist"),
+    ".chaco": "chaco",
     ".grf": "scotch",
     ".npz": "npz",
     ".mat": "traffic",
+    ".gml": "gml",
+    ".graphml": "graphml",
+    ".gexf": "gexf",
 }
+_SIGNATURES = {
+    "mtx": rb"(?m)^\s*%+ ?matrixmarket",
+    "ompi": rb"# point to point",
+    "graphml": rb"<graphml[\s>]",
+    "gexf": rb"<gexf[\s>]",
+    "gml": rb"(?m)^[ \t]*graph\s*\[\s*\w+\s",
+}
+_WIDE = 5  # columns: KONECT's edge lists have four
 
 
-def detect(source: Source) -> str:
+def detect(source: Source, header: bool | None = None) -> str:
     if kind := meshes.detect(source):
         return kind
     if source.raw.startswith(b"PK\x03\x04") and source.suffix not in (".xlsx", ".ods"):
         return "npz"
     start = source.text[:2000].lower()
-    if re.search(rb"^\s*%+ ?matrixmarket", start, re.M):
-        return "mtx"
-    if b"# point to point" in start:
-        return "ompi"
-    return BY_SUFFIX.get(source.suffix) or _by_shape(source)
+    for kind, signature in _SIGNATURES.items():
+        if re.search(signature, start):
+            return kind
+    if dimacs.find_problem(source):
+        return "dimacs"
+    if source.suffix not in BY_SUFFIX:
+        foreign.refuse_by_name(source)
+    kind = BY_SUFFIX.get(source.suffix) or _by_shape(source, header)
+    return "edge-index" if kind == "edgelist" and _is_edge_index(source) else kind
 
 
-def _by_shape(source: Source) -> str:
+def _by_shape(source: Source, has_header: bool | None) -> str:
     rows = [words(line) for line in source.head()[:2000] if not is_comment(line)]
     rows = [row for row in rows if row]
     if not rows:
         raise source.error("the file is empty")
-    if _is_matrix(source):
+    if edge_lists.has_attributes(source):
+        return "edgelist"
+    if _is_matrix(source, has_header):
         return "traffic"
     numeric = [all(map(NUMBER.fullmatch, row[:20])) for row in rows]
     first = numeric.index(True) if True in numeric else 0
     header, widths = rows[first], {len(row) for row in rows[first:]}
-    if source.suffix in (".csv", ".tsv") or not "".join(header).isdecimal():
-        return "edgelist"
-    if len(header) == 1 and len(widths) > 1:
-        return "scotch" if header == ["0"] else "metis-mesh"
-    if len(header) <= 4 and len(widths) > 1 and max(widths) > 3:
-        return "metis"
-    return "metis" if _reads_as_metis(source, int(header[0][:20])) else "edgelist"
+    if source.suffix not in (".csv", ".tsv") and "".join(header).isdecimal():
+        if len(header) == 1 and len(widths) > 1:
+            return "scotch" if header == ["0"] else "metis-mesh"
+        if len(header) <= 4 and len(widths) > 1 and max(widths) > 3:
+            return "metis"
+        if kind := _counted_kind(source, [int(word[:20]) for word in header[:6]], widths):
+            return kind
+    _question_columns(source, has_header)
+    return "edgelist"
 
 
-def _reads_as_metis(source: Source, n: int) -> bool:
+def _counted_kind(source: Source, header: list[int], widths: set[int]) -> str | None:
     """Paths and cycles look like edge lists, but no edge list passes all checks by chance."""
-    if not n - 1 <= source.text.count(b"\n") <= 2 * n + 100:
-        return False
+    n, lines = header[0], source.text.count(b"\n")
+    if n - 1 <= lines <= 2 * n + 100:
+        try:
+            if metis.read(source).num_vertices > 0:
+                return "metis"
+        except InputError:
+            pass
+    ragged = len(widths) > 1
+    may_fit = ragged or (5 < n <= lines <= n + 100 and header[1:2] != [n])
+    if may_fit and (kind := foreign.hypergraph_shape(source)):
+        if not ragged:
+            raise source.error(
+                f"it may be {kind} hypergraph, or an edge list; for that say --format edgelist"
+            )
+        if header[1] != n:
+            raise source.error(f"it is {kind} {foreign.HYPERGRAPH}")
+    return None
+
+
+def _first_rows(source: Source, header: bool | None = None) -> Table | None:
     try:
-        return metis.read(source).num_vertices > 0
+        table = Table(source.start(), header, HEADER_WORDS)
     except InputError:
+        return None
+    return table if len(table) else None
+
+
+def _is_edge_index(source: Source) -> bool:
+    """Two long rows of numbers."""
+    if sum(bool(line.strip(" \t,;")) and not is_comment(line) for line in source.head()) != 2:
         return False
+    table = _first_rows(source)
+    return bool(table and len(table) == 2 and table.width >= _WIDE and _is_bare(table))
 
 
-def _is_matrix(source: Source) -> bool:
+def _is_bare(table: Table) -> bool:
+    return table.header is None and 10 * (table.kinds == TEXT).sum() <= len(table.kinds)
+
+
+def _question_columns(source: Source, header: bool | None) -> None:
+    """Nothing but its shape says that this is an edge list, so the shape must be usual."""
+    table = _first_rows(source, header)
+    if table is None or table.width < 4 or not _is_bare(table) or _is_edge_index(source):
+        return
+    if table.width >= _WIDE:
+        raise source.error(
+            f"a bare table of {table.width} number columns may be an edge list with further "
+            "columns (say --format edgelist, or --columns 1,2,3), rows of tails, heads and weights "
+            "(--format edge-index), or a traffic matrix that is not square"
+        )
+    if not source.head()[0].startswith("%") and table.values[table.sample(3)].min() < 10**8:
+        source.warn(
+            "a bare table of 4 number columns was read as an edge list of two ends and a weight; "
+            "confirm that with --columns 1,2,3, or say --format traffic or --format edge-index"
+        )
+
+
+def _is_matrix(source: Source, header: bool | None) -> bool:
     lines = source.head()
     if len(lines) > max(map(len, lines)) + 50:
         return False
     try:
-        table = Table(source)
+        table = Table(source.start(whole=True), header)
     except InputError:
         return False
-    size, columns = len(table), table.used_columns()
-    if len(columns) != size or size < 2:
-        return size > 4 and table.width == size + 1 and table.header is not None
-    if size > 4:
-        return True
-    diagonal = (table.offsets[:-1] + columns).clip(max=len(table.values) - 1)
-    if table.values[diagonal].any() or table.find({"source", "weight"}) is not None:
+    square = find_square(table)
+    if square is None or square.size < 2:
         return False
-    if size < 4 and not table.header:
+    if square.left and table.header and _titles_agree(table):
+        return True
+    if end_columns(table) and table.find(HEADER_WORDS) is not None:
+        return False
+    if square.size >= _WIDE:
+        return True
+    if _has_diagonal(table, square) or table.find({"source", "weight"}) is not None:
+        return False
+    if square.size == 2 and (square.top or square.left):
+        return False
+    if square.size < 4 and not table.header:
         raise source.error(
             "it may be an edge list or a traffic matrix; say which with --format edgelist or "
             "--format traffic"
         )
-    return True
+    return not square.left or not table.header or not table.header[0] or square.size > 3
+
+
+def _titles_agree(table: Table) -> bool:
+    first = table.column(0)
+    if table.is_empty(first).any():
+        return False
+    titles = (table.header or [])[1:]
+    is_default = titles == ["0", "1"] or titles == ["0", "1", "2"]  # pandas's, above edges too
+    agree = set(table.names(first, "the title")[1]) == set(titles)
+    return agree and not (is_default and _has_diagonal(table, Square(len(table), 0, 1)))
+
+
+def _has_diagonal(table: Table, square: Square) -> bool:
+    diagonal = table.offsets[square.top : -1] + square.left + np.arange(square.size)
+    return bool(table.values[diagonal.clip(max=len(table.values) - 1)].any())

@@ -1,41 +1,140 @@
-"""Edge lists: SNAP, KONECT, CSV and TSV."""
+"""Edge lists: SNAP, KONECT, NetworkX, CSV and TSV."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from partmap.checks import Array
 from partmap.graph import Graph, arcs, is_unit
-from partmap.io.ids import id_column, number_ids, read_ids
+from partmap.io.graphs.columns import HEADER_WORDS, chosen_columns, edge_columns
+from partmap.io.graphs.matrices import check_rows
+from partmap.io.ids import case_twins, id_column, number_ids, read_ids
 from partmap.io.text.digits import table_rows
-from partmap.io.text.layout import bare
-from partmap.io.text.rows import Selection
+from partmap.io.text.layout import sample_rows
+from partmap.io.text.rows import Selection, is_comment
 from partmap.io.text.source import Source
 from partmap.io.text.table import Table
 from partmap.kernels.graphs.assemble import from_ends
-from partmap.kernels.parsing.scan import TEXT
+from partmap.kernels.parsing.scan import LONG, POINT, TEXT
 
-_TAILS = {"source", "src", "from", "fromnodeid", "u", "node1", "id1", "start", "tail", "sender"}
-_HEADS = {"target", "dst", "dest", "to", "tonodeid", "v", "node2", "id2", "end", "head", "receiver"}
-_WEIGHTS = {"weight", "weights", "w", "value", "count", "bytes", "cost", "volume"}
-_NO_WEIGHTS = {"time", "timestamp", "date", "year", "id", "label", "type", "key"}
-HEADER_WORDS = _TAILS | _HEADS | _WEIGHTS | {"destination", "parent", "child", "nodea", "nodeb"}
+_DICTIONARY = re.compile(r"[^{]+[\s,;|]\{('.*)?\}\s*")
+_TUPLES = re.compile(r"\([^()]*,[^()]*\)[\s,;]\([^()]*\)")
 
 
-def read(source: Source, header: bool | None = None) -> Graph:
-    table = Table(source, header, HEADER_WORDS)
+def read(
+    source: Source, header: bool | None = None, columns: Sequence[str | int] | None = None
+) -> Graph:
+    if _plain_networkx(source):
+        header = False
+    table, n = _under_counts(source, header) or (Table(source, header, HEADER_WORDS), None)
     if not len(table):
         raise source.error("the file holds no edges")
-    tail, head, weight = edge_columns(table)
+    tail, head, weight = edge_columns(table) if columns is None else chosen_columns(table, columns)
+    if weight is not None and not table.header and (table.kinds[table.sample(weight)] == TEXT).all():
+        table.refuse(
+            table.column(weight),
+            np.ones(1, np.bool_),
+            lambda text: f"the weight {text!r} is not a number; if that column is no weight, "
+            "choose the ends with --columns, or say --header if this line is one",
+        )
     weights = None if weight is None else table.weights(table.column(weight), "the weight")
     ends, labels = _read_ends(table, tail, head, header)
     if re.match(r"\s*% *bip\b", source.head()[0]):
         ends, labels = _two_sides(ends, labels)
+    elif n is not None and n > len(labels):
+        base = int(labels[0] > 0)
+        ends, labels = (labels - base).astype(np.int32)[ends], np.arange(base, base + n)
+    reading = _reading(table, tail, head, weight) + ", under a line of counts" * (n is not None)
     del table
-    return Graph(from_ends(len(labels), ends, weights), labels=labels)
+    graph = Graph(from_ends(len(labels), ends, weights), labels=labels)
+    graph.reading = reading
+    return graph
+
+
+def read_edge_index(source: Source) -> Graph:
+    """A row of tails, one of heads and perhaps one of weights."""
+    table = Table(source, False)
+    if len(table) not in (2, 3):
+        raise source.error(f"an edge index has 2 rows, or 3 with weights, not {len(table)}")
+    m = table.width
+    ids = table.integers(slice(0, 2 * m), "the id", 0, 2**63 - 1)
+    ends, labels = number_ids(ids.reshape(2, m).T.ravel())
+    weights = table.weights(slice(2 * m, None), "the weight") if len(table) == 3 else None
+    graph = Graph(from_ends(len(labels), ends, weights), labels=labels)
+    graph.reading = "edge index: row 1 → row 2" + ", weight row 3" * (len(table) == 3)
+    return graph
+
+
+def _reading(table: Table, tail: int, head: int, weight: int | None) -> str:
+    def name(i: int) -> str:
+        return (table.header and table.header[i]) or f"column {i + 1}"
+
+    text = f"edge list: {name(tail)} → {name(head)}, "
+    text += "no weights" if weight is None else f"weight {name(weight)}"
+    rest = [name(i) for i in range(min(table.width, 12)) if i not in (tail, head, weight)]
+    return f"{text}; left out {', '.join(rest)}" if rest else text
+
+
+def _first_line(source: Source) -> str:
+    return next((line for line in source.head() if line.strip() and not is_comment(line)), "")
+
+
+def has_attributes(source: Source) -> bool:
+    """Whether lines end with a dictionary, as NetworkX writes them."""
+    return bool(_DICTIONARY.fullmatch(_first_line(source)))
+
+
+def _plain_networkx(source: Source) -> bool:
+    """Put each dictionary's weight in its place, and quote nodes that are tuples."""
+    tuples, attributes = _TUPLES.match(_first_line(source)), has_attributes(source)
+    if attributes:
+        weight = rb"(?m)^([^{\n]*)\{(?>.*?'weight': )(?:np\.\w+\()?([^,})\n]*+).*\}[ \t]*$"
+        text, weighted = re.subn(weight, rb"\1\2", source.text)
+        source.text = re.sub(
+            rb"(?m)^([^{\n]*)\{.*\}[ \t]*$", rb"\g<1>" + b"1" * bool(weighted), text
+        )
+    if tuples:
+        source.text = re.sub(rb"\([^()\n]*\)", rb'"\g<0>"', source.text)
+    return bool(tuples or attributes)
+
+
+def _under_counts(source: Source, header: bool | None) -> tuple[Table, int] | None:
+    """The edges and the number of vertices, if the first line counts both."""
+    rows = sample_rows(source.head()[:50])[1].items()
+    rows_of_ids = [(i, row) for i, row in rows if re.fullmatch(r"[0-9]{1,18}", row[0])]
+    if header is False or len(rows_of_ids) < 3:
+        return None
+    (line, first), (_, second) = rows_of_ids[:2]
+    counts = first[1:] if len(first) == 3 and first[0] == first[1] else first
+    if len(counts) != 2 or not re.fullmatch(r"[0-9]{1,18}", counts[1]):
+        return None
+    n, m = map(int, counts)
+    if any(int(row[0]) > n for _, row in rows_of_ids):
+        return None
+    if not m <= source.text.count(b"\n") <= 4 * m + 100:
+        return None
+    table = Table(source, False, start=line + 1)
+    if len(table) not in (m, 2 * m) or table.width < 2:
+        return None
+    fields = table.offsets[:-1, None] + [0, 1]
+    ids = table.values[fields]
+    if table.kinds[fields].any() or ids.min() < 0 or ids.max() >= n + (ids.min() > 0):
+        return None
+    # As an edge, the line would bring in a vertex that nothing else mentions.
+    is_sure = header or len(first) != len(second) or (m > 5 and m > n and ids.max() >= n - 1)
+    if not is_sure:
+        is_likely = m > 5 and len(table) == m and len(np.unique(ids)) == n
+        both = ["an edge (--no-header)", "the numbers of vertices and edges (--header)"]
+        cause = f"this first line was read as {both[is_likely]}, but may be {both[not is_likely]}"
+        source.warn(cause, line + 1)
+        if not is_likely:
+            return None
+    with source.blamed(line + 1):
+        check_rows(n, m)
+    return table, n
 
 
 def _read_ends(table: Table, tail: int, head: int, header: bool | None) -> tuple[Array, Array]:
@@ -49,33 +148,11 @@ def _read_ends(table: Table, tail: int, head: int, header: bool | None) -> tuple
     ends, labels = read_ids(table, fields)
     if labels.dtype.kind != "i":
         _question_names(table, fields, ends, header)
+        if twins := case_twins(labels.tolist()):
+            table.source.warn(
+                "{!r} and {!r} differ only in case, and are two vertices".format(*twins)
+            )
     return ends, labels
-
-
-def end_columns(table: Table) -> list[int] | None:
-    """The columns of an edge's tail and head, if the header names both."""
-    tail, head = table.find(_TAILS), table.find(_HEADS)
-    return None if tail is None or head is None else [tail, head]
-
-
-def edge_columns(table: Table) -> tuple[int, int, int | None]:
-    """The columns of the two ends and of the weight: by their names, or else the first three."""
-    columns = table.used_columns()
-    if len(columns) < 2:
-        raise table.error(0, "an edge needs two ids, but this line has one field")
-    weight = table.find(_WEIGHTS)
-    tail, head = end_columns(table) or [i for i in columns if i != weight or len(columns) == 2][:2]
-    rest = [i for i in columns if i not in (tail, head)]
-    if weight in rest or not rest:
-        return tail, head, weight if weight in rest else None
-    if table.header is None:
-        return tail, head, rest[0]
-    rest = [i for i in rest if bare(table.header[i]) not in _NO_WEIGHTS and i < table.offsets[1]]
-    rest = [i for i in rest if table.kinds[i] != TEXT]
-    if len(rest) > 1:
-        titles = " or ".join(map(table.title, rest))
-        raise table.source.error(f"the weight may be {titles}; name one of them 'weight'")
-    return tail, head, rest[0] if rest else None
 
 
 def _question_names(table: Table, fields: Selection, ends: Array, header: bool | None) -> None:
@@ -84,6 +161,8 @@ def _question_names(table: Table, fields: Selection, ends: Array, header: bool |
     if 0 < 4 * is_text.sum() <= len(is_text):
         line = table.line(table.row_of(int(is_text.argmax()), fields))
         source.warn("this id is not a number, though most are; all were read as names", line)
+    elif not is_text.any() and (table.kinds[fields] % LONG >= POINT).any():
+        source.warn("its ids are fractions, and were read as names; is it an edge list?")
     elif (
         header is None
         and not table.header

@@ -1,4 +1,4 @@
-"""Matrix Market and SciPy's .npz. An edge weighs an entry's magnitude; the diagonal is dropped."""
+"""Matrix Market, SciPy's .npz and dense tables. Entries count by magnitude, off the diagonal."""
 
 from __future__ import annotations
 
@@ -11,9 +11,12 @@ from partmap.checks import MAX_EDGES, MAX_VERTICES, Array
 from partmap.errors import InputError
 from partmap.graph import Graph, is_unit
 from partmap.graph.arcs import tails_of
+from partmap.graph.derived import from_messages
+from partmap.io.text.compression import check_expansion
 from partmap.io.text.digits import table_rows
 from partmap.io.text.rows import Rows, count_preamble, words
 from partmap.io.text.source import Source
+from partmap.io.text.squares import read_square
 
 _VALUES = {"pattern": 0, "integer": 1, "unsigned-integer": 1, "real": 1, "double": 1, "complex": 2}
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
@@ -38,7 +41,21 @@ def read_matrix_market(source: Source) -> Graph:
     else:
         pairs = np.column_stack([rows.integers(at, "the index", 1, n) for at in columns[:2]]) - 1
     with source.blamed():
-        return Graph.from_edges(pairs, num_vertices=n, edge_weights=weights)
+        graph = Graph.from_edges(pairs, num_vertices=n, edge_weights=weights)
+    graph.reading = f"Matrix Market, {symmetry}, " + (
+        "weights by magnitude" if values else "pattern"
+    )
+    return graph
+
+
+def read_traffic(source: Source, header: bool | None = None) -> Graph:
+    """A dense matrix of what each rank sends each other."""
+    matrix = read_square(source, header)
+    senders, receivers = np.nonzero(matrix)
+    with source.blamed():
+        graph = from_messages(len(matrix), senders, receivers, matrix[senders, receivers])
+    graph.reading = f"traffic matrix of {len(matrix):,} ranks, both directions added"
+    return graph
 
 
 def _banner(source: Source) -> tuple[bool, int, str]:
@@ -70,11 +87,11 @@ def _size(rows: Rows, dense: bool, symmetry: str) -> int:
         raise rows.error(0, f"the header claims {entries} entries, but the file has {found}")
     if n > _MOST_EMPTY_ROWS:
         with rows.source.blamed(rows.line(0)):
-            _check_rows(n, entries)
+            check_rows(n, entries)
     return n
 
 
-def _check_rows(n: int, entries: int) -> None:
+def check_rows(n: int, entries: int) -> None:
     if n > _MOST_EMPTY_ROWS + 2 * entries:
         raise InputError(
             f"it claims {n} rows for {entries} entries, past the limit of "
@@ -93,16 +110,22 @@ def write_matrix_market(graph: Graph) -> Iterator[bytes]:
 
 
 def read_npz(source: Source) -> Graph:
+    import zipfile
+
     from scipy.sparse import load_npz
 
     try:
+        with zipfile.ZipFile(io.BytesIO(source.raw)) as archive:
+            check_expansion(len(source.raw), sum(part.file_size for part in archive.infolist()))
         matrix = load_npz(io.BytesIO(source.raw))  # it loads no pickles
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)  # SciPy crashes on bad indices otherwise
+    except InputError as error:
+        raise source.error(str(error)) from None
     except Exception as error:
         raise source.error(f"not a sparse matrix from scipy.sparse.save_npz: {error}") from None
     with source.blamed():
-        _check_rows(max(matrix.shape), matrix.nnz)
+        check_rows(max(matrix.shape), matrix.nnz)
         return Graph.from_scipy(abs(matrix))
 
 

@@ -1,4 +1,4 @@
-"""METIS graph files."""
+"""METIS graph files, and Chaco's, which differ only where the format has a hundreds digit."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import MAX_EDGES, MAX_VERTICES, Array
+from partmap.errors import InputError
 from partmap.graph import Graph, arcs, is_unit
+from partmap.io.graphs.foreign import HYPERGRAPH, hypergraph_shape
 from partmap.io.text.digits import metis_text
 from partmap.io.text.rows import Rows, Selection, count_preamble
 from partmap.io.text.source import Source
 from partmap.kernels.graphs.symmetry import sort_if_symmetric
 from partmap.kernels.parsing.metis_lists import plain_lists
+from partmap.kernels.parsing.scan import Fields
 
 
 class _Header(NamedTuple):
@@ -25,8 +28,26 @@ class _Header(NamedTuple):
     weights: int
 
 
-def read(source: Source) -> Graph:
-    return _read_plain(source.text) or _read_any(source)
+def read(source: Source, chaco: bool | None = None) -> Graph:
+    """Unless `chaco` says, the numbers that start the lines tell whose format 100 it is."""
+    try:
+        graph = _read_plain(source.text) or _read_any(source, chaco)
+    except InputError as error:
+        if kind := hypergraph_shape(source):
+            raise InputError(f"{error}; it has the shape of {kind} {HYPERGRAPH}") from None
+        raise
+    graph.reading = graph.reading or describe("Chaco" if chaco else "METIS", graph)
+    return graph
+
+
+def describe(kind: str, graph: Graph) -> str:
+    parts = {
+        "vertex sizes": graph.vertex_sizes,
+        "vertex weights": graph.vertex_weights,
+        "edge weights": graph.edge_weights,
+    }
+    kept = [name for name, values in parts.items() if not is_unit(values)]
+    return f"{kind} graph, {', '.join(kept) or 'no weights'}"
 
 
 def _read_plain(text: bytes) -> Graph | None:
@@ -42,9 +63,58 @@ def _read_plain(text: bytes) -> Graph | None:
     return Graph((lists[0], ordered[0], None)) if lists and ordered else None
 
 
-def _read_any(source: Source) -> Graph:
+def _read_any(source: Source, chaco: bool | None) -> Graph:
     rows = Rows(source, count_preamble(source), blank_rows=True)
     header = _header(rows)
+    if not header.sizes or chaco is False:
+        return _from_rows(rows, header)
+    one_line_each = np.count_nonzero(rows.widths[1:]) == header.n
+    if not _is_numbered(rows, header.n) and (one_line_each or not chaco):
+        return _from_rows(rows, header)
+    if one_line_each and not chaco:
+        source.warn(
+            "its lines start with 1, 2, 3 and so on, which were read as vertex sizes (--format "
+            "metis), but may be Chaco's vertex numbers (--format chaco)"
+        )
+        return _from_rows(rows, header)
+    graph = _from_rows(_Joined(rows, header.n), header._replace(sizes=0))
+    graph.reading = describe("Chaco", graph) + ", with vertex numbers"
+    return graph
+
+
+def _is_numbered(rows: Rows, n: int) -> bool:
+    numbers = rows.values[rows.offsets[1:-1][rows.widths[1:] > 0]]
+    steps = np.diff(numbers, prepend=0)
+    return bool(n > 1 and steps.sum() == n and steps[0] == 1 and np.isin(steps, (0, 1)).all())
+
+
+class _Joined(Rows):
+    """Chaco's rows without their vertex numbers, and as one where they share a number."""
+
+    def __init__(self, rows: Rows, n: int) -> None:
+        filled = np.flatnonzero(rows.widths[1:]) + 1
+        firsts = rows.offsets[filled]
+        steps = np.diff(rows.integers(firsts, "the vertex number", 1, n), prepend=0)
+        wrong = (steps < 0) | (steps > 1)
+        rows.refuse(firsts, wrong, lambda text: f"Chaco's vertex number {text} is out of order")
+        vars(self).update(vars(rows))
+        self._rows, self._dropped, self._starts = rows, firsts, np.append(0, filled[steps == 1])
+        self.values, self.kinds, _ = self._scan(spans=False)
+        starts = (firsts - np.arange(len(firsts)))[steps == 1]
+        self.offsets = np.concatenate([[0], starts, [len(self.values)]])
+
+    def line(self, row: int) -> int:
+        return self._rows.line(self._starts[min(row, len(self._starts) - 1)])
+
+    def _scan(self, spans: bool) -> Fields:
+        values, kinds, _ = super()._scan(spans)
+        return Fields(
+            np.delete(values, self._dropped), np.delete(kinds, self._dropped), self.offsets
+        )
+
+
+def _from_rows(rows: Rows, header: _Header) -> Graph:
+    source = rows.source
     n, before, stride = header.n, header.sizes + header.loads, 1 + header.weights
     offsets = _vertex_rows(rows, n)
     counts = np.diff(offsets) - before

@@ -9,7 +9,7 @@ import numpy as np
 from partmap.checks import MAX_EDGES, MAX_VERTICES, Array
 from partmap.errors import InputError
 from partmap.graph import Graph, is_unit
-from partmap.io.graphs.metis import symmetric
+from partmap.io.graphs.metis import describe, symmetric
 from partmap.io.text.digits import ragged_rows
 from partmap.io.text.rows import Rows, count_preamble
 from partmap.io.text.source import Source
@@ -44,7 +44,9 @@ def read(source: Source) -> Graph:
 
     xadj = np.append(0, np.cumsum(degrees))
     adjacency = symmetric(source, xadj, heads.astype(np.int32), weights, name)
-    return Graph(adjacency, loads, labels=ids if labelled else None, base=base)
+    graph = Graph(adjacency, loads, labels=ids if labelled else None, base=base)
+    graph.reading = describe("Scotch", graph)
+    return graph
 
 
 def _header(rows: Rows) -> tuple[int, int, int, list[int]]:

@@ -11,6 +11,11 @@ from partmap.io.text.rows import NUMBER, is_comment
 
 _MOST_TITLE_ROWS = 12
 _NUMBER_LIKE = re.compile(r"[-+]?(nan|inf|\d[\d.,' ]*)", re.I)
+_BAD_CELL = re.compile(r"n/?a|null|none|missing|#\S+|[-?.]*|-?\d(?!st|nd|rd|th|d)\S*", re.I)
+_DIRECTIONS = [
+    re.compile(f"^({words})|({words})$")
+    for words in ("from|source|src|origin|start", "to|target|dst|destination|dest|end")
+]
 _EDGE_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+ +[^\s,]+ +\d+(,\d+)?")
 
 
@@ -28,6 +33,9 @@ def find_separator(lines: list[str]) -> str:
     if all(len(row.split()) > 1 and all(map(NUMBER.fullmatch, row.split())) for row in body):
         # Tabs matter only to a header, whose names may have blanks in them.
         tabbed = all(" " not in row and "\t\t" not in row for row in body)
+        has_corner = next((s for s in lines if s.strip() and not is_comment(s)), "")[:1] == "\t"
+        if tabbed and has_corner and sum(line[:1] == "\t" for line in lines[:200]) == 1:
+            return "\t"
         return "\t" if tabbed and has_header and any("\t" in r for r in rows[:-1]) else ""
     for separator in ";\t,|":
         if 2 * sum(separator in row for row in body) <= len(body):
@@ -54,6 +62,13 @@ def split(line: str, separator: str) -> list[str]:
     return fields
 
 
+def sample_rows(lines: list[str]) -> tuple[str, dict[int, list[str]]]:
+    """The separator, and the fields of the first lines that have any, by line from 0."""
+    separator = find_separator(lines)
+    rows = {i: split(line, separator) for i, line in enumerate(lines[:2000])}
+    return separator, {i: row for i, row in rows.items() if row and not is_comment(lines[i])}
+
+
 def count_titles(rows: list[list[str]], known: Collection[str]) -> int:
     """How many rows stand above the data. Two `known` words mark a header among names."""
     body = rows[min(len(rows) // 2, _MOST_TITLE_ROWS) :]
@@ -65,16 +80,64 @@ def count_titles(rows: list[list[str]], known: Collection[str]) -> int:
     for count, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         recurs = bool({field for other in rows[count + 1 :] for field in other[:2]} & set(row[:2]))
         fits = [_is_number(row[i]) for i in numeric if i < len(row)]
-        if len(row) == width:
-            is_known = sum(bare(field) in known for field in row) >= 2
+        if len(row) in (width, width - 1) and titles_rows(row, rows[count + 1 :], width):
+            is_data = False
+        elif len(row) == width:
+            is_known = _is_known(row, known)
             is_data = any(fits) if numeric else recurs or not is_known
-            is_data = is_data and (bool(row[0]) or 0 not in numeric)  # pandas's empty corner
+            if numeric and not is_data and not is_known:
+                above = rows[count - 1] if count and len(rows[count - 1]) == width else []
+                is_data = _is_damaged(row, above, numeric, recurs, known)
         else:  # a damaged first row is data too, so that it is reported and not dropped
             is_data = all(map(_is_number, row)) or (bool(fits) and fits[0] and all(fits))
             is_data = is_data or (0 not in numeric and len(row) > 1 and recurs)
         if is_data:
             return count
     return len(rows) if len(rows) == 1 else 0
+
+
+def titles_rows(row: list[str], below: list[list[str]], width: int) -> bool:
+    """Whether a row lists a matrix's columns beside a corner, or pandas's numbers for them."""
+    corner, titles = row[0] if len(row) == width else "", row[1 - width :]
+    if _is_number(corner) or len(set(titles)) < len(titles) or width < 2:
+        return False
+    counted = [[str(first + i) for i in range(width - 1)] for first in (0, 1)]
+    if len(row) == width and not corner and titles in counted[: 1 + (width > 3)]:
+        return True
+    firsts = [other[0] for other in below]
+    if width < 4 or len(set(firsts)) < len(firsts) or len(firsts) < min(width - 1, 15):
+        return False
+    values = (field for other in below[:3] for field in other[1:4])
+    return set(firsts) <= set(titles) and all(map(_is_number, filter(None, values)))
+
+
+def are_units(words: list[str]) -> bool:
+    """A row under a header has gaps, or nothing but marks and what is in brackets."""
+    return "" in words[1:] or not any(map(bare, words))
+
+
+def _is_known(row: list[str], known: Collection[str]) -> bool:
+    """Whether two fields are `known` words, alone or as in edge_from and edge_to."""
+    if sum(bare(field) in known for field in row) >= 2:
+        return True
+    stems = [
+        {_DIRECTIONS[side].sub("", name) for name in map(bare, row[:50]) if _DIRECTIONS[side].search(name)}
+        for side in (0, 1)
+    ]
+    return "from" in known and any(stem.isalpha() for stem in stems[0] & stems[1])
+
+
+def _is_damaged(
+    row: list[str], above: list[str], numeric: list[int], recurs: bool, known: Collection[str]
+) -> bool:
+    """Whether a row without any of its numbers is data all the same, and no header."""
+    if any(bare(row[i]) in known for i in numeric) or (above and are_units(row)):
+        return False
+    if all(_BAD_CELL.fullmatch(row[i]) for i in numeric):
+        return True
+    if _is_known(above, known):
+        return numeric[0] > 0
+    return recurs and numeric[0] > 1 and (bool(above) or min(map(len, row[:2])) > 1)
 
 
 def _is_number(field: str) -> bool:

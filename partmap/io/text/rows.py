@@ -18,6 +18,10 @@ _AMBIGUOUS = (
     "is ambiguous: its mark may start decimals or separate thousands; write numbers with a "
     "decimal point, no grouping, and commas between them"
 )
+# A spreadsheet's #DIV/0! or #N/A at the start of a line would pass for a comment.
+_ERROR_CELL = re.compile(
+    rb"#(?:[A-Z][A-Z/0]{2,11}[!?]|N/[AD]|NV)(?=[,;|\t]| +[-\d]| *$)|#{3,}(?=[,;|\t][-\d])", re.M
+)
 Selection = slice | Array
 """Some of the fields, by their positions in the file."""
 
@@ -29,11 +33,12 @@ class Rows:
         self, source: Source, skip: int = 0, separator: str = "", *, blank_rows: bool = False
     ) -> None:
         self.source, self.separator = source, separator
-        self._skip, self._blank_rows = skip, blank_rows
+        self.skip, self._blank_rows = skip, blank_rows
         text, start = source.text if source.text.endswith(b"\n") else source.text + b"\n", 0
         for _ in range(skip):
             start = text.find(b"\n", start) + 1 or len(text)
         self._bytes = np.frombuffer(text, np.uint8)[start:]
+        _refuse_error_cells(source)
         self.values, self.kinds, self.offsets = self._scan(spans=False)
 
     def __len__(self) -> int:
@@ -54,7 +59,7 @@ class Rows:
             solid[list(b'"' + self.separator.encode())] = False
             is_row &= self._leads(ends, solid) != ord("\n")
         lines = np.flatnonzero(is_row)
-        return self._skip + 1 + int(lines[row] if row < len(lines) else max(0, len(ends) - 1))
+        return self.skip + 1 + int(lines[row] if row < len(lines) else max(0, len(ends) - 1))
 
     def error(self, row: int, cause: str) -> InputError:
         return self.source.error(cause, self.line(row))
@@ -115,6 +120,12 @@ class Rows:
             self.values[fields] % (1 << scan.SPAN_BITS) == 0
         )
 
+    def initials(self) -> Array:
+        """The first byte of each row that starts with a word, and 0 for the others."""
+        firsts = self.offsets[:-1]
+        is_word = self.kinds[firsts] == scan.TEXT
+        return self._bytes[(self.values[firsts] >> scan.SPAN_BITS) * is_word] * is_word
+
     def names(self, fields: Selection, what: str) -> tuple[Array, list[str]]:
         """Number the distinct spellings in order of appearance, and list them."""
         spans = self._scan(spans=True).values[fields]
@@ -171,6 +182,16 @@ class Rows:
         text *= np.arange(width) < lengths[:, None]
         text[text == ord(",")] = ord(".")
         return text.view(f"S{width}").ravel()
+
+
+def _refuse_error_cells(source: Source) -> None:
+    text = source.text
+    if (first := text.find(b"#")) < 0:
+        return
+    for match in _ERROR_CELL.finditer(text, first, text.rfind(b"#") + 99):
+        if text[match.start() - 1 : match.start()] in b"\n":
+            cause = f"the cell {match[0].decode()!r} is a spreadsheet's error, not a number"
+            raise source.error(cause, text.count(b"\n", 0, match.start()) + 1)
 
 
 def _no_number(what: str, text: str) -> str:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import copy
 import functools
-import importlib
 import json
 import os
 import sys
@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from partmap.errors import InputError, InputWarning
+from partmap.io.text.compression import compression_of, expand
 
 PathLike = str | os.PathLike[str]
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
-_MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "lzma"} | {b"BZh%d1AY" % i: "bz2" for i in range(1, 10)}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -41,18 +41,16 @@ class Source:
         self.name = "standard input" if self.path == "-" else self.path
         self.suffix = plain_suffix(self.path)
         self.guessed_encoding = False
-        self._encoding = encoding
+        self._encoding, self._quiet = encoding, False
         try:
             self.raw = sys.stdin.buffer.read() if self.path == "-" else Path(path).read_bytes()
         except (OSError, ValueError) as error:
             raise self.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-        modules = [module for magic, module in _MAGIC.items() if self.raw.startswith(magic)]
-        self.is_plain_file = not modules and os.path.isfile(self.path)
-        for module in modules:
-            try:
-                self.raw = importlib.import_module(module).decompress(self.raw)
-            except Exception as error:
-                raise self.error(f"the {module} data is damaged or cut short: {error}") from None
+        module = compression_of(self.raw)
+        self.is_plain_file = not module and os.path.isfile(self.path)
+        if module:
+            with self.blamed():
+                self.raw = expand(self.raw, module)
 
     @functools.cached_property
     def text(self) -> bytes:
@@ -63,7 +61,7 @@ class Source:
             decoded = self._decode(encoding)
             for odd, plain in ("\ufeff", ""), ("\u200b", ""), ("\u00a0", " "), ("\u2212", "-"):
                 decoded = decoded.replace(odd, plain)
-            text = decoded.encode()
+            text = decoded.encode(errors="replace")
         if (at := text.find(b"\0")) >= 0:
             what = "a zip archive or a workbook" if text.startswith(b"PK") else "binary data"
             raise self.error(f"expected text, but found {what}", text.count(b"\n", 0, at) + 1)
@@ -93,11 +91,18 @@ class Source:
         lines = self.text[:size].decode(errors="replace").split("\n")
         return lines if size >= len(self.text) else lines[:-1]
 
+    def start(self, *, whole: bool = False) -> Source:
+        """The first lines, or all, as a source to try readings on. It gives no warnings."""
+        trial = copy.copy(self)
+        trial.text, trial._quiet = self.text if whole else "\n".join(self.head()).encode(), True
+        return trial
+
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{f', line {line}' if line else ''}: {cause}")
 
     def warn(self, cause: str, line: int | None = None) -> None:
-        warnings.warn(str(self.error(cause, line)), InputWarning, stacklevel=2)
+        if not self._quiet:
+            warnings.warn(str(self.error(cause, line)), InputWarning, stacklevel=2)
 
     @contextlib.contextmanager
     def blamed(self, line: int | None = None) -> Iterator[None]:
@@ -117,7 +122,7 @@ class Source:
                 yield self._document(kind, version)
         except KeyError as error:
             raise self.error(f"the key {error} is missing") from None
-        except (TypeError, AttributeError) as error:
+        except (TypeError, AttributeError, OverflowError) as error:
             raise self.error(f"a value has the wrong type: {error}") from None
 
     def _document(self, kind: str, version: int) -> dict[str, Any]:

@@ -7,31 +7,42 @@ from collections.abc import Collection
 import numpy as np
 
 from partmap.checks import Array
-from partmap.io.text.layout import bare, count_titles, find_separator, split
+from partmap.io.text.layout import are_units, bare, count_titles, sample_rows, split, titles_rows
 from partmap.io.text.rows import Rows, Selection, is_comment
 from partmap.io.text.source import Source
 
 _PIECE = 1 << 16  # rows
+_SAMPLE = 1000
 
 
 class Table(Rows):
     """Rows of `width` fields, under a `header` of names or None."""
 
     def __init__(
-        self, source: Source, header: bool | None = None, known: Collection[str] = ()
+        self,
+        source: Source,
+        header: bool | None = None,
+        known: Collection[str] = (),
+        *,
+        start: int | None = None,
     ) -> None:
+        """Data follows the first `start` lines, or else what looks like titles."""
         lines = source.head()
-        separator = find_separator(lines)
-        sample = {i: split(line, separator) for i, line in enumerate(lines[:2000])}
-        sample = {i: row for i, row in sample.items() if row and not is_comment(lines[i])}
+        separator, sample = sample_rows(lines)
         numbers, rows = list(sample), list(sample.values())
-        first = count_titles(rows, () if header is False else known) if rows else 0
-        first = max(first, 1) if header and rows else first
+        if start is None:
+            first = count_titles(rows, () if header is False else known) if rows else 0
+            first = max(first, 1) if header and rows else first
+        else:
+            first = sum(number < start for number in numbers)
         skip = numbers[first] if first < len(rows) else numbers[-1] + 1 if rows else 0
         super().__init__(source, skip, separator)
         self.width = int(self.offsets[1]) if len(self) else 0
         above = rows[first - 1] if first else []
-        if first > 1 and len(rows[first - 2]) == self.width and _are_units(above):
+        if above and len(above) == self.width - 1 and header is not False:
+            line = lines[numbers[first - 1]]
+            above = [""] * self._has_index(line, above, rows[first:], known) + above
+        if first > 1 and len(rows[first - 2]) == self.width and are_units(above):
             above = rows[first - 2]
         if not above and skip and is_comment(lines[skip - 1]):  # as numpy.savetxt writes it
             above = split(lines[skip - 1].lstrip("#% \t"), separator)
@@ -52,6 +63,16 @@ class Table(Rows):
             raise self.error(row, f"{self.title(index)} is empty")
         return self.offsets[rows] + index
 
+    def sample(self, index: int) -> Array:
+        """A column's cells in the first rows."""
+        offsets = self.offsets[: _SAMPLE + 1]
+        return offsets[:-1][np.diff(offsets) > index] + index
+
+    def rises(self, index: int) -> bool:
+        """Whether a column starts with whole numbers that only go up, as an index does."""
+        cells = self.sample(index)
+        return not self.kinds[cells].any() and bool((np.diff(self.values[cells]) > 0).all())
+
     def title(self, index: int) -> str:
         return f"column {self.header[index]!r}" if self.header else f"column {index + 1}"
 
@@ -71,6 +92,26 @@ class Table(Rows):
         parts = [read(self.column(i), f"in {self.title(i)}, the value") for i in columns]
         return np.column_stack(parts) if parts else np.zeros((len(self), 0))
 
+    def _has_index(
+        self, line: str, names: list[str], below: list[list[str]], known: Collection[str]
+    ) -> bool:
+        """Whether a header that is one name short lacks the first, as pandas and R write it."""
+        if titles_rows(names, below, self.width):
+            return True
+        if len({row[0] for row in below}) < len(below) or _are_counts(names):
+            return False
+        quoted = len(names) > 1 and line.count('"') == 2 * len(names)
+        is_known = sum(bare(name) in known for name in names) >= 2
+        if quoted or (line[0] == " " and line[1] != " " and (is_known or self.rises(0))):
+            return True
+        if is_known and len(below) > 2 and self.rises(0):
+            self.source.warn(
+                "the header has a name too few, so the first column was taken for an index; if it "
+                "is the last that lacks a name, say --no-header"
+            )
+            return True
+        return False
+
     def _check_widths(self) -> None:
         """Under a header, cells at the end of a row may be empty if nobody reads them."""
         lenient = bool(self.header and self.separator)
@@ -85,11 +126,6 @@ class Table(Rows):
             for row in np.flatnonzero(widths > self.width if lenient else widths != self.width)[:1]:
                 like = "the header" if self.header else f"line {self.line(0)}"
                 raise self.error(row, f"{widths[row]} fields, but {like} has {self.width}")
-
-
-def _are_units(words: list[str]) -> bool:
-    """A row under a header has gaps, or nothing but marks and what is in brackets."""
-    return "" in words[1:] or not any(map(bare, words))
 
 
 def _are_counts(words: list[str]) -> bool:
