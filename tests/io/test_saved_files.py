@@ -144,7 +144,7 @@ def test_units_titles_and_other_columns_change_nothing(name, text):
         ("g.csv", "source,target,weight\na,b,\nb,c,\n", "'weight' has no values"),
         ("pairs.csv", "id,block\n2,\n0,\n1,\n", "'block' has no values"),
         ("links.csv", "", "no interedges"),
-        ("distances.csv", ",2,1\n2,0,3\n1,3,0\n", "lacks its first number"),
+        ("distances.csv", ",2,1\n2,0,3\n1,3,0\n", "line 1: the value is missing"),
     ],
 )
 def test_missing_values_do_not_pass_in_silence(name, text, message):

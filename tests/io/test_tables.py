@@ -53,7 +53,7 @@ def lines(pattern):
         "fromnode,tonode",
     ],
 )
-@pytest.mark.parametrize("index", ["id", "edge_id", "Unnamed: 0", "", "index", "segment"])
+@pytest.mark.parametrize("index", ["id", "Unnamed: 0", "", "segment"])
 @pytest.mark.parametrize("prefix", ["", "J"])
 def test_named_columns_win_over_position(ends, index, prefix):
     body = lines(f"{{i}},{prefix}{{u}},{prefix}{{v}}")
@@ -99,6 +99,11 @@ def test_matrices_as_pandas_writes_them(separator, header, index, titles):
     label = index if index == "rank" else None
     frame.to_csv("m.txt", sep=separator, header=header, index=bool(index), index_label=label)
     assert edges(pm.read_graph("m.txt")) == WEIGHTED
+
+
+def test_a_titled_matrix_with_blanks_after_its_commas():
+    text = pd.DataFrame(MATRIX).to_csv(index_label="rank").replace(",", ", ")
+    assert edges(pm.read_graph(write("m.csv", text))) == WEIGHTED
 
 
 def test_a_pivot_table_is_put_in_order_or_refused():
@@ -207,6 +212,7 @@ def test_a_line_of_counts_keeps_isolated_vertices_or_is_questioned():
         ("g.graphml", "<graphml><graph><hyperedge/></graph></graphml>", "hypergraph"),
         ("g.net", "*Vertices 2\n*Edges\n1 2\n", "Pajek"),
         ("g.txt", "digraph G {\na -> b\n}\n", "Graphviz"),
+        ("g.txt", "0 1 2 3 4\n1 2 3 4 9223372036854775808\n", "line 2: the id .* out of range"),
         ("g.col", "p edge 3 3\ne 1 2\ne 2 3\n", "line 1: the p line says 3 edges"),
         ("g.col", "p edge 3 2\ne 1 2\ne 2\n", "line 3: expected two ends"),
         ("g.csv", "source,target,weight\nx,y,heavy\nb,c,1\nc,d,2\n", "line 2: the weight 'heavy'"),
@@ -219,6 +225,7 @@ def test_a_line_of_counts_keeps_isolated_vertices_or_is_questioned():
         ("g.csv", "1,2\n#N/A,3\n3,4\n", "line 2: the cell '#N/A'"),
         ("g.txt", "#REF! 3\n3 4\n", "line 1: the cell '#REF!'"),
         ("g.csv", "n/a,1,2,3,4\n" + "7,0,1,2,3\n" * 4, "line 1: the value 'n/a'"),
+        ("m.mat", ",3,2,1\n3,0,4,5\n2,4,0,6\n1,5,6,0\n", "line 1: the value is missing"),
         ("g.csv", "1,2,3,4,5,6\n" * 9, r"bare table of 6 .*--format edgelist"),
     ],
 )

@@ -18,8 +18,8 @@ _SIDES = [
     ("source src from sender origin orig", "target tgt dst dest destination to receiver recipient"),
     ("tail start begin caller parent pre send", "head end stop callee child post recv"),
     ("u", "v"),
-    ("1 a i row first left", "2 b j col column second right"),
     ("0", "1"),
+    ("1 a i row first left", "2 b j col column second right"),
 ]
 _TAILS = {"source", "src", "from", "fromnodeid", "u", "node1", "id1", "start", "tail", "sender"}
 _HEADS = {"target", "dst", "dest", "to", "tonodeid", "v", "node2", "id2", "end", "head", "receiver"}
@@ -31,7 +31,10 @@ _NO_WEIGHTS = _TIMES | {"id", "label", "type", "key", "index", "idx", "unnamed"}
 _INDEX = re.compile(
     r"|unnamed\d*|level\d|index|idx|[ef]id|(edge|link|arc|row|line|record)(id|index|no|nr|num|number)?"
 )
-HEADER_WORDS = _TAILS | _HEADS | _WEIGHTS | {"destination", "parent", "child", "nodea", "nodeb"}
+HEADER_WORDS = (
+    _TAILS | _HEADS | _WEIGHTS | {"parent", "child", "caller", "callee", "nodea", "nodeb"}
+)
+HEADER_WORDS |= set(" ".join(_SIDES[0]).split())
 Columns = tuple[int, int, int | None]
 
 
@@ -45,7 +48,7 @@ def end_columns(table: Table) -> list[int] | None:
             plain = bool(_VERTEX.fullmatch(stem) and _VERTEX.fullmatch(other))
             # feature1 and feature2 are the ends only where they come first.
             leads = rank < 2 or all(_is_index(name) for name in header[: min(tail, head)])
-            if tail != head and (plain or (stem == other and leads)):
+            if tail != head and ((plain and rank < 2) or (stem == other and (plain or leads))):
                 found.append((rank > 0, not plain, rank, len(stem), tail, head))
     if found:
         return list(min(found)[-2:])

@@ -70,7 +70,7 @@ def _by_shape(source: Source, has_header: bool | None) -> str:
     if source.suffix not in (".csv", ".tsv") and "".join(header).isdecimal():
         if len(header) == 1 and len(widths) > 1:
             return "scotch" if header == ["0"] else "metis-mesh"
-        if len(header) <= 4 and len(widths) > 1 and max(widths) > 3:
+        if len(header) <= 4 and header[0] != "0" and len(widths) > 1 and max(widths) > 3:
             return "metis"
         if kind := _counted_kind(source, [int(word[:20]) for word in header[:6]], widths):
             return kind

@@ -21,6 +21,7 @@ from partmap.kernels.graphs.assemble import from_ends
 from partmap.kernels.parsing.scan import LONG, POINT, TEXT
 
 _DICTIONARY = re.compile(r"[^{]+[\s,;|]\{('.*)?\}\s*")
+_ID = re.compile(r"[0-9]{1,18}")
 _TUPLES = re.compile(r"\([^()]*,[^()]*\)[\s,;]\([^()]*\)")
 
 
@@ -33,12 +34,18 @@ def read(
     if not len(table):
         raise source.error("the file holds no edges")
     tail, head, weight = edge_columns(table) if columns is None else chosen_columns(table, columns)
-    if weight is not None and not table.header and (table.kinds[table.sample(weight)] == TEXT).all():
+    if (
+        weight is not None
+        and not table.header
+        and (table.kinds[table.sample(weight)] == TEXT).all()
+    ):
         table.refuse(
             table.column(weight),
             np.ones(1, np.bool_),
-            lambda text: f"the weight {text!r} is not a number; if that column is no weight, "
-            "choose the ends with --columns, or say --header if this line is one",
+            lambda text: (
+                f"the weight {text!r} is not a number; if that column is no weight, "
+                "choose the ends with --columns, or say --header if this line is one"
+            ),
         )
     weights = None if weight is None else table.weights(table.column(weight), "the weight")
     ends, labels = _read_ends(table, tail, head, header)
@@ -104,15 +111,16 @@ def _plain_networkx(source: Source) -> bool:
 def _under_counts(source: Source, header: bool | None) -> tuple[Table, int] | None:
     """The edges and the number of vertices, if the first line counts both."""
     rows = sample_rows(source.head()[:50])[1].items()
-    rows_of_ids = [(i, row) for i, row in rows if re.fullmatch(r"[0-9]{1,18}", row[0])]
+    rows_of_ids = [(i, row) for i, row in rows if _ID.fullmatch(row[0])]
     if header is False or len(rows_of_ids) < 3:
         return None
     (line, first), (_, second) = rows_of_ids[:2]
     counts = first[1:] if len(first) == 3 and first[0] == first[1] else first
-    if len(counts) != 2 or not re.fullmatch(r"[0-9]{1,18}", counts[1]):
+    if len(counts) != 2 or not _ID.fullmatch(counts[1]):
         return None
     n, m = map(int, counts)
-    if any(int(row[0]) > n for _, row in rows_of_ids):
+    seen = (field for _, row in rows_of_ids[1:] for field in row[:2])
+    if any(not _ID.fullmatch(field) or int(field) > n for field in seen):
         return None
     if not m <= source.text.count(b"\n") <= 4 * m + 100:
         return None

@@ -18,7 +18,7 @@ _HYPERGRAPHS = {".hgr": "an hMETIS", ".hmetis": "an hMETIS", ".patoh": "a PaToH"
 _SUFFIXES = {".adjlist": "NetworkX adjacency list", ".g6": "graph6", ".s6": "sparse6"}
 _STARTS = {
     "Pajek": rb"\*(vertices +\d|network\b)",
-    "Graphviz DOT": rb"(strict +)?(di)?graph\b[^\n{]{0,200}\n?\{",
+    "Graphviz DOT": rb"(strict +)?(di)?graph\b[^\n{]{0,200}\n?\{(?![}'])",
     "JSON": rb'\{\s*"|\[\s*[\[{]',
     "LEDA": rb"leda\.graph",
     "XML": rb"<\?xml",

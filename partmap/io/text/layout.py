@@ -9,7 +9,7 @@ from collections.abc import Collection
 
 from partmap.io.text.rows import NUMBER, is_comment
 
-_MOST_TITLE_ROWS = 12
+_MOST_TITLE_ROWS, _MOST_FIELDS = 12, 1000
 _NUMBER_LIKE = re.compile(r"[-+]?(nan|inf|\d[\d.,' ]*)", re.I)
 _BAD_CELL = re.compile(r"n/?a|null|none|missing|#\S+|[-?.]*|-?\d(?!st|nd|rd|th|d)\S*", re.I)
 _DIRECTIONS = [
@@ -30,7 +30,7 @@ def find_separator(lines: list[str]) -> str:
     rows = [row for row in rows if row.strip(",;")]
     body = rows[len(rows) // 2 :][-30:]
     has_header = bool(rows) and bool(re.search(r"[^\W\deE]", rows[0]))
-    if all(len(row.split()) > 1 and all(map(NUMBER.fullmatch, row.split())) for row in body):
+    if all(map(_is_spaced_numbers, body)):
         # Tabs matter only to a header, whose names may have blanks in them.
         tabbed = all(" " not in row and "\t\t" not in row for row in body)
         has_corner = next((s for s in lines if s.strip() and not is_comment(s)), "")[:1] == "\t"
@@ -48,6 +48,11 @@ def find_separator(lines: list[str]) -> str:
                 return ""
         return separator
     return ""
+
+
+def _is_spaced_numbers(row: str) -> bool:
+    fields = row.split(maxsplit=_MOST_FIELDS)[:_MOST_FIELDS]
+    return len(fields) > 1 and ", " not in row and all(map(NUMBER.fullmatch, fields))
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -104,9 +109,17 @@ def titles_rows(row: list[str], below: list[list[str]], width: int) -> bool:
     counted = [[str(first + i) for i in range(width - 1)] for first in (0, 1)]
     if len(row) == width and not corner and titles in counted[: 1 + (width > 3)]:
         return True
+    if width > 4 and titles == counted[0] and corner[:1].isalpha():
+        return not _BAD_CELL.fullmatch(corner)
     firsts = [other[0] for other in below]
     if width < 4 or len(set(firsts)) < len(firsts) or len(firsts) < min(width - 1, 15):
         return False
+    if all(map(_is_number, titles)) and set(titles) != set(counted[0]):
+        # A symmetric matrix that lost its first cell looks much the same.
+        ranks = [int(title) for title in titles if title.isdecimal() and len(title) < 20]
+        rise = len(ranks) == len(titles) and ranks == sorted(ranks)
+        if not rise or (corner and (titles != counted[1] or _BAD_CELL.fullmatch(corner))):
+            return False
     values = (field for other in below[:3] for field in other[1:4])
     return set(firsts) <= set(titles) and all(map(_is_number, filter(None, values)))
 
@@ -121,7 +134,11 @@ def _is_known(row: list[str], known: Collection[str]) -> bool:
     if sum(bare(field) in known for field in row) >= 2:
         return True
     stems = [
-        {_DIRECTIONS[side].sub("", name) for name in map(bare, row[:50]) if _DIRECTIONS[side].search(name)}
+        {
+            _DIRECTIONS[side].sub("", name)
+            for name in map(bare, row[:50])
+            if _DIRECTIONS[side].search(name)
+        }
         for side in (0, 1)
     ]
     return "from" in known and any(stem.isalpha() for stem in stems[0] & stems[1])

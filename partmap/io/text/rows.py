@@ -104,6 +104,7 @@ class Rows:
         numbers = self.numbers(fields, what)
         if numbers.dtype.kind == "f":
             self.refuse(fields, numbers % 1 != 0, lambda text: f"{what} {text} is not whole")
+            most = min(most, 2**63 - 1024)  # the last float that fits
         if numbers.size and (numbers.min() < least or numbers.max() > most):
             self.refuse(
                 fields,
