@@ -71,6 +71,10 @@ def test_named_columns_win_over_position(ends, index, prefix):
         ("edge_id,protein1,protein2,score", "{i},{u},{v},{w}"),
         ("edge_id,left_cell,neighbour,area", "{i},{u},{v},{w}"),
         (",Unnamed: 0,i,j,length", "{i},{i},{u},{v},{w}"),
+        ("edge,cell,other,area", "{w}0,{u},{v},{w}"),
+        ("osmid,u,v,key,length", "{w}0,{u},{v},0,{w}"),
+        ("source,target,timestamp_ms,km", "{u},{v},17{i},{w}"),
+        ("   a  b  c", "{i}  {u}  {v}  {w}"),
         ("count,source,target,weight", "1,{u},{v},{w}"),
         ("source,target,road_id,km", "{u},{v},{i},{w}"),
         ('"from" "to" "km"', '"{i}" {u} {v} {w}'),
@@ -169,6 +173,11 @@ def test_an_edge_index(name, style):
     assert named(pm.read_graph(name, "edge-index")) == WEIGHTED
 
 
+def test_an_edge_index_whose_rows_are_named():
+    pd.DataFrame(np.transpose(ROWS)[:2], ["source", "target"]).to_csv("e.csv", header=False)
+    assert named(pm.read_graph("e.csv")) == PLAIN
+
+
 def test_dimacs_and_pace():
     graph = pm.read_graph(write("g.col", "c x\np edge 4 4\nn 2 7\ne 1 2\ne 2 3\n"))
     assert (edges(graph), graph.vertex_weights.tolist()) == ({(0, 1): 1, (1, 2): 1}, [1, 7, 1, 1])
@@ -221,6 +230,7 @@ def test_a_line_of_counts_keeps_isolated_vertices_or_is_questioned():
         ("g.csv", "sea,ice,many\nice,land,1\nland,sea,2\n", "line 1: the weight 'many'"),
         ("g.csv", "source,target,km\n1,2,x\n2,3,1\n3,4,2\n", "line 2: the weight 'x'"),
         ("g.csv", "source,target,km\n1,2,\n2,3,1\n3,4,2\n", "line 2: column 'km' is empty"),
+        ("g.csv", "from,to,km\nlost\n2,3,1\n3,4,2\n4,5,1\n", "line 2: "),
         ("g.csv", ",2,5\n2,3,1\n3,4,2\n4,1,2\n", "line 1: an id is missing"),
         ("g.csv", "1,2\n#N/A,3\n3,4\n", "line 2: the cell '#N/A'"),
         ("g.txt", "#REF! 3\n3 4\n", "line 1: the cell '#REF!'"),

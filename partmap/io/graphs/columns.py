@@ -16,7 +16,10 @@ from partmap.kernels.parsing.scan import TEXT
 # The words for a tail and a head, the surest first.
 _SIDES = [
     ("source src from sender origin orig", "target tgt dst dest destination to receiver recipient"),
-    ("tail start begin caller parent pre send", "head end stop callee child post recv"),
+    (
+        "tail start begin caller parent pre send owner",
+        "head end stop callee child post recv neighbour neighbor",
+    ),
     ("u", "v"),
     ("0", "1"),
     ("1 a i row first left", "2 b j col column second right"),
@@ -99,12 +102,12 @@ def _unnamed_ends(table: Table, columns: list[int], weight: int | None) -> list[
     columns = [i for i in columns if i != weight or len(columns) == 2]
     header = table.header or []
     while header and len(columns) > 2 and _INDEX.fullmatch(bare(header[columns[0]])):
-        if not table.rises(columns[0]) and not bare(header[columns[0]]).endswith("id"):
+        if not table.is_distinct(columns[0]) and not bare(header[columns[0]]).endswith("id"):
             break
         columns = columns[1:]
-    if len(columns) < 3 or not table.rises(columns[0]):
+    if len(columns) < 3 or not table.is_distinct(columns[0]):
         return columns[:2]
-    # In a table of id, parent and length the first column rises too.
+    # In a table of id, parent and length the first column has no repeats either.
     is_id = bool(header) and _is_index(header[columns[0]])
     skips = is_id and not re.search("parent|next", bare(header[columns[1]]))
     if is_id or (len(table) > 4 and _numbers_rows(table, columns)):
@@ -122,7 +125,9 @@ def _numbers_rows(table: Table, columns: list[int]) -> bool:
     first, second, third = (table.sample(i) for i in columns[:3])
     steps = np.diff(table.values[first]), np.diff(table.values[second])
     alike = set(table.kinds[second].tolist()) == set(table.kinds[third].tolist())
-    return bool(alike and (steps[0] == 1).all() and (steps[1][:-1] != 1).any())
+    return bool(
+        table.rises(columns[0]) and alike and (steps[0] == 1).all() and (steps[1][:-1] != 1).any()
+    )
 
 
 def _may_weigh(table: Table, column: int, leads: bool) -> bool:
@@ -130,11 +135,20 @@ def _may_weigh(table: Table, column: int, leads: bool) -> bool:
     words, cells = _words(name), table.sample(column)
     if bare(name) in _NO_WEIGHTS or _is_index(name) or words[-1:] in (["id"], ["index"]):
         return False
+    if {"timestamp", "date"}.intersection(words):
+        return False
     cells = cells[~table.is_empty(cells)]
     is_numeric = len(cells) > 0 and 2 * (table.kinds[cells] == TEXT).sum() <= len(cells)
-    if is_numeric and leads and len(table) > 3 and table.rises(column):
-        return bool(_WEIGHTS.intersection(words))
-    return bool(is_numeric)
+    if not is_numeric or _WEIGHTS.intersection(words) or len(table) < 4:
+        return bool(is_numeric)
+    if not (leads or bare(name).endswith("id")) or not table.is_distinct(column):
+        return True
+    if not table.rises(column) and not bare(name).endswith("id"):
+        table.source.warn(
+            f"{table.title(column)} was taken for the edges' ids; if it is their weight, choose "
+            "it with --columns"
+        )
+    return False
 
 
 def _is_index(name: str) -> bool:

@@ -35,7 +35,6 @@ _SIGNATURES = {
     "gexf": rb"<gexf[\s>]",
     "gml": rb"(?m)^[ \t]*graph\s*\[\s*\w+\s",
 }
-_WIDE = 5  # columns: KONECT's edge lists have four
 
 
 def detect(source: Source, header: bool | None = None) -> str:
@@ -51,8 +50,10 @@ def detect(source: Source, header: bool | None = None) -> str:
         return "dimacs"
     if source.suffix not in BY_SUFFIX:
         foreign.refuse_by_name(source)
-    kind = BY_SUFFIX.get(source.suffix) or _by_shape(source, header)
-    return "edge-index" if kind == "edgelist" and _is_edge_index(source) else kind
+    kind = BY_SUFFIX.get(source.suffix)
+    if kind in (None, "edgelist") and not header and edge_lists.is_edge_index(source):
+        return "edge-index"
+    return kind or _by_shape(source, header)
 
 
 def _by_shape(source: Source, has_header: bool | None) -> str:
@@ -74,7 +75,8 @@ def _by_shape(source: Source, has_header: bool | None) -> str:
             return "metis"
         if kind := _counted_kind(source, [int(word[:20]) for word in header[:6]], widths):
             return kind
-    _question_columns(source, has_header)
+    if len(re.split(r"[\s,|]+", " ".join(rows[-1]))) > 3:
+        _question_columns(source, has_header)
     return "edgelist"
 
 
@@ -99,32 +101,15 @@ def _counted_kind(source: Source, header: list[int], widths: set[int]) -> str | 
     return None
 
 
-def _first_rows(source: Source, header: bool | None = None) -> Table | None:
+def _question_columns(source: Source, header: bool | None) -> None:
+    """Nothing but its shape says that this is an edge list, so the shape must be usual."""
     try:
         table = Table(source.start(), header, HEADER_WORDS)
     except InputError:
-        return None
-    return table if len(table) else None
-
-
-def _is_edge_index(source: Source) -> bool:
-    """Two long rows of numbers."""
-    if sum(bool(line.strip(" \t,;")) and not is_comment(line) for line in source.head()) != 2:
-        return False
-    table = _first_rows(source)
-    return bool(table and len(table) == 2 and table.width >= _WIDE and _is_bare(table))
-
-
-def _is_bare(table: Table) -> bool:
-    return table.header is None and 10 * (table.kinds == TEXT).sum() <= len(table.kinds)
-
-
-def _question_columns(source: Source, header: bool | None) -> None:
-    """Nothing but its shape says that this is an edge list, so the shape must be usual."""
-    table = _first_rows(source, header)
-    if table is None or table.width < 4 or not _is_bare(table) or _is_edge_index(source):
         return
-    if table.width >= _WIDE:
+    if table.width < 4 or table.header or 10 * (table.kinds == TEXT).sum() > len(table.kinds):
+        return
+    if table.width >= edge_lists.WIDE:
         raise source.error(
             f"a bare table of {table.width} number columns may be an edge list with further "
             "columns (say --format edgelist, or --columns 1,2,3), rows of tails, heads and weights "
@@ -152,7 +137,7 @@ def _is_matrix(source: Source, header: bool | None) -> bool:
         return True
     if end_columns(table) and table.find(HEADER_WORDS) is not None:
         return False
-    if square.size >= _WIDE:
+    if square.size >= edge_lists.WIDE:
         return True
     if _has_diagonal(table, square) or table.find({"source", "weight"}) is not None:
         return False

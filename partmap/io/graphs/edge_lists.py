@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -14,12 +15,13 @@ from partmap.io.graphs.matrices import check_rows
 from partmap.io.ids import case_twins, id_column, number_ids, read_ids
 from partmap.io.text.digits import table_rows
 from partmap.io.text.layout import sample_rows
-from partmap.io.text.rows import Selection, is_comment
+from partmap.io.text.rows import NUMBER, Rows, Selection, is_comment
 from partmap.io.text.source import Source
 from partmap.io.text.table import Table
 from partmap.kernels.graphs.assemble import from_ends
 from partmap.kernels.parsing.scan import LONG, POINT, TEXT
 
+WIDE = 5  # columns: too many for an edge list without a header, since KONECT's have four
 _DICTIONARY = re.compile(r"[^{]+[\s,;|]\{('.*)?\}\s*")
 _ID = re.compile(r"[0-9]{1,18}")
 _TUPLES = re.compile(r"\([^()]*,[^()]*\)[\s,;]\([^()]*\)")
@@ -61,18 +63,37 @@ def read(
     return graph
 
 
+def is_edge_index(source: Source) -> bool:
+    """Whether the file is two long rows of numbers, each perhaps after its name."""
+    starts = _line_starts(source)
+    if len(starts) != 2:
+        return False
+    rows = list(sample_rows(starts)[1].values())
+    numeric = all(NUMBER.fullmatch(field) for row in rows for field in row[1:WIDE])
+    return len(rows) == 2 and min(map(len, rows)) >= WIDE and numeric
+
+
 def read_edge_index(source: Source) -> Graph:
     """A row of tails, one of heads and perhaps one of weights."""
-    table = Table(source, False)
-    if len(table) not in (2, 3):
-        raise source.error(f"an edge index has 2 rows, or 3 with weights, not {len(table)}")
-    m = table.width
-    ids = table.integers(slice(0, 2 * m), "the id", 0, 2**63 - 1)
-    ends, labels = number_ids(ids.reshape(2, m).T.ravel())
-    weights = table.weights(slice(2 * m, None), "the weight") if len(table) == 3 else None
+    rows = Rows(source, 0, sample_rows(_line_starts(source))[0])
+    if len(rows) not in (2, 3):
+        raise source.error(f"an edge index has 2 rows, or 3 with weights, not {len(rows)}")
+    for row in np.flatnonzero(rows.widths != rows.widths[0])[:1]:
+        raise rows.error(row, f"{rows.widths[row]} fields, but the first row has {rows.widths[0]}")
+    named = int(rows.initials().all() and rows.widths[0] > 1)
+    fields = [slice(rows.offsets[i] + named, rows.offsets[i + 1]) for i in range(len(rows))]
+    ids = [rows.integers(row, "the id", 0, 2**63 - 1) for row in fields[:2]]
+    ends, labels = number_ids(np.stack(ids, 1).ravel())
+    weights = rows.weights(fields[2], "the weight") if fields[2:] else None
     graph = Graph(from_ends(len(labels), ends, weights), labels=labels)
-    graph.reading = "edge index: row 1 → row 2" + ", weight row 3" * (len(table) == 3)
+    graph.reading = "edge index: row 1 → row 2" + ", weight row 3" * (len(rows) == 3)
     return graph
+
+
+def _line_starts(source: Source) -> list[str]:
+    """Enough of the first few lines to tell their separator, however long they are."""
+    lines = (line for line in source.head() if line.strip(" \t,;") and not is_comment(line))
+    return [line[:1000].rstrip("eE+-") for line in itertools.islice(lines, 4)]
 
 
 def _reading(table: Table, tail: int, head: int, weight: int | None) -> str:

@@ -12,6 +12,7 @@ from partmap.io.text.rows import NUMBER, is_comment
 _MOST_TITLE_ROWS, _MOST_FIELDS = 12, 1000
 _NUMBER_LIKE = re.compile(r"[-+]?(nan|inf|\d[\d.,' ]*)", re.I)
 _BAD_CELL = re.compile(r"n/?a|null|none|missing|#\S+|[-?.]*|-?\d(?!st|nd|rd|th|d)\S*", re.I)
+_EDGE_ID = re.compile(r"id|index|(edge|link|arc)(id)?")
 _DIRECTIONS = [
     re.compile(f"^({words})|({words})$")
     for words in ("from|source|src|origin|start", "to|target|dst|destination|dest|end")
@@ -96,6 +97,8 @@ def count_titles(rows: list[list[str]], known: Collection[str]) -> int:
         else:  # a damaged first row is data too, so that it is reported and not dropped
             is_data = all(map(_is_number, row)) or (bool(fits) and fits[0] and all(fits))
             is_data = is_data or (0 not in numeric and len(row) > 1 and recurs)
+            if count and len(rows[count - 1]) == width and _is_known(rows[count - 1], known):
+                is_data = is_data or not (are_units(row) or _is_known(row, known))
         if is_data:
             return count
     return len(rows) if len(rows) == 1 else 0
@@ -132,6 +135,8 @@ def are_units(words: list[str]) -> bool:
 def _is_known(row: list[str], known: Collection[str]) -> bool:
     """Whether two fields are `known` words, alone or as in edge_from and edge_to."""
     if sum(bare(field) in known for field in row) >= 2:
+        return True
+    if "from" in known and len(row) > 2 and _EDGE_ID.fullmatch(bare(row[0])):
         return True
     stems = [
         {

@@ -10,6 +10,7 @@ from partmap.checks import Array
 from partmap.io.text.layout import are_units, bare, count_titles, sample_rows, split, titles_rows
 from partmap.io.text.rows import Rows, Selection, is_comment
 from partmap.io.text.source import Source
+from partmap.kernels.parsing.scan import TEXT
 
 _PIECE = 1 << 16  # rows
 _SAMPLE = 1000
@@ -73,6 +74,14 @@ class Table(Rows):
         cells = self.sample(index)
         return not self.kinds[cells].any() and bool((np.diff(self.values[cells]) > 0).all())
 
+    def is_distinct(self, index: int) -> bool:
+        """Whether a column starts with whole numbers or names that never repeat, as ids do."""
+        cells = self.sample(index)
+        values, is_text = self.values[cells].tolist(), self.kinds[cells] == TEXT
+        if is_text.all():
+            return len(set(map(self._spelling, values))) == len(values)
+        return not self.kinds[cells].any() and len(set(values)) == len(values)
+
     def title(self, index: int) -> str:
         return f"column {self.header[index]!r}" if self.header else f"column {index + 1}"
 
@@ -102,7 +111,7 @@ class Table(Rows):
             return False
         quoted = len(names) > 1 and line.count('"') == 2 * len(names)
         is_known = sum(bare(name) in known for name in names) >= 2
-        if quoted or (line[0] == " " and line[1] != " " and (is_known or self.rises(0))):
+        if quoted or (line[0] == " " and (is_known or self.rises(0))):
             return True
         if is_known and len(below) > 2 and self.rises(0):
             self.source.warn(
