@@ -1,23 +1,25 @@
-"""Files that give each vertex a block: a plain column, pairs of id and block, or Scotch's."""
+"""Files that give each vertex a block: a plain column, id and block, Scotch's or OpenFOAM's."""
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.checks import MAX_PES, Array, block_array, one_of
-from partmap.graph import as_graph
+from partmap.graph import Graph, as_graph
 from partmap.io.graphs.scotch import vertex_ids
 from partmap.io.ids import ID_WORDS, id_column, row_order
+from partmap.io.meshes.openfoam import LIST_HEADER, FoamFile
 from partmap.io.text.digits import table_rows
 from partmap.io.text.output import write_chunks
 from partmap.io.text.rows import is_comment, words
 from partmap.io.text.source import PathLike, Source, plain_suffix
 from partmap.io.text.table import Table
 
-FORMATS = ("plain", "pairs", "scotch")
+FORMATS = ("plain", "pairs", "scotch", "openfoam")
 _BLOCKS = {"block", "part", "partition", "pe"}
 
 
@@ -32,14 +34,19 @@ def write_assignment(
     assignment : array_like
     graph : Graph, optional
         Gives the vertices' own ids.
-    format : {"plain", "pairs", "scotch"}, optional
-        One block a line; an id and a block a line; or a Scotch mapping file. By default pairs if
-        the graph has its own ids, and plain if not.
+    format : {"plain", "pairs", "scotch", "openfoam"}, optional
+        One block a line; an id and a block a line; a Scotch mapping file; or the list that
+        OpenFOAM's ``decomposePar`` reads under ``method manual``. By default pairs if the graph
+        has its own ids, and plain if not.
     """
     n = np.size(assignment) if graph is None else (graph := as_graph(graph)).num_vertices
     blocks = block_array(assignment, "assignment", n, MAX_PES)
     has_ids = graph is not None and graph.labels is not None
     format = one_of(format or ("pairs" if has_ids else "plain"), "assignment format", FORMATS)
+    if format == "openfoam":
+        start = f"{LIST_HEADER}\n{n}\n(\n".encode()
+        write_chunks(path, [start, *table_rows([blocks], " "), b")\n"])
+        return
     ids = id_column if format == "pairs" else vertex_ids
     columns = [] if format == "plain" else [np.arange(n) if graph is None else ids(graph)]
     separator = "," if format == "pairs" and plain_suffix(path) == ".csv" else "\t"
@@ -69,6 +76,8 @@ def read_assignment(
         The 0-based block of each vertex.
     """
     source, graph = Source(path), None if graph is None else as_graph(graph)
+    if re.search(rb"^FoamFile\s*\{", source.raw[:4000], re.M):
+        return _read_openfoam(source, graph, -free, max(k or MAX_PES, 1) - 1)
     claimed = _take_scotch_count(source)
     table = Table(source)
     if claimed not in (None, len(table)):
@@ -83,6 +92,16 @@ def read_assignment(
         if claimed is not None and labels is not None:
             labels = vertex_ids(graph)
         blocks = blocks[row_order(table, table.column(key), labels, base)]
+    return blocks.astype(np.int32)
+
+
+def _read_openfoam(source: Source, graph: Graph | None, least: int, most: int) -> Array:
+    blocks = FoamFile(source).labels()
+    if graph is not None and len(blocks) != graph.num_vertices:
+        cause = f"it has {len(blocks)} blocks, but the graph has {graph.num_vertices} vertices"
+        raise source.error(cause)
+    for cell in np.flatnonzero((blocks < least) | (blocks > most))[:1]:
+        raise source.error(f"the block {blocks[cell]} of cell {cell} is not from {least} to {most}")
     return blocks.astype(np.int32)
 
 

@@ -1,0 +1,70 @@
+"""Exodus II, through the netCDF library that it is stored with."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.errors import InputError, import_extra
+from partmap.io.meshes import mesh as m
+from partmap.io.meshes.mesh import Lists, Mesh
+
+_NAMES = {
+    "SPH CIR": m.POINT, "BAR BEA TRU EDG ROD LIN SPR": m.LINE, "TRI": m.TRIANGLE, "QUA SHE": m.QUAD,
+    "TET": m.TETRA, "PYR": m.PYRAMID, "WED": m.WEDGE, "HEX": m.HEXAHEDRON,
+}  # fmt: skip
+_SHAPES = {name: shape for names, shape in _NAMES.items() for name in names.split()}
+
+
+def read(path: str, kind: str) -> Mesh:
+    with import_extra("netCDF4", "mesh").Dataset(path) as file:
+        file.set_auto_mask(False)
+        stored = file.variables
+        if "coord" in stored:
+            points = stored["coord"][:].T
+        elif "coordx" in stored:
+            points = np.column_stack(
+                [stored[f"coord{x}"][:] for x in "xyz" if f"coord{x}" in stored]
+            )
+        else:
+            raise InputError("it is a netCDF file, but not an Exodus mesh")
+        count = len(file.dimensions["num_el_blk"]) if "num_el_blk" in file.dimensions else 0
+        blocks = [i for i in range(1, count + 1) if {f"connect{i}", f"facconn{i}"} & set(stored)]
+        mesh = m.end_to_end(points, [_block(stored, i) for i in blocks])
+    # Boundaries are side sets here, so every element is one that the solver numbers.
+    mesh.structural = True
+    return mesh
+
+
+def _block(stored: Any, i: int) -> Mesh:
+    nowhere = np.zeros((0, 3))
+    if f"facconn{i}" in stored:
+        own = Lists.of(stored[f"ebepecnt{i}"][:], _from_zero(stored[f"facconn{i}"]))
+        faces = _faces(stored).take(own.items)
+        cells = m.nodes_of_faces(faces, own.owners, len(own))
+        return Mesh(nowhere, np.full(len(own), m.POLYHEDRON), cells, faces, own.owners)
+    name, table = stored[f"connect{i}"].elem_type.upper(), _from_zero(stored[f"connect{i}"])
+    if name.startswith("NSIDED"):
+        cells = Lists.of(stored[f"ebepecnt{i}"][:], table)
+        return Mesh(nowhere, m.polygon_shapes(cells.sizes), cells)
+    if name[:3] not in _SHAPES:
+        raise InputError(f"the element type {name!r} is not one that partmap knows")
+    shape = _SHAPES[name[:3]]
+    if name.startswith("SHE"):
+        shape = m.BY_NODES[2].get(table.shape[1], m.LINE)
+    return m.from_blocks(nowhere, [(shape, table)])
+
+
+def _faces(stored: Any) -> Lists:
+    blocks = []
+    for i in sorted(int(name[6:]) for name in stored if name.startswith("fbconn")):
+        nodes = _from_zero(stored[f"fbconn{i}"])
+        sizes = stored.get(f"fbepecnt{i}")
+        blocks.append(Lists.rows(nodes) if sizes is None else Lists.of(sizes[:], nodes))
+    return Lists.join(blocks)
+
+
+def _from_zero(variable: Any) -> Array:
+    return variable[:].astype(np.int64) - 1

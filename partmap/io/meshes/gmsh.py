@@ -1,0 +1,187 @@
+"""Gmsh's formats 2.2, 4.0 and 4.1, as text or binary.
+
+Gmsh's own wheel needs X11 and OpenGL libraries to load, which compute nodes lack.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.errors import InputError
+from partmap.io.meshes import mesh as m
+from partmap.io.meshes.mesh import Lists, Mesh
+from partmap.io.meshes.streams import Stream, columns, number_rows, whole, within
+from partmap.io.text.source import Source
+from partmap.kernels.graphs.node_sets import first_equal
+
+# Gmsh's number for each type of element, and its count of nodes.
+_TYPES = {
+@@TYPES@@
+}  # fmt: skip
+TYPES = {code: (shape, n) for shape, counts in _TYPES.items() for code, n in counts.items()}
+_HEADER = re.compile(rb"\$MeshFormat\s+(\d)(\.\d)?\s+([01])\s+([48])[ \t\r]*\n")
+_SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n")
+
+
+def read(source: Source) -> Mesh:
+    return _File(source).mesh()
+
+
+class _File:
+    def __init__(self, source: Source) -> None:
+        header = _HEADER.search(source.raw[:100_000])
+        self.binary = bool(header and header[3] == b"1")
+        self.source, self.text = source, source.raw if self.binary else source.text + b"\n"
+        header = _HEADER.search(self.text)
+        if not header or header[1] not in b"24":
+            raise InputError("its $MeshFormat is not one of Gmsh's versions 2 and 4")
+        self.version = 2 if header[1] == b"2" else 4.1 if header[2] == b".1" else 4
+        self.size, self.start = f"i{header[4].decode()}", header.start()
+        self.order = ">" if self.text[header.end() :][:4] == b"\0\0\0\1" else "<"
+
+    def mesh(self) -> Mesh:
+        nodes, parts, maps, doubts = [], [], [], []
+        for name, start, stop in self._sections():
+            if name in ("Nodes", "ParametricNodes"):
+                nodes += list(self._nodes(start, stop))
+            elif name == "Elements":
+                parts.append(self._elements(start, stop))
+            elif name == "Periodic" and self.binary and self.version == 4:
+                doubts.append("periodic faces were not joined; save it in format 4.1")
+            elif name == "Periodic":
+                maps += self._periodic(start, stop)
+        if not nodes or not parts:
+            raise InputError("it has no $Nodes or no $Elements")
+        ids, points = map(np.concatenate, zip(*nodes, strict=True))
+        mesh = m.numbered(m.end_to_end(points, parts), ids)
+        known = [pairs[np.isin(pairs, ids).all(axis=1)] for pairs in maps]
+        mesh.periodic, mesh.doubts = [m.positions(ids, pairs) for pairs in known], doubts
+        return _without_copies(mesh) if self.version == 2 else mesh
+
+    def _sections(self) -> Iterator[tuple[str, int, int]]:
+        at = self.start
+        while found := _SECTION.search(self.text, at):
+            name, stop = found[1].decode(), self.text.find(b"$End" + found[1], found.end())
+            if stop < 0:
+                raise InputError(f"the mesh is cut short: ${name} is not closed")
+            yield name, found.end(), stop
+            at = stop + 1
+
+    def _rows(self, start: int, stop: int) -> Lists:
+        text = self.text[start:stop].replace(b"Affine", b"-16   ")
+        return number_rows(text, within(self.source, self.text, start))
+
+    def _stream(self, start: int, stop: int, what: str) -> Stream:
+        data = self.text[start:stop] if self.binary else self._rows(start, stop).items
+        return Stream(data, what, self.order)
+
+    def _counted(self, start: int, stop: int, what: str) -> Lists:
+        """The lines of a section of format 2, after the one that counts them."""
+        rows = self._rows(start, stop)
+        if not len(rows) or rows.items[0] != len(rows) - 1:
+            raise InputError(f"{what} does not hold as many lines as it declares")
+        return Lists(rows.offsets[1:] - rows.offsets[1], rows.items[rows.offsets[1] :])
+
+    def _counted_bytes(self, start: int, stop: int, what: str) -> tuple[int, Stream]:
+        end = self.text.index(b"\n", start)
+        return int(self.text[start:end]), self._stream(end + 1, stop, what)
+
+    def _nodes(self, start: int, stop: int) -> Iterator[tuple[Array, Array]]:
+        if self.version == 2 and not self.binary:
+            table = columns(self._counted(start, stop, "$Nodes"), 4, "node")
+            yield whole(table[:, 0]), table[:, 1:]
+            return
+        if self.version == 2:
+            count, stream = self._counted_bytes(start, stop, "$Nodes")
+            ids, points = stream.table(count, ("i4", 1), ("f8", 3))
+            yield ids.ravel(), points
+            return
+        stream = self._stream(start, stop, "$Nodes")
+        for dimension, parametric, count in self._blocks(stream):
+            coordinates = "f8", 3 + dimension * bool(parametric)
+            if self.version == 4:
+                ids, points = stream.table(count, ("i4", 1), coordinates)
+            else:
+                ids, (points,) = stream.array(self.size, count), stream.table(count, coordinates)
+            yield ids.ravel(), points[:, :3]
+
+    def _blocks(self, stream: Stream) -> Iterator[tuple[int, int, int]]:
+        """The dimension, type and length of each block of format 4."""
+        for _ in range(stream.integers(self.size, 2 if self.version == 4 else 4)[0]):
+            *entity, kind = stream.integers("i4", 3)
+            yield entity[self.version == 4], kind, stream.integers(self.size, 1)[0]
+        stream.finish()
+
+    def _elements(self, start: int, stop: int) -> Mesh:
+        if self.version == 2 and not self.binary:
+            return _listed_elements(self._counted(start, stop, "$Elements"))
+        if self.version == 2:
+            blocks = list(_packed_elements(*self._counted_bytes(start, stop, "$Elements")))
+        else:
+            stream, blocks = self._stream(start, stop, "$Elements"), []
+            for _, code, count in self._blocks(stream):
+                shape, nodes = _type(code)
+                (table,) = stream.table(count, ("i4" if self.version == 4 else self.size, nodes + 1))
+                blocks.append((shape, table[:, 1:]))
+        return m.from_blocks(np.zeros((0, 3)), blocks)
+
+    def _periodic(self, start: int, stop: int) -> list[Array]:
+        """Pairs of nodes for each transformation: a face's rim may be listed apart from it."""
+        old = self.version < 4.1
+        what, maps = "$Periodic", dict[object, list[Array]]()
+        stream = Stream(self._rows(start, stop).items, what) if old else self._stream(start, stop, what)
+        for link in range(stream.integers(self.size, 1)[0]):
+            stream.integers("i4", 3)
+            (count,), affine = stream.integers(self.size, 1), []
+            if count < 0 or not old:
+                affine = [f"{x + 0:.6g}" for x in stream.array("f8", abs(count)).tolist()]
+                (count,) = stream.integers(self.size, 1)
+            maps.setdefault(tuple(affine) or link, []).extend(stream.table(count, (self.size, 2)))
+        return [np.concatenate(links) for links in maps.values()]
+
+
+def _type(code: int) -> tuple[int, int]:
+    if code not in TYPES:
+        raise InputError(f"Gmsh's element type {code} is not one that partmap knows")
+    return TYPES[code]
+
+
+def _listed_elements(rows: Lists) -> Mesh:
+    rows = rows.holding(whole(rows.items))
+    _, codes, tags = columns(rows, 3, "element").T
+    distinct, which = np.unique(codes, return_inverse=True)
+    shapes, nodes = np.array([_type(c) for c in distinct.tolist()], int).reshape(-1, 2)[which].T
+    if (bad := (tags < 0) | (rows.sizes != 3 + tags + nodes)).any():
+        raise InputError(f"element {bad.argmax() + 1} has the wrong number of nodes for its type")
+    cells = Lists.cut(rows.items, rows.offsets[:-1] + 3 + tags, m.CORNERS[shapes])
+    return Mesh(np.zeros((0, 3)), shapes, cells)
+
+
+def _packed_elements(left: int, stream: Stream) -> Iterator[tuple[int, Array]]:
+    words = stream.array("i4", len(stream.data) // 4)
+    while left > 0:
+        header = Stream(words, "$Elements").array("i4", 3)
+        code, count, tags = header.tolist()
+        shape, nodes = _type(code)
+        width = 1 + tags + nodes
+        step = 3 + count * width
+        if count < 1 or tags < 0 or step > len(words):
+            raise InputError("$Elements is damaged or cut short")
+        # Gmsh gives each element a header of its own, so take a run of equal headers at once.
+        runs = words[: min(len(words) // step, 4096) * step].reshape(-1, step)
+        runs = runs[: np.append((runs[:, :3] == header).all(axis=1), False).argmin()]
+        yield shape, runs[:, 3:].reshape(-1, width)[:, 1 + tags :]
+        words, left = words[runs.size :], left - count * len(runs)
+
+
+def _without_copies(mesh: Mesh) -> Mesh:
+    """Format 2 writes an element once for each physical group that it is in."""
+    first, _ = first_equal(mesh.cells.offsets, mesh.cells.items)
+    keep = (first == np.arange(len(first))) | (mesh.shapes[first] != mesh.shapes)
+    if not keep.all():
+        mesh.notes.append(f"{(~keep).sum()} copies in further groups left out")
+    return mesh.take(keep)

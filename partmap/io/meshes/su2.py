@@ -1,0 +1,55 @@
+"""SU2's own format."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from partmap.errors import InputError
+from partmap.io.meshes import mesh as m
+from partmap.io.meshes.mesh import Lists, Mesh
+from partmap.io.meshes.streams import columns, number_rows, whole, within
+from partmap.io.text.source import Source
+
+_SHAPES = [m.LINE, m.TRIANGLE, m.QUAD, m.TETRA, m.HEXAHEDRON, m.WEDGE, m.PYRAMID]
+
+
+def read(source: Source) -> Mesh:
+    text = re.sub(rb"%.*", b"", source.text) + b"\n"
+    signs = list(re.finditer(rb"=[ \t]*(\d{0,18}).*", text))
+    starts = [text.rfind(b"\n", 0, sign.start()) + 1 for sign in signs] + [len(text)]
+    zones, dimension, counts = list[dict[str, Lists]](), 0, dict[str, int]()
+    for sign, start, stop in zip(signs, starts, starts[1:], strict=False):
+        key, count = text[start : sign.start()].strip().decode().upper(), int(sign[1] or 0)
+        counts[key] = counts.get(key, 0) + count
+        dimension = count if key == "NDIME" else dimension
+        if key in ("NELEM", "NPOIN"):
+            blame = within(source, text, sign.end())
+            rows = number_rows(text[sign.end() : stop], blame)
+            if len(rows) != count:
+                raise blame(f"{key} is {count}, but {len(rows)} lines follow", 0)
+            if not zones or key in zones[-1]:
+                zones.append({})
+            zones[-1][key] = rows
+    if dimension not in (2, 3) or not zones or any(len(zone) < 2 for zone in zones):
+        raise InputError("each zone of an SU2 mesh needs NDIME of 2 or 3, NELEM and NPOIN")
+    if counts.get("NZONE", len(zones)) != len(zones):
+        raise InputError(f"NZONE is {counts['NZONE']}, but the file has {len(zones)}")
+    mesh = m.side_by_side([_zone(zone, dimension) for zone in zones], "zones")
+    if counts.get("MARKER_ELEMS"):
+        mesh.notes.append(f"{counts['MARKER_ELEMS']} marker elements left out")
+    if counts.get("NPERIODIC", 0) > len(zones) or re.search(rb"(?i)MARKER_TAG.*periodic", text):
+        mesh.doubts.append("periodic markers were not joined: only SU2's configuration pairs them")
+    return mesh
+
+
+def _zone(zone: dict[str, Lists], dimension: int) -> Mesh:
+    values, starts = whole(zone["NELEM"].items), zone["NELEM"].offsets[:-1]
+    shapes = values[starts]
+    if (bad := ~np.isin(shapes, _SHAPES)).any():
+        raise InputError(f"element {bad.argmax()} has the unknown type {shapes[bad][0]}")
+    if (bad := zone["NELEM"].sizes <= m.CORNERS[shapes]).any():
+        raise InputError(f"element {bad.argmax()} has too few nodes for its type")
+    points = m.in_space(columns(zone["NPOIN"], dimension, "point"))
+    return Mesh(points, shapes, Lists.cut(values, starts + 1, m.CORNERS[shapes]))
