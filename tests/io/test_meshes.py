@@ -8,6 +8,7 @@ import scipy.io
 from support import edges, needs_tool, run, same_graph, write
 
 import partmap as pm
+from partmap.errors import InputWarning
 
 
 def test_meshes_become_dual_graphs_and_go_back_to_paraview():
@@ -26,13 +27,15 @@ def test_meshes_become_dual_graphs_and_go_back_to_paraview():
 def test_quadratic_cells_that_share_only_an_edge_are_not_joined():
     cells = [list(range(10)), [0, 1, 10, 11, 4, *range(12, 17)]]
     meshio.Mesh(np.random.default_rng(0).random((17, 3)), [("tetra10", cells)]).write("m.vtu")
-    assert pm.read_graph("m.vtu").num_edges == 0
+    with pytest.warns(InputWarning, match="share no faces"):
+        assert pm.read_graph("m.vtu").num_edges == 0
 
 
 @needs_tool("m2gmetis")
 @pytest.mark.parametrize("dimensions", [2, 3])
-def test_metis_meshes_match_m2gmetis(dimensions):
+@pytest.mark.parametrize("ncommon", [None, 1, 5])
+def test_metis_meshes_match_m2gmetis(dimensions, ncommon):
     cells = scipy.spatial.Delaunay(np.random.default_rng(0).random((60, dimensions))).simplices
     np.savetxt("m.mesh", cells + 1, "%d", header=str(len(cells)), comments="")
-    run("m2gmetis", f"-ncommon={dimensions}", "m.mesh", "dual.graph")
-    assert same_graph(pm.read_graph("m.mesh"), pm.read_graph("dual.graph"))
+    run("m2gmetis", f"-ncommon={ncommon or dimensions}", "m.mesh", "dual.graph")
+    assert same_graph(pm.read_graph("m.mesh", ncommon=ncommon), pm.read_graph("dual.graph"))

@@ -1,0 +1,60 @@
+"""Faces between processors on OpenFOAM's tutorials, as decomposePar counts them.
+
+Needs Debian's openfoam and openfoam-examples.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from common import main, show
+
+import partmap as pm
+
+TUTORIALS = Path("/usr/share/doc/openfoam-examples/examples")
+CASES = (
+    "incompressible/simpleFoam/pitzDaily",
+    "DNS/dnsFoam/boxTurb16",
+    "incompressible/pimpleFoam/LES/channel395",
+)
+
+
+def foam(case, *command):
+    settings = {"WM_PROJECT_DIR": "/usr/share/openfoam"} | os.environ | {"PWD": str(case)}
+    done = subprocess.run(command, cwd=case, env=settings, capture_output=True, check=True)
+    return done.stdout.decode()
+
+
+def decomposed(case, k, method):
+    (case / "system/decomposeParDict").write_text(
+        "FoamFile { version 2.0; format ascii; class dictionary; object decomposeParDict; }\n"
+        f'numberOfSubdomains {k}; method {method}; manualCoeffs {{ dataFile "blocks"; }}\n'
+    )
+    log = foam(case, "decomposePar", "-force", "-noZero")
+    faces = int(re.search(r"^Number of processor faces = (\d+)", log, re.M)[1])
+    excess = float(re.search(r"Max number of cells = \d+ \((\S+)%", log)[1])
+    return f"{faces} ({excess:.1f}%)"
+
+
+def faces(_):
+    """Processor faces, and the fullest processor's cells above the mean. partmap is allowed 1%."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for tutorial in CASES:
+            case = shutil.copytree(TUTORIALS / tutorial, Path(folder, Path(tutorial).name))
+            foam(case, "blockMesh")
+            graph = pm.read_graph(case)
+            for k in 8, 24:
+                row = {"case": case.name, "cells": graph.num_vertices, "processors": k}
+                row["scotch"] = decomposed(case, k, "scotch")
+                blocks = pm.partition(graph, k, imbalance=0.01).assignment
+                pm.write_assignment(case / "constant/blocks", blocks, format="openfoam")
+                rows.append(row | {"partmap": decomposed(case, k, "manual")})
+    show(rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, faces, needs_graphs=False)
