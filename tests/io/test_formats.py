@@ -116,7 +116,7 @@ def test_an_empty_metis_line_is_an_isolated_vertex():
         ("g.csv", 'a,b,w\n1,2,"1,234"\n', "line 2: the weight 1,234 is ambiguous"),
         ("g.txt", "0 1 2\n1 0 3\n2 3 0\n", "edge list or a traffic matrix"),
         ("g.gz", gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "damaged or cut short"),
-        ("g.msh", "$MeshFormat\n9 9 9\n", "meshio cannot read it"),
+        ("g.msh", "$MeshFormat\n9 9 9\n", "Gmsh"),
     ],
 )
 def test_damaged_files_get_file_line_and_cause(name, text, message):

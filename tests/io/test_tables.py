@@ -298,13 +298,15 @@ def test_expansion_has_a_limit_and_zeros_still_open(module, monkeypatch):
         pm.read_graph("m")
 
 
-def test_a_bomb_is_refused_in_little_memory():
-    write("g.gz", gzip.compress(b" " * 2**24) * 200)
+def test_a_bomb_is_refused_in_little_memory(monkeypatch):
+    monkeypatch.setattr(compression, "ALWAYS_ALLOWED", 2**27)
+    monkeypatch.setattr(compression, "_KEPT", 2**22)
+    write("g.gz", gzip.compress(b" " * 2**22) * 400)
     tracemalloc.start()
     try:
-        with pytest.raises(pm.InputError, match=r"expands past the limit .*1 GiB"):
+        with pytest.raises(pm.InputError, match=r"expands past the limit"):
             pm.read_graph("g.gz")
-        assert tracemalloc.get_traced_memory()[1] < 2**27
+        assert tracemalloc.get_traced_memory()[1] < 2**26
     finally:
         tracemalloc.stop()
 

@@ -5,6 +5,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import mesh_seeds
 import numpy as np
 
 import partmap as pm
@@ -112,6 +113,15 @@ STORED = {
 }
 
 
+def read_case(path, name):
+    """An OpenFOAM case in which this file stands for one of the mesh's."""
+    folder = Path("case", "constant", "polyMesh")
+    folder.mkdir(parents=True)
+    for part, content in (mesh_seeds.case() | {name: Path(path).read_bytes()}).items():
+        (folder / part).write_bytes(content)
+    return pm.read_graph("case")
+
+
 def written():
     """What our own writers give."""
     graph = pm.Graph.from_edges([row[:2] for row in ROWS], edge_weights=[row[2] for row in ROWS])
@@ -132,4 +142,6 @@ def samples():
         *((name, text.encode(), read) for name, text, read in OTHERS),
         *((name, (DATA / name).read_bytes(), read) for name, read in STORED.items()),
         *written(),
+        *((name, data, pm.read_graph) for name, data in mesh_seeds.seeds().items()),
+        *((name, data, partial(read_case, name=name)) for name, data in mesh_seeds.case().items()),
     ]
