@@ -42,7 +42,9 @@ def tetrahedra(gmsh):
     """Their centres, and the pairs with three corners in common."""
     (kind,), (tags,), (nodes,) = gmsh.model.mesh.getElements(3)
     cells = [set(row[:4]) for row in nodes.reshape(len(tags), -1).tolist()]
-    pairs = {(a, b): 1 for a, b in combinations(range(len(tags)), 2) if len(cells[a] & cells[b]) > 2}
+    pairs = {
+        (a, b): 1 for a, b in combinations(range(len(tags)), 2) if len(cells[a] & cells[b]) > 2
+    }
     return gmsh.model.mesh.getBarycenters(kind, -1, False, True).reshape(-1, 3) / 4, pairs
 
 
@@ -73,6 +75,7 @@ def test_a_box_that_is_periodic_three_ways_has_no_boundary(gmsh, version, binary
         shift = np.eye(4)
         shift[axis, 3] = 1
         gmsh.model.mesh.setPeriodic(2, [2 * axis + 2], [2 * axis + 1], shift.ravel())
+    gmsh.model.addPhysicalGroup(2, range(1, 7))  # or format 2.2 leaves the periodicity out
     for _ in range(2):
         gmsh.model.addPhysicalGroup(3, [1])
     gmsh.model.mesh.generate(3)
@@ -118,7 +121,11 @@ def test_every_solid_of_vtk_is_read_and_written_back_in_order():
     kinds = "VOXEL QUADRATIC_WEDGE PYRAMID HEXAGONAL_PRISM LAGRANGE_HEXAHEDRON BEZIER_TETRAHEDRON"
     append = vtkFiltersCore.vtkAppendFilter()
     for i, kind in enumerate([*kinds.split(), "POLYHEDRON", "PENTAGONAL_PRISM"]):
-        block = vtk_block(kind)
+        merge = vtkFiltersCore.vtkAppendFilter()  # some come with duplicate points
+        merge.MergePointsOn()
+        merge.AddInputData(vtk_block(kind))
+        merge.Update()
+        block = merge.GetOutput()
         vtk_to_numpy(block.GetPoints().GetData())[:] += 10 * i
         append.AddInputData(block)
     append.Update()
@@ -133,6 +140,25 @@ def test_every_solid_of_vtk_is_read_and_written_back_in_order():
         assert vtk_to_numpy(written.GetCellData().GetArray("block")).tolist() == blocks.tolist()
 
 
+def test_the_pieces_of_a_parallel_file_are_joined_without_their_ghosts():
+    points = np.array([[x, y, 0] for x in range(5) for y in (0, 1)], float)
+    quads = np.add([0, 2, 3, 1], 2 * np.arange(4)[:, None])
+    for i, ghosts in enumerate(np.array([[0, 0, 1], [1, 0, 0]], np.uint8)):
+        data = {"vtkGhostType": [ghosts]}
+        meshio.Mesh(points, [("quad", quads[i : i + 3])], cell_data=data).write(f"{i}.vtu")
+    write(
+        "m.pvtu",
+        '<VTKFile type="PUnstructuredGrid"><PUnstructuredGrid GhostLevel="1"><PCellData>'
+        '<PDataArray type="UInt8" Name="vtkGhostType"/></PCellData><PPoints>'
+        '<PDataArray type="Float64" NumberOfComponents="3"/></PPoints>'
+        '<Piece Source="0.vtu"/><Piece Source="1.vtu"/></PUnstructuredGrid></VTKFile>',
+    )
+    assert list(edges(pm.read_graph("m.pvtu"))) == [(0, 1), (1, 2), (2, 3)]
+    Path("1.vtu").unlink()
+    with pytest.raises(InputError, match="VTK cannot read it"):
+        pm.read_graph("m.pvtu")
+
+
 def test_structured_blocks_that_touch_are_joined():
     blocks = model.vtkMultiBlockDataSet()
     for i in range(2):
@@ -143,7 +169,9 @@ def test_structured_blocks_that_touch_are_joined():
     assert list(edges(pm.read_graph("m.vtm"))) == [(0, 1), (1, 2), (2, 3)]
 
 
-@pytest.mark.parametrize("suffix", ["xdmf", "meshb", "ugrid", "vol", "ele", "avs", "f3grid", "mdpa", "h5m"])
+@pytest.mark.parametrize(
+    "suffix", ["xdmf", "meshb", "ugrid", "vol", "ele", "avs", "f3grid", "mdpa", "h5m"]
+)
 def test_the_formats_of_meshio(suffix):
     points = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1], [0, 0, -1]], float)
     cells = np.array([[1, 2, 3, 4], [0, 2, 1, 5], [0, 1, 2, 3]], np.int32)

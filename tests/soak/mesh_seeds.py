@@ -25,7 +25,9 @@ def gmsh(version, nodes, elements, more=b""):
     is_binary = isinstance(nodes, bytes)
     start = f"$MeshFormat\n{version} {is_binary:d} 8\n".encode() + b"\1\0\0\0\n" * is_binary
     parts = (nodes + b"\n", elements + b"\n") if is_binary else (nodes.encode(), elements.encode())
-    return start + b"$EndMeshFormat\n$Nodes\n%b$EndNodes\n$Elements\n%b$EndElements\n" % parts + more
+    return (
+        start + b"$EndMeshFormat\n$Nodes\n%b$EndNodes\n$Elements\n%b$EndElements\n" % parts + more
+    )
 
 
 def seeds() -> dict[str, bytes]:

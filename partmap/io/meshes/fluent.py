@@ -28,7 +28,8 @@ def read(source: Source) -> Mesh:
     text = source.raw if _BINARY in source.raw else source.text
     declared = re.search(rb"\(2\s+([23])\s*\)", text)
     dimension, at, doubts = int(declared[1]) if declared else 3, 0, []
-    nodes, faces, shadows, totals = dict[int, Array](), dict[int, Lists](), [m.NO_PAIRS], {}
+    totals: dict[int, int] = {}
+    nodes, faces, shadows = dict[int, Array](), dict[int, Lists](), [m.NO_PAIRS]
     while found := _SECTION.search(text, at):
         at, kind = found.end(), int(found[2] or 0)
         header = [int(word, 16) for word in (found[3] or b"").split()]

@@ -138,7 +138,9 @@ class _File:
             stream, blocks = self._stream(start, stop, "$Elements"), []
             for _, code, count in self._blocks(stream):
                 shape, nodes = _type(code)
-                (table,) = stream.table(count, ("i4" if self.version == 4 else self.size, nodes + 1))
+                (table,) = stream.table(
+                    count, ("i4" if self.version == 4 else self.size, nodes + 1)
+                )
                 blocks.append((shape, table[:, 1:]))
         return m.from_blocks(np.zeros((0, 3)), blocks)
 
@@ -146,7 +148,9 @@ class _File:
         """Pairs of nodes for each transformation: a face's rim may be listed apart from it."""
         old = self.version < 4.1
         what, maps = "$Periodic", dict[object, list[Array]]()
-        stream = Stream(self._rows(start, stop).items, what) if old else self._stream(start, stop, what)
+        stream = (
+            Stream(self._rows(start, stop).items, what) if old else self._stream(start, stop, what)
+        )
         for link in range(stream.integers(self.size, 1)[0]):
             stream.integers("i4", 3)
             (count,), affine = stream.integers(self.size, 1), []

@@ -74,9 +74,8 @@ def _plain_path(source: Source, kind: str, folder: str) -> str:
     """A file that libraries can open. One that refers to files beside it must stay in place."""
     content = source.raw
     is_text = kind in (".vtk", ".vtu", ".obj", ".off", ".avs", ".vol", ".mdpa", ".f3grid")
-    if source.marked_encoding and (is_text or b"\0" not in content):
-        content = source.text
-    elif is_text and b"\r" in content[:4000] and b"\n" not in content[:4000]:
+    is_old_mac = b"\r" in content[:4000] and b"\n" not in content[:4000]
+    if (is_text and is_old_mac) or (source.marked_encoding and (is_text or b"\0" not in content)):
         content = source.text
     if kind in (".vtk", ".vtu") and content[:1].isspace():
         content = content.lstrip()

@@ -70,6 +70,8 @@ def read(source: Source) -> Mesh:
     others = [
         f"{n} {name}" for name, n in names.items() if _OTHERS.match(name) and name not in _SHAPES
     ]
+    if not names["ENDDATA"] and any(name.startswith("BEGIN") for name in names):
+        mesh.doubts.append("its bulk data has no ENDDATA, so it may be cut short")
     if others:
         mesh.doubts.append(f"elements that are no cells were left out: {', '.join(others)}")
     return mesh
@@ -85,6 +87,7 @@ def _lines(source: Source) -> Iterator[tuple[str, Stretch, int]]:
         at = 0
         for line in stretch.text.decode("latin-1").upper().split("\n"):
             if (content := line.partition("$")[0].rstrip()).lstrip().startswith("ENDDATA"):
+                yield "ENDDATA", stretch, at
                 return
             if content:
                 yield content.expandtabs(8), stretch, at

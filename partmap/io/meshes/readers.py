@@ -34,7 +34,8 @@ _SIGNS = {
     rb"^\s*NDIME\s*=": ".su2",
     rb"^\s*\(2 +[23] *\)|^\s*\([23]?0?10 *\(0 ": ".cas",
     rb"(?i)^\*(heading|node|part)\s*(,|$)": ".inp",
-    rb"(?i)^begin bulk\s*$|^SOL +\w+\s*$(?s:.*)^CEND|^GRID\*?( {3,}|, *)\d+[ ,]+[\d ,]*-?\d*\.": ".bdf",
+    rb"(?i)^begin bulk\s*$|^SOL +\w+\s*$(?s:.*)^CEND": ".bdf",
+    rb"(?i)^GRID\*?( {3,}|, *)\d+[ ,]+[\d ,]*-?\d*\.": ".bdf",
     rb"\ACDF[\x01\x02\x05]": ".exo",
 }
 _HDF = b"\x89HDF"
