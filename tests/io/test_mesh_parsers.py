@@ -63,7 +63,7 @@ def test_a_seed_opens_however_it_is_saved_and_damage_is_an_input_error(name):
             assert read(name, content).num_vertices > 0
 
 
-@given(st.lists(st.lists(st.integers(0, 4), min_size=1, max_size=5), min_size=1))
+@given(st.lists(st.lists(st.sampled_from([0, 1, 2, 2**20]), min_size=1, max_size=5), min_size=1))
 def test_lists_match_when_their_sets_do(lists):
     first, sizes = first_equal(np.cumsum([0, *map(len, lists)]), np.concatenate(lists))
     sets = list(map(set, lists))

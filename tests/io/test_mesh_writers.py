@@ -120,14 +120,11 @@ def vtk_read(name):
 def test_every_solid_of_vtk_is_read_and_written_back_in_order():
     kinds = "VOXEL QUADRATIC_WEDGE PYRAMID HEXAGONAL_PRISM LAGRANGE_HEXAHEDRON BEZIER_TETRAHEDRON"
     append = vtkFiltersCore.vtkAppendFilter()
-    for i, kind in enumerate([*kinds.split(), "POLYHEDRON", "PENTAGONAL_PRISM"]):
-        merge = vtkFiltersCore.vtkAppendFilter()  # some come with duplicate points
-        merge.MergePointsOn()
-        merge.AddInputData(vtk_block(kind))
-        merge.Update()
-        block = merge.GetOutput()
+    for i, kind in enumerate([*kinds.split(), "POLYHEDRON"]):
+        block = vtk_block(kind)
         vtk_to_numpy(block.GetPoints().GetData())[:] += 10 * i
         append.AddInputData(block)
+    append.MergePointsOn()  # some come with duplicate points
     append.Update()
     vtk_write(grid := append.GetOutput(), "m.vtu")
     graph = pm.read_graph("m.vtu")

@@ -62,6 +62,8 @@ def kind_of(source: Source) -> str | None:
 
 def load(source: Source) -> Mesh:
     kind = kind_of(source) or source.suffix
+    if not source.raw:
+        raise source.error("the file is empty")
     with blamed(source.name):
         if kind in OWN:
             return importlib.import_module(f"{__package__}.{OWN[kind]}").read(source).checked()

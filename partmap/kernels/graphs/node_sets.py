@@ -17,15 +17,18 @@ def first_equal(offsets: Array, nodes: Array) -> tuple[Array, Array]:
     for i in np.flatnonzero(np.diff(offsets) > _SHORT):  # too long to sort by insertion
         nodes[offsets[i] : offsets[i + 1]].sort()
     first, sizes = np.empty(count, np.int64), np.empty(count, np.int32)
-    hashes = np.empty(count, np.int64)
-    _normalize(offsets, nodes, sizes, hashes)
-    _match(offsets, nodes, sizes, hashes, np.full(2 << count.bit_length(), -1, np.int64), first)
+    bits = (int(nodes.max(initial=0)) + 1).bit_length()
+    _normalize(offsets, nodes, bits, sizes, first)
+    _match(offsets, nodes, sizes, np.zeros((count + count // 4 + 1, 2), np.int64), first)
     return first, sizes
 
 
 @kernel
-def _normalize(offsets: Array, nodes: Array, sizes: Array, hashes: Array) -> None:
-    """Move each list's distinct nodes to its front, in rising order, and hash them."""
+def _normalize(offsets: Array, nodes: Array, bits: int, sizes: Array, keys: Array) -> None:
+    """Move each list's distinct nodes to its front, in rising order, and give it a key.
+
+    The key is the nodes themselves where they fit, and otherwise a negative hash of them.
+    """
     for i in range(len(sizes)):
         start, stop = offsets[i], offsets[i + 1]
         for j in range(start + 1, stop):
@@ -34,39 +37,42 @@ def _normalize(offsets: Array, nodes: Array, sizes: Array, hashes: Array) -> Non
                 nodes[at] = nodes[at - 1]
                 at -= 1
             nodes[at] = node
-        end, mixed = start, 0
+        end, packed, mixed = start, 0, 0
         for j in range(start, stop):
             if j == start or nodes[j] != nodes[end - 1]:
                 nodes[end] = nodes[j]
                 end += 1
-                mixed = (mixed + nodes[j] + 1) * 0x2545F4914F6CDD1D
-                mixed ^= mixed >> 32
-        sizes[i], hashes[i] = end - start, mixed
+                packed, mixed = packed << bits | nodes[j] + 1, _mix(mixed + nodes[j] + 1)
+        sizes[i], keys[i] = end - start, packed if (end - start) * bits < 64 else ~mixed
 
 
 @helper
-def _same(nodes: Array, a: int, b: int, size: int) -> bool:
+def _mix(value: int) -> int:
+    value *= 0x2545F4914F6CDD1D
+    return (value ^ value >> 32) & 0x7FFFFFFFFFFFFFFF
+
+
+@helper
+def _same(offsets: Array, nodes: Array, sizes: Array, a: int, b: int) -> bool:
+    if sizes[a] != sizes[b]:
+        return False
     j = 0
-    while j < size and nodes[a + j] == nodes[b + j]:
+    while j < sizes[a] and nodes[offsets[a] + j] == nodes[offsets[b] + j]:
         j += 1
-    return j == size
+    return j == sizes[a]
 
 
 @kernel
-def _match(
-    offsets: Array, nodes: Array, sizes: Array, hashes: Array, table: Array, first: Array
-) -> None:
-    # A slot holds a list in its low 40 bits, under some bits of its hash.
-    mask, low = len(table) - 1, (1 << 40) - 1
-    for i in range(len(first)):
-        slot, tag = hashes[i] & mask, hashes[i] >> 40 & 0x3FFFFF
-        first[i] = i
-        while table[slot] >= 0:
-            if table[slot] >> 40 == tag:
-                j = table[slot] & low
-                if sizes[j] == sizes[i] and _same(nodes, offsets[i], offsets[j], sizes[i]):
-                    first[i] = j
-                    break
-            slot = slot + 1 & mask
-        if first[i] == i:
-            table[slot] = tag << 40 | i
+def _match(offsets: Array, nodes: Array, sizes: Array, table: Array, keys: Array) -> None:
+    """Replace each key by the first list that has it. A slot holds a key, and its list plus one."""
+    for i in range(len(keys)):
+        key = keys[i]
+        slot = _mix(key) % len(table)
+        while table[slot, 1] and not (
+            table[slot, 0] == key
+            and (key >= 0 or _same(offsets, nodes, sizes, i, table[slot, 1] - 1))
+        ):
+            slot = slot + 1 if slot + 1 < len(table) else 0
+        if not table[slot, 1]:
+            table[slot, 0], table[slot, 1] = key, i + 1
+        keys[i] = table[slot, 1] - 1
