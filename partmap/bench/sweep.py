@@ -87,7 +87,8 @@ class Sweep:
                 for match in sorted(glob(pattern, root_dir=folder)) or [pattern]
             ]
             content["machines"] = [
-                str(folder / str(m)) if os.path.isfile(folder / str(m)) else m for m in content["machines"]
+                str(folder / str(m)) if os.path.isfile(folder / str(m)) else m
+                for m in content["machines"]
             ]
             content["entrants"] = list(map(_from_table, content["entrants"]))
             return cls(**content)

@@ -82,7 +82,7 @@ def command(
         )
     for path, graph, blocks in zip(outputs, graphs, result.assignments, strict=False):
         pm.write_assignment(path, blocks, graph)
-    rows = {}
+    rows: dict[str, str] = {}
     for name, graph in zip(names, graphs, strict=True):
         rows |= understood(graph, f"{name}: ")
     report(result, rows | _summary(result, names), as_json, readings=[g.reading for g in graphs])

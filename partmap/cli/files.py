@@ -35,7 +35,8 @@ class Reading:
 
     def read(self, path: str) -> "pm.Graph":
         columns = None if self.columns is None else [s.strip() for s in self.columns.split(",")]
-        return pm.read_graph(path, **vars(self) | {"columns": columns})
+        options: dict[str, Any] = vars(self) | {"columns": columns}
+        return pm.read_graph(path, **options)
 
 
 @dataclass
