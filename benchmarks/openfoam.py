@@ -1,6 +1,8 @@
 """Faces between processors on OpenFOAM's tutorials, as decomposePar counts them.
 
-Needs Debian's openfoam and openfoam-examples.
+Needs Debian's openfoam, openfoam-examples and scotch. That OpenFOAM has only a stub of the scotch
+method, so Scotch's own program does what the method does: map with the default strategy onto a
+complete graph.
 """
 
 import os
@@ -28,10 +30,18 @@ def foam(case, *command):
     return done.stdout.decode()
 
 
-def decomposed(case, k, method):
+def with_scotch(case, graph, k):
+    pm.write_graph(case / "cells.grf", graph)
+    (case / "all.tgt").write_text(f"cmplt {k}\n")
+    foam(case, "scotch_gmap", "-Cd", "cells.grf", "all.tgt", "cells.map")
+    return pm.read_assignment(case / "cells.map", graph)
+
+
+def decomposed(case, k, blocks):
+    pm.write_assignment(case / "constant/blocks", blocks, format="openfoam")
     (case / "system/decomposeParDict").write_text(
         "FoamFile { version 2.0; format ascii; class dictionary; object decomposeParDict; }\n"
-        f'numberOfSubdomains {k}; method {method}; manualCoeffs {{ dataFile "blocks"; }}\n'
+        f'numberOfSubdomains {k}; method manual; manualCoeffs {{ dataFile "blocks"; }}\n'
     )
     log = foam(case, "decomposePar", "-force", "-noZero")
     faces = int(re.search(r"^Number of processor faces = (\d+)", log, re.M)[1])
@@ -49,10 +59,9 @@ def faces(_):
             graph = pm.read_graph(case)
             for k in 8, 24:
                 row = {"case": case.name, "cells": graph.num_vertices, "processors": k}
-                row["scotch"] = decomposed(case, k, "scotch")
+                row["Scotch"] = decomposed(case, k, with_scotch(case, graph, k))
                 blocks = pm.partition(graph, k, imbalance=0.01).assignment
-                pm.write_assignment(case / "constant/blocks", blocks, format="openfoam")
-                rows.append(row | {"partmap": decomposed(case, k, "manual")})
+                rows.append(row | {"partmap": decomposed(case, k, blocks)})
     show(rows)
 
 
