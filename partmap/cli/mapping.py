@@ -95,7 +95,7 @@ def command(
     if rankfile or hostfile:
         more["launch"] = launch_lines(machine, loaded.num_vertices, rankfile, hostfile)
         rows |= _launch_rows(more["launch"])
-    report(result, rows, writing.as_json, output, **more)
+    report(result, rows, writing.as_json, output, loaded, **more)
 
 
 def _launch_rows(lines: dict[str, str]) -> dict[str, str]:

@@ -71,7 +71,7 @@ def read_machine(path: PathLike) -> Machine:
     if first == b"{" or source.suffix == ".json":
         with source.reading(_KIND, _VERSION) as content:
             return _from_document(content)
-    from partmap.io.graphs.traffic import read_square  # only now, because it loads Numba
+    from partmap.io.text.squares import read_square  # only now, because it loads Numba
 
     with source.blamed():
         return Machine.from_distances(read_square(source))

@@ -99,6 +99,12 @@ OTHERS = [
         read_topology,
     ),
     (
+        "topology.yaml",
+        "- topology: t\n  tree:\n    switches:\n      - {switch: top, children: 'a,b'}\n"
+        "      - {switch: a, nodes: 'n[1-2]'}\n      - {switch: b, nodes: 'n[3-4]'}\n",
+        read_topology,
+    ),
+    (
         "blocks.conf",
         "BlockName=a Nodes=n[1-2]\nBlockName=b Nodes=n[3-4]\nBlockSizes=2,4\n",
         read_topology,

@@ -13,9 +13,7 @@ from partmap.checks import Array
 from partmap.errors import InputError, InputWarning
 from partmap.graph import Graph
 from partmap.graph.derived import from_messages
-from partmap.io.text.rows import NUMBER
 from partmap.io.text.source import COMPRESSIONS, Source
-from partmap.io.text.table import Table
 
 _NAME = re.compile(rf"(.*)\.(\d+)\.prof({'|'.join(map(re.escape, COMPRESSIONS))})?", re.S)
 # E is the program's own messages, I the library's (those of collectives), S and R one-sided ones.
@@ -28,29 +26,6 @@ _MISSED = (
     "Open MPI's monitoring misses persistent sends (MPI_Send_init, MPI_Start); if the program "
     f"uses them, {_WAY_ROUND}"
 )
-
-
-def read_square(source: Source) -> Array:
-    """A square table of numbers. Its rows and columns may have titles."""
-    table = Table(source)
-    if not len(table):
-        raise source.error("the file is empty")
-    titled = table.width == len(table) + 1 and table.header is not None
-    if table.width != len(table) + titled:
-        cause = f"the matrix must be square, not {len(table)} by {table.width}"
-        raise table.error(len(table) - 1, cause)
-    titles = (table.header or [])[1:]
-    if titled and all(map(NUMBER.fullmatch, titles)):
-        ranks = [int(title) for title in titles if title.isdecimal()]
-        if len(ranks) < len(titles) or ranks != sorted(set(ranks)):
-            raise table.error(0, "the row above lacks its first number, or its titles do not rise")
-    return table.matrix(list(range(titled, table.width)))
-
-
-def read_matrix(source: Source) -> Graph:
-    matrix = read_square(source)
-    senders, receivers = np.nonzero(matrix)
-    return from_messages(len(matrix), senders, receivers, matrix[senders, receivers])
 
 
 def profile_files(path: str) -> dict[int, str]:
