@@ -16,7 +16,9 @@ def open_executor(where: str | None) -> Iterator[Any]:
         yield None
     elif where == "mpi":
         import_extra("mpi4py.MPI", "mpi")
-        with import_extra("mpi4py.futures", "mpi").MPICommExecutor() as executor:
+        futures = import_extra("mpi4py.futures", "mpi")
+        # Without pkl5, no message may be larger than 2 GiB.
+        with futures.MPICommExecutor(use_pkl5=True) as executor:
             if executor is not None:
                 yield executor
         if executor is None:

@@ -1,0 +1,1 @@
+"""Loops for a graph whose rows are spread over ranks."""

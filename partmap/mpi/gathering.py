@@ -1,0 +1,90 @@
+"""Bring a whole graph to a few ranks, and map it there."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from partmap.api.mapping import map_graph
+from partmap.checks import MAX_VERTICES, Array
+from partmap.errors import BalanceWarning, CapabilityError
+from partmap.graph import Graph
+from partmap.machine import Machine
+from partmap.mpi.rows import Rows
+from partmap.mpi.team import Team
+from partmap.result import Result
+
+_BYTES = 200  # that mapping takes at its peak, for each vertex and edge
+
+
+@dataclass(frozen=True)
+class Wish:
+    """The options that all ranks agree on."""
+
+    machine: Machine
+    preset: str
+    imbalance: float
+    seed: int
+
+    def map(self, graph: Graph) -> Result:
+        """Map on this rank alone."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BalanceWarning)  # all ranks warn, in the end
+            settings = self.preset, self.imbalance, 1, self.seed
+            return map_graph(graph, self.machine, *settings, reproducible=True)
+
+
+def gather(team: Team, rows: Rows, root: int = 0, advice: str = "") -> Graph | None:
+    """The whole graph on `root`, if it fits there."""
+    n = int(rows.starts[-1])
+    needed = _BYTES * (n + rows.num_edges)
+    if team.rank == root and (n > MAX_VERTICES or needed > available_memory()):
+        raise CapabilityError(
+            f"{n:,} vertices and {rows.num_edges:,} edges take about {needed / 2**30:.1f} GiB, "
+            f"which is more than one rank has{advice}"
+        )
+    degrees, adjncy, loads, weights = (
+        None if column is None else team.gather(column, root)
+        for column in (
+            np.diff(rows.xadj),
+            rows.adjncy.astype(np.int32),
+            rows.vertex_weights,
+            rows.edge_weights,
+        )
+    )
+    if team.rank != root or degrees is None or adjncy is None:
+        return None
+    return Graph.from_csr(np.append(0, np.cumsum(degrees)), adjncy, loads, weights)
+
+
+def map_gathered(team: Team, rows: Rows, wish: Wish, advice: str = "") -> Result:
+    graph, summary = gather(team, rows, advice=advice), None
+    pes: Array = np.zeros(0, np.int32)
+    if graph is not None:
+        result = wish.map(graph)
+        summary, pes = replace(result, assignment=pes, raw_assignment=None), result.assignment
+    own = team.exchange(pes.astype(np.int32), np.diff(rows.starts) * (team.rank == 0))[0]
+    return replace(team.of(0, summary), assignment=own)
+
+
+def available_memory() -> int:
+    """The bytes that the node has free, within any limit on this process's control groups."""
+    if not (found := re.search(r"MemAvailable:\s*(\d+)", _text(Path("/proc/meminfo")))):
+        is_known = hasattr(os, "sysconf")
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if is_known else 2**63
+    groups = re.findall(r"^0::/(.*)", _text(Path("/proc/self/cgroup")), re.M)
+    folders = [folder for group in map(Path, groups) for folder in (group, *group.parents)]
+    limits = [_text("/sys/fs/cgroup" / folder / "memory.max").strip() for folder in folders]
+    return min([1024 * int(found[1]), *(int(limit) for limit in limits if limit.isdigit())])
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

@@ -1,0 +1,143 @@
+"""Map a graph whose rows are spread over the ranks of a running program."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partmap.balance import TOO_UNEVEN
+from partmap.checks import Array, one_of, real_number, whole_number
+from partmap.errors import BalanceWarning, InputError
+from partmap.machine import Machine, as_machine
+from partmap.mpi import ptscotch
+from partmap.mpi.team import Team, together
+from partmap.result import Result
+from partmap.search.presets import PRESETS
+
+if TYPE_CHECKING:
+    from partmap.mpi.gathering import Wish
+    from partmap.mpi.rows import Rows
+
+GATHERED = 2**20  # the most edges, and vertices, of a graph that is simply gathered
+
+
+def map_graph(
+    comm: Any,
+    xadj: ArrayLike,
+    adjncy: ArrayLike,
+    machine: Machine | str | None = None,
+    vertex_weights: ArrayLike | None = None,
+    edge_weights: ArrayLike | None = None,
+    preset: str = "fast",
+    imbalance: float = 0.03,
+    seed: int = 0,
+) -> Result:
+    """Give each vertex of a graph that is spread over ranks a PE. It is collective.
+
+    A graph of up to about a million edges is gathered on rank 0. With PT-Scotch, no rank holds the
+    whole of a larger one. An error on any rank is raised on all.
+
+    Parameters
+    ----------
+    comm : mpi4py.MPI.Intracomm
+    xadj, adjncy : array_like
+        This rank's rows, as in ParMETIS: offsets from 0, and the neighbours' global ids. The
+        vertices of rank r follow those of rank r - 1. Each edge is listed at both of its ends.
+    machine : Machine, optional
+        By default PE r is rank r, at distance 1 within a node and 10 between nodes.
+    vertex_weights, edge_weights : array_like, optional
+        One for each row, and one for each entry of `adjncy`.
+    preset, imbalance, seed
+        As for `partmap.map_graph`. They and the machine must be the same on all ranks.
+
+    Returns
+    -------
+    Result
+        Its `assignment` covers this rank's rows, and its metrics the whole graph.
+    """
+    started = time.perf_counter()
+    with together(comm) as team:
+        # These load Numba, which a program that only reorders its ranks need not wait for.
+        from partmap.mpi.rows import checked_rows
+
+        wish, ranks = _agreed(team, machine, preset, imbalance, seed)
+        rows = checked_rows(team, xadj, adjncy, vertex_weights, edge_weights)
+        result, method, remark = _solve(team, rows, wish)
+    if ranks is not None:
+        loads = result.loads[np.argsort(ranks)]
+        result = replace(result, assignment=ranks[result.assignment], loads=loads)
+    if remark:
+        warnings.warn(remark, RuntimeWarning, stacklevel=2)
+    if not result.balanced:
+        warnings.warn(
+            f"the result is not balanced: its imbalance is {result.imbalance:.2%} and the bound "
+            f"{wish.imbalance:.2%}, because {TOO_UNEVEN}",
+            BalanceWarning,
+            stacklevel=2,
+        )
+    settings = {**result.settings, **vars(wish), "machine": str(wish.machine)}
+    settings |= {"ranks": team.size, "distribution": method}
+    return replace(result, seconds=time.perf_counter() - started, settings=settings)
+
+
+def _solve(team: Team, rows: Rows, wish: Wish) -> tuple[Result, str, str | None]:
+    """The result, how it was made, and a warning."""
+    from partmap.mpi.coarsening import NARROW_EDGES
+    from partmap.mpi.gathering import map_gathered
+    from partmap.mpi.multilevel import map_spread
+    from partmap.scheduler import workers
+
+    size = max(rows.num_edges, int(rows.starts[-1]))
+    try:
+        if size <= GATHERED or team.size == 1:
+            return map_gathered(team, rows, wish), "gathered", None
+        library = ptscotch.locate(wide=size > NARROW_EDGES)
+        if all(team.each(library is not None)) and library:
+            return map_spread(team, rows, wish, library), "spread", None
+        remark = (
+            f"a graph of {rows.num_edges:,} edges was gathered on rank 0; "
+            f"to keep it spread, {ptscotch.ADVICE}"
+        )
+        return map_gathered(team, rows, wish, f"; {ptscotch.ADVICE}"), "gathered", remark
+    finally:
+        workers.shutdown()  # the solver needs the memory
+
+
+def _agreed(
+    team: Team, machine: Machine | str | None, preset: str, imbalance: float, seed: int
+) -> tuple[Wish, Array | None]:
+    """The options, and the rank of each PE if the machine is the communicator."""
+    from partmap.mpi.gathering import Wish
+
+    machine = None if machine is None else as_machine(machine)
+    own: dict[str, Any] = {
+        "preset": one_of(preset, "preset", PRESETS),
+        "imbalance": real_number(imbalance, "imbalance"),
+        "seed": whole_number(seed, "seed"),
+    }
+    shown = own | {"machine": machine and f"{machine} (checksum {_checksum(machine)})"}
+    first = team.of(0, shown)
+    for name in (name for name in shown if shown[name] != first[name]):
+        raise InputError(f"{name} is {shown[name]}, but {first[name]} on rank 0")
+    if machine is not None:
+        return Wish(machine, **own), None
+    nodes = team.nodes()
+    sizes = np.unique(nodes, return_counts=True)[1].tolist()
+    machine = Machine.tree(sizes, [1, 10]) if len(sizes) > 1 else Machine.hierarchy(sizes)
+    return Wish(machine, **own), np.argsort(nodes, kind="stable").astype(np.int32)
+
+
+def _checksum(machine: Machine) -> str:
+    """Of the numbers that describe a machine. Its name leaves out speeds and uneven shapes."""
+    digest = hashlib.blake2s(digest_size=4)
+    for value in vars(machine).values():
+        for part in value if isinstance(value, list) else [value]:
+            if isinstance(part, np.ndarray):
+                digest.update(part.astype(np.float64).tobytes())
+    return digest.hexdigest()

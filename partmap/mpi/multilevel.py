@@ -1,0 +1,120 @@
+"""Map a graph that no rank holds: coarsen it, map the coarse one, and refine share by share."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap import exact
+from partmap.balance import Balance
+from partmap.checks import Array
+from partmap.graph import Graph
+from partmap.graph.arcs import tails_of
+from partmap.graph.csr import to_csr
+from partmap.kernels.graphs.walks import breadth_first
+from partmap.kernels.topology import topology_of
+from partmap.machine import Machine
+from partmap.mpi import ptscotch
+from partmap.mpi.coarsening import Coarse, coarsen
+from partmap.mpi.gathering import Wish, gather
+from partmap.mpi.refining import SharedRefiner
+from partmap.mpi.rows import Rows
+from partmap.mpi.scoring import scored
+from partmap.mpi.share import Share
+from partmap.mpi.team import Route, Team
+from partmap.result import Result
+from partmap.scheduler import workers
+from partmap.search.seeds import derive
+
+
+class Effort(NamedTuple):
+    tries: int  # ranks that map the coarse graph, each with a seed of its own
+    layouts: int  # ways to cut the graph into shares; each frees the seams of the one before
+    cycles: int  # in each layout
+    sweeps: int
+
+
+EFFORTS = {
+    "fast": Effort(4, 2, 1, 60),
+    "eco": Effort(8, 2, 2, 100),
+    "strong": Effort(16, 3, 3, 200),
+}
+_COARSE_EDGES = 20_000, 1_000_000  # between these, the coarse graph is a part of a rank's share
+_COARSE_PART = 4
+_VERTICES_A_PE = 20  # that the coarse graph keeps
+_UNITS = 2**52  # that fractional or huge vertex weights are scaled to, as in `Balance`
+_SEAM = 4  # how much dearer it is for a share to end along a border, or where another ended
+
+
+def map_spread(team: Team, rows: Rows, wish: Wish, library: Path) -> Result:
+    effort, topology = EFFORTS[wish.preset], topology_of(wish.machine)
+    loads, capacity = _loads(team, rows, wish)
+    edges = int(np.clip(rows.num_edges // (_COARSE_PART * team.size), *_COARSE_EDGES))
+    least = _VERTICES_A_PE * max(wish.machine.num_pes, team.size)
+    with ptscotch.opened(library, team.mpi) as loaded:
+        coarse = coarsen(team, loaded, rows, edges, least, derive(wish.seed, "coarsen"))
+    pes, keys, *layouts = _plan(team, rows, coarse, loads, wish)
+    del coarse
+    workers.shutdown()
+
+    for layout, homes in enumerate(layouts):
+        share = refiner = None  # make room for the next
+        share = Share(team, rows, loads, homes, keys)
+        refiner = SharedRefiner(team, share, topology, capacity)
+        pes = refiner.repair(pes)
+        for cycle in range(effort.cycles):
+            # Two shares may move the two ends of one edge, so only the sum tells what was won.
+            trial = refiner.cycle(pes, effort.sweeps, derive(wish.seed, layout, cycle))
+            pes = min(trial, pes, key=refiner.rank)
+    assert share is not None
+    return scored(team, rows, share, pes, wish)
+
+
+def _loads(team: Team, rows: Rows, wish: Wish) -> tuple[Array, Array]:
+    """The vertex weights as integers, and what each PE may hold of them."""
+    weights = np.ones(rows.n, np.int64) if rows.vertex_weights is None else rows.vertex_weights
+    total, bound = team.total(exact.total(weights)), (wish.machine.speeds, wish.imbalance)
+    if weights.dtype.kind == "i" and total <= _UNITS:
+        return weights, Balance(np.array([total]), *bound).capacity
+    loads = np.rint(weights / float(total) * _UNITS).astype(np.int64)
+    whole = Balance(np.ones(1), *bound)
+    scale = team.total(int(loads.sum())) / whole.loads[0]
+    return loads, (whole.capacity * scale).astype(np.int64)
+
+
+def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, wish: Wish) -> list[Array]:
+    """For each row: its PE, a key that is close to its neighbours', and its home in each layout."""
+    route, effort = Route(team, coarse.rows.starts, coarse.clusters), EFFORTS[wish.preset]
+    weighed = replace(coarse.rows, vertex_weights=route.add(loads, coarse.rows.n))
+    work = team.gather(route.add(np.diff(rows.xadj) + 2, coarse.rows.n))
+    # The ranks that try are far apart, and so on different nodes if there are several.
+    roots = range(0, team.size, -(-team.size // effort.tries))
+    advice = "; PT-Scotch could not shrink the graph further"
+    graphs = [graph for root in roots if (graph := gather(team, weighed, root, advice)) is not None]
+    tries = [replace(wish, seed=derive(wish.seed, team.rank)).map(graph) for graph in graphs]
+    marks = [(0 if r.balanced else r.imbalance, r.cost, team.rank) for r in tries]
+    winner = min(mark for some in team.each(marks) for mark in some)[2]
+    pes = team.of(winner, tries[0].assignment if team.rank == winner else None)
+
+    columns = [np.zeros(0, np.int32)] * (2 + effort.layouts)
+    if team.rank == 0:
+        keys = np.argsort(breadth_first(to_csr(graphs[0])))
+        columns = [pes, keys, *_layouts(graphs[0], work, pes, team.size, wish)]
+    counts = np.diff(coarse.rows.starts) * (team.rank == 0)
+    return [route.read(team.exchange(column.astype(np.int32), counts)[0]) for column in columns]
+
+
+def _layouts(graph: Graph, work: Array, pes: Array, ranks: int, wish: Wish) -> list[Array]:
+    """Cut the coarse graph into shares, across the mapping's dear borders and not along them."""
+    tails, heads, layouts = tails_of(graph.xadj), graph.adjncy, []
+    distances = wish.machine.distance(pes[tails], pes[heads])
+    dearness = 1 + _SEAM * distances / (distances.max(initial=0) or 1)
+    for layout in range(EFFORTS[wish.preset].layouts):
+        weighed = Graph((graph._xadj, graph._adjncy, graph.edge_weights * dearness), work)
+        flat = Wish(Machine.hierarchy([ranks]), "fast", 0.03, derive(wish.seed, "layout", layout))
+        layouts.append(homes := flat.map(weighed).assignment)
+        dearness += _SEAM * (homes[tails] != homes[heads])
+    return layouts

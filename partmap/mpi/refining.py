@@ -1,0 +1,90 @@
+"""Lower J and restore balance, with each rank working on its own share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.kernels.graphs.subgraphs import cost_of, loads_of
+from partmap.kernels.topology import TABLE, UNIFORM, Topology
+from partmap.mpi.share import Share
+from partmap.mpi.team import Team
+from partmap.search.levels import Level
+from partmap.search.refiner import Refiner
+from partmap.search.seeds import derive
+
+
+@dataclass(frozen=True)
+class SharedRefiner:
+    """Its methods take and return the PEs of this rank's rows."""
+
+    team: Team
+    share: Share
+    topology: Topology
+    capacity: Array
+
+    def cycle(self, pes: Array, sweeps: int, seed: int) -> Array:
+        """A V-cycle on all shares at once. Each gets a part of a PE's room, so none overfills it."""
+        blocks = self.share.read(pes)
+        own, room = self._loads(blocks)
+        portion = own / np.maximum(self.capacity - room, 1) * (1 - 1e-12)
+        capacity = np.maximum(own + np.floor(room * portion).astype(np.int64), 0)
+        fixed = self._fixed(blocks)
+        if self.share.n:
+            used, local = np.unique(blocks, return_inverse=True)
+            local = local.astype(np.int32)
+            level = Level(self.share.graph, np.where(fixed >= 0, local, -1).astype(np.int32))
+            refiner = Refiner(capacity[used], _among(self.topology, used), sweeps, packs=False)
+            best = refiner.v_cycle(level, refiner.judge(level, local), derive(seed, self.team.rank))
+            blocks = used[best.blocks]
+        return self.share.written(blocks, len(pes))
+
+    def repair(self, pes: Array) -> Array:
+        """The ranks that hold part of an overloaded PE take turns, each with all the room."""
+        waiting = True
+        while True:
+            blocks = self.share.read(pes)
+            own, room = self._loads(blocks)
+            able = self.team.each(waiting and bool(own[room < 0].any()))
+            if not any(able):
+                return pes
+            level = Level(self.share.graph, self._fixed(blocks))
+            if self.team.rank == able.index(True):
+                refiner, waiting = Refiner(np.maximum(own + room, 0), self.topology), False
+                tries = blocks, refiner.repair(level, blocks)
+                blocks = min(tries, key=lambda tried: refiner.overload(level, tried))
+            pes = self.share.written(blocks, len(pes))
+
+    def rank(self, pes: Array) -> tuple[int, float]:
+        """The overload, and a measure of J."""
+        blocks, graph, n = self.share.read(pes), self.share.graph, self.share.n
+        own_rows = graph._replace(xadj=np.minimum(graph.xadj, graph.xadj[n]))
+        overload = -int(np.minimum(self._loads(blocks)[1], 0).sum())
+        return overload, self.team.total(cost_of(own_rows, self.topology, blocks))
+
+    def _loads(self, blocks: Array) -> tuple[Array, Array]:
+        """This share's load on each PE, and the room that all shares leave there."""
+        own = loads_of(self.share.graph, blocks, len(self.capacity))
+        return own, self.capacity - self.team.total(own)
+
+    def _fixed(self, blocks: Array) -> Array:
+        """Ghosts stay, and so does one vertex of each PE, so that none is left empty."""
+        n, k, team = self.share.n, len(self.capacity), self.team
+        lightest = np.argsort(self.share.graph.vertex_weights[:n], kind="stable")
+        used, firsts = np.unique(blocks[lightest], return_index=True)
+        claims = np.zeros(k, np.int64)
+        claims[used] = np.bincount(blocks[:n], minlength=k)[used] * team.size + team.rank
+        kept = lightest[firsts[team.most(claims)[used] == claims[used]]]
+        fixed = blocks.copy()
+        fixed[:n] = -1
+        fixed[kept] = blocks[kept]
+        return fixed
+
+
+def _among(topology: Topology, pes: Array) -> Topology:
+    """The distances of some PEs, numbered from 0."""
+    if topology.kind == TABLE:
+        return topology._replace(values=topology.values[np.ix_(pes, pes)])
+    return topology if topology.kind == UNIFORM else topology._replace(places=topology.places[pes])

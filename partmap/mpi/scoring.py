@@ -1,0 +1,73 @@
+"""The metrics of a whole mapping, added up over the shares."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from partmap import exact
+from partmap.balance import Balance
+from partmap.checks import Array
+from partmap.graph import Graph
+from partmap.kernels.graphs.borders import border_of, pieces_of
+from partmap.metrics.quality import score
+from partmap.mpi.gathering import Wish
+from partmap.mpi.rows import Rows
+from partmap.mpi.share import Share
+from partmap.mpi.team import Team
+from partmap.result import Result
+
+
+def scored(team: Team, rows: Rows, share: Share, pes: Array, wish: Wish) -> Result:
+    machine, k, blocks = wish.machine, wish.machine.num_pes, share.read(pes)
+    # With no rows for ghosts, each arc is in one share alone.
+    arcs = share.graph.xadj[share.n]
+    graph = Graph((share.graph.xadj.clip(0, arcs), share.graph.adjncy[:arcs], share.edge_weights))
+    own = score(graph, blocks, [Balance(graph.vertex_weights, machine.speeds, 0)], machine)
+    _, tails, is_copy = border_of(graph, blocks)
+    volumes = team.total(np.bincount(blocks[tails[is_copy]], minlength=k))
+    sums = team.total(
+        np.array([own.cut, own.cost, own.volume_cost, *(own.level_cuts or ())], object)
+    )
+
+    weights = np.ones(rows.n, np.int64) if rows.vertex_weights is None else rows.vertex_weights
+    loads = team.total(exact.totals_by(pes, weights, k).astype(object))
+    fits = weights.dtype.kind == "i" and loads.max() < 2**63
+    balance = Balance(
+        loads.astype(np.int64 if fits else np.float64), machine.speeds, wish.imbalance
+    )
+    loads, imbalance, balanced = balance.measure(np.arange(k))
+    return replace(
+        own,
+        assignment=pes,
+        num_vertices=int(rows.starts[-1]),
+        num_edges=rows.num_edges,
+        balanced=balanced,
+        imbalance=imbalance,
+        imbalances=(imbalance,),
+        loads=loads,
+        pieces=_pieces(team, share, graph, blocks, rows.n),
+        empty_blocks=int((team.total(np.bincount(pes, minlength=k)) == 0).sum()),
+        cut=sums[0],
+        cost=sums[1],
+        volume_cost=sums[2],
+        level_cuts=None if own.level_cuts is None else tuple(sums[3:]),
+        total_volume=int(volumes.sum()),
+        max_volume=int(volumes.max()),
+    )
+
+
+def _pieces(team: Team, share: Share, graph: Graph, blocks: Array, num_rows: int) -> int:
+    """The pieces of all shares, less those that an edge between two shares joins."""
+    count, roots = pieces_of(graph, blocks)  # each ghost is a piece by itself
+    names = share.read(share.written(share.ids[roots], num_rows))
+    xadj, adjncy = share.graph.xadj[share.n :], share.graph.adjncy
+    ghosts, inner = np.arange(share.n, len(blocks)).repeat(np.diff(xadj)), adjncy[xadj[0] :]
+    joins = (blocks[ghosts] == blocks[inner]) & (names[ghosts] < names[inner])
+    pairs = np.unique(np.column_stack([names[ghosts[joins]], names[inner[joins]]]), axis=0)
+    joined, ends = np.unique(team.gather(pairs.ravel()), return_inverse=True)
+    if len(joined):
+        links = Graph.from_edges(ends.reshape(-1, 2))
+        count -= len(joined) - pieces_of(links, np.zeros(len(joined), np.int32))[0]
+    return team.total(count - (len(blocks) - share.n))

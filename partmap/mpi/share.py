@@ -1,0 +1,59 @@
+"""The compact region of a graph that one rank refines, whatever rows it was given."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.graph.csr import Csr
+from partmap.kernels.distributed.rows import local_numbers, take_rows
+from partmap.mpi.rows import Rows
+from partmap.mpi.team import Route, Team
+
+
+class Share:
+    """`n` vertices, and after them the ghosts: their neighbours in other shares.
+
+    The mapping stays with the ranks that gave the rows, and shares read and write it there.
+    """
+
+    def __init__(self, team: Team, rows: Rows, loads: Array, homes: Array, keys: Array) -> None:
+        """Send each row to the rank in `homes`, which sorts its rows by `keys`."""
+        leaving, counts = team.by_rank(homes)
+        order = np.argsort(team.exchange(keys[leaving], counts)[0], kind="stable")
+        degrees = team.exchange(np.diff(rows.xadj)[leaving], counts)[0]
+        arc_counts = np.bincount(homes, np.diff(rows.xadj), team.size)
+
+        def moved(values: Array) -> Array:
+            arrived = team.exchange(take_rows(rows.xadj, values, leaving), arc_counts)[0]
+            return take_rows(np.append(0, np.cumsum(degrees)), arrived, order)
+
+        own = team.exchange(leaving + rows.starts[team.rank], counts)[0][order]
+        self.n = len(own)
+        self.ids, heads = local_numbers(own, moved(rows.adjncy))
+        self._own, self._all = Route(team, rows.starts, own), Route(team, rows.starts, self.ids)
+
+        # A ghost's row is the arcs that lead to it, reversed.
+        xadj, ghosts = np.append(0, np.cumsum(degrees[order])), len(self.ids) - self.n
+        outward = np.flatnonzero(heads >= self.n)
+        outward = outward[np.argsort(heads[outward], kind="stable")]
+        ends = np.cumsum(np.bincount(heads[outward] - self.n, minlength=ghosts)) + len(heads)
+        tails = (np.searchsorted(xadj, outward, "right") - 1).astype(np.int32)
+        self.edge_weights = None if rows.edge_weights is None else moved(rows.edge_weights)
+        if self.edge_weights is None:
+            weights = np.ones(len(heads) + len(tails))
+        else:
+            heaviest = max(team.each(self.edge_weights.max(initial=0))) or 1
+            weights = np.append(self.edge_weights, self.edge_weights[outward]) / heaviest
+        loads = np.append(self._own.read(loads), np.zeros(ghosts, np.int64))
+        self.graph = Csr(np.append(xadj, ends), np.append(heads, tails), loads, weights)
+
+    def read(self, values: Array) -> Array:
+        """The values of its vertices and ghosts, from those of each rank's rows."""
+        return self._all.read(values)
+
+    def written(self, values: Array, count: int) -> Array:
+        """The values of this rank's `count` rows, from those of each share."""
+        own = np.empty(count, values.dtype)
+        self._own.write(own, values[: self.n])
+        return own
