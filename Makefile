@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: example test soak lint
+.PHONY: example test test-clients soak lint
 
 example: .venv/installed
 	$(BIN)/partmap generate delaunay 20000 -o .venv/example.graph
@@ -10,7 +10,16 @@ example: .venv/installed
 
 test: .venv/installed-dev
 	tests/install-tools
-	PATH="$(CURDIR)/$(BIN):$$PATH" pytest -n 2 -q
+	PATH="$(CURDIR)/$(BIN):$$PATH" pytest -n 2 -q --ignore tests/clients
+
+# Real solvers and a real Slurm, on Debian 12 and with root. Debian's solvers need NumPy 1, so some
+# ordinary tests also run here, on the oldest NumPy and SciPy that partmap allows.
+CLIENTS := .venv/clients
+AT_THE_FLOOR := tests/graph tests/metrics tests/api/test_mapping.py tests/io/test_formats.py \
+	tests/strategies/test_copartition.py tests/strategies/test_enhance.py \
+	tests/strategies/test_other_methods.py
+test-clients: $(CLIENTS)/installed
+	PATH="$(CURDIR)/$(CLIENTS)/bin:$$PATH" python -m pytest -n 2 --dist loadfile -q tests/clients $(AT_THE_FLOOR)
 
 SECONDS ?= 600
 soak: .venv/installed-dev
@@ -21,6 +30,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+$(CLIENTS)/installed: pyproject.toml $(wildcard tests/clients/*.packages)
+	tests/clients/install-packages
+	/usr/bin/python3 -m venv --system-site-packages $(CLIENTS)
+	$(CLIENTS)/bin/pip install -q -e '.[mesh]' 'numpy==1.26.*' 'scipy==1.13.*' \
+		hypothesis networkx pandas pytest pytest-timeout pytest-xdist
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

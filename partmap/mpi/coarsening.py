@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +11,13 @@ from partmap.checks import Array
 from partmap.errors import CapabilityError
 from partmap.kernels.distributed.rows import take_rows
 from partmap.mpi.ptscotch import VARIABLE, Library
-from partmap.mpi.rows import Rows
+from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.team import Route, Team
 
 NARROW_EDGES = 2**29  # the most that a build with 32-bit integers is given
 _STALLED = 0.95  # a level that keeps more of its vertices is not worth making
 _DETERMINISTIC = 0  # SCOTCH_OPTIONNUMDETERMINISTIC
 _FINEST_WEIGHT = 2**20  # edge weights are rounded to this share of the mean, if integers allow
-
-
-class Coarse(NamedTuple):
-    rows: Rows  # without vertex weights
-    clusters: Array  # the coarse vertex of each of this rank's fine ones
 
 
 class Dgraph:
@@ -86,19 +81,19 @@ class Dgraph:
 
     def _data(self) -> tuple[Any, Any]:
         ffi, kind = self.library.ffi, f"int{self.library.bits}_t"
-        n, a, null = ffi.new(f"{kind}[4]"), ffi.new(f"{kind}*[4]"), ffi.NULL
+        n, a, null = ffi.new(f"{kind}[3]"), ffi.new(f"{kind}*[4]"), ffi.NULL
         vertices = n + 1, n, null, null, a, a + 1, null, null
-        arcs = n + 2, null, n + 3, a + 2, null, a + 3
+        arcs = n + 2, null, null, a + 2, null, a + 3
         self.library.call("dgraphData", self.handle, null, *vertices, *arcs, null)
         return n, a
 
     def sizes(self) -> tuple[int, int, int]:
         """This rank's vertices, and the vertices and edges of all."""
-        own, vertices, arcs, _ = self._data()[0]
+        own, vertices, arcs = self._data()[0]
         return own, vertices, arcs // 2
 
     def rows(self) -> Rows:
-        (n, _, arcs, span), pointers = self._data()
+        (n, _, arcs), pointers = self._data()
 
         def copied(i: int, size: int) -> Array:
             memory = self.library.ffi.buffer(pointers[i], size * self.integer.itemsize)

@@ -18,12 +18,13 @@ from partmap.kernels.graphs.walks import breadth_first
 from partmap.kernels.topology import topology_of
 from partmap.machine import Machine
 from partmap.mpi import ptscotch
-from partmap.mpi.coarsening import Coarse, coarsen
+from partmap.mpi.coarsening import coarsen
 from partmap.mpi.gathering import Wish, gather
 from partmap.mpi.refining import SharedRefiner
-from partmap.mpi.rows import Rows
+from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.scoring import scored
 from partmap.mpi.share import Share
+from partmap.mpi.subdividing import Top
 from partmap.mpi.team import Route, Team
 from partmap.result import Result
 from partmap.scheduler import workers
@@ -38,8 +39,8 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "fast": Effort(4, 2, 1, 60),
-    "eco": Effort(8, 2, 2, 100),
+    "fast": Effort(4, 2, 2, 60),
+    "eco": Effort(8, 3, 2, 120),
     "strong": Effort(16, 3, 3, 200),
 }
 _COARSE_EDGES = 20_000, 1_000_000  # between these, the coarse graph is a part of a rank's share
@@ -50,27 +51,68 @@ _SEAM = 4  # how much dearer it is for a share to end along a border, or where a
 
 
 def map_spread(team: Team, rows: Rows, wish: Wish, library: Path) -> Result:
-    effort, topology = EFFORTS[wish.preset], topology_of(wish.machine)
-    loads, capacity = _loads(team, rows, wish)
     edges = int(np.clip(rows.num_edges // (_COARSE_PART * team.size), *_COARSE_EDGES))
     least = _VERTICES_A_PE * max(wish.machine.num_pes, team.size)
     with ptscotch.opened(library, team.mpi) as loaded:
         coarse = coarsen(team, loaded, rows, edges, least, derive(wish.seed, "coarsen"))
-    pes, keys, *layouts = _plan(team, rows, coarse, loads, wish)
-    del coarse
-    workers.shutdown()
+    results = []
+    # The dearest borders come out shorter if they are refined before single PEs limit the moves.
+    if top := Top.of(wish.machine):
+        results.append(_top_first(team, rows, coarse, wish, top))
+    if not results or not results[0].balanced or results[0].empty_blocks:
+        results.append(scored(team, rows, *_at_once(team, rows, coarse, wish), wish))
+    return min(results, key=lambda result: (result.empty_blocks, _mark(result)))
 
+
+def _at_once(team: Team, rows: Rows, coarse: Coarse, wish: Wish) -> tuple[Share, Array]:
+    loads, capacity = _loads(team, rows, wish)
+    pes, keys, *layouts = _plan(team, rows, coarse, loads, wish)
+    workers.shutdown()  # the shares need the memory
     for layout, homes in enumerate(layouts):
-        share = refiner = None  # make room for the next
+        share = None  # make room for the next
         share = Share(team, rows, loads, homes, keys)
-        refiner = SharedRefiner(team, share, topology, capacity)
-        pes = refiner.repair(pes)
-        for cycle in range(effort.cycles):
-            # Two shares may move the two ends of one edge, so only the sum tells what was won.
-            trial = refiner.cycle(pes, effort.sweeps, derive(wish.seed, layout, cycle))
-            pes = min(trial, pes, key=refiner.rank)
+        pes = _refined(team, share, pes, capacity, replace(wish, seed=derive(wish.seed, layout)))
     assert share is not None
+    return share, pes
+
+
+def _top_first(team: Team, rows: Rows, coarse: Coarse, wish: Wish, top: Top) -> Result:
+    share, domains = _at_once(team, rows, coarse, top.wish(wish))
+    size = int(coarse.rows.starts[-1] * share.n / rows.starts[-1])
+    coarse = share.contracted(share.read(domains), size, derive(wish.seed, "contract", team.rank))
+    route, own = Route(team, coarse.rows.starts, coarse.clusters), np.empty(coarse.rows.n, np.int32)
+    route.write(own, domains)
+
+    roots, count = _roots(team, wish), len(top.machine.firsts[top.level]) - 1
+    gathered = [(gather(team, coarse.rows, root), team.gather(own, root)) for root in roots]
+    pes = np.zeros(coarse.rows.starts[-1], np.int32)
+    for turn, (graph, labels) in enumerate(gathered):
+        if graph is not None:
+            pes = top.map_within(graph, labels, range(turn, count, len(roots)), wish)
+    del gathered, graph
+    workers.shutdown()
+    pes = team.most(pes)[coarse.clusters]
+    pes = _refined(team, share, pes, _loads(team, rows, wish)[1], wish)
     return scored(team, rows, share, pes, wish)
+
+
+def _refined(team: Team, share: Share, pes: Array, capacity: Array, wish: Wish) -> Array:
+    effort = EFFORTS[wish.preset]
+    refiner = SharedRefiner(team, share, topology_of(wish.machine), capacity)
+    for cycle in range(effort.cycles):
+        # Two shares may move the two ends of one edge, so only the sum tells what was won.
+        trial = refiner.cycle(pes, effort.sweeps, derive(wish.seed, "cycle", cycle))
+        pes = min(trial, pes, key=refiner.rank)
+    return refiner.repair(pes)
+
+
+def _roots(team: Team, wish: Wish) -> range:
+    """The ranks that map coarse graphs. They are far apart, to be on different nodes."""
+    return range(0, team.size, -(-team.size // EFFORTS[wish.preset].tries))
+
+
+def _mark(result: Result) -> tuple[float, float | None]:
+    return 0 if result.balanced else result.imbalance, result.cost
 
 
 def _loads(team: Team, rows: Rows, wish: Wish) -> tuple[Array, Array]:
@@ -90,12 +132,11 @@ def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, wish: Wish) -> l
     route, effort = Route(team, coarse.rows.starts, coarse.clusters), EFFORTS[wish.preset]
     weighed = replace(coarse.rows, vertex_weights=route.add(loads, coarse.rows.n))
     work = team.gather(route.add(np.diff(rows.xadj) + 2, coarse.rows.n))
-    # The ranks that try are far apart, and so on different nodes if there are several.
-    roots = range(0, team.size, -(-team.size // effort.tries))
+    roots = _roots(team, wish)
     advice = "; PT-Scotch could not shrink the graph further"
     graphs = [graph for root in roots if (graph := gather(team, weighed, root, advice)) is not None]
     tries = [replace(wish, seed=derive(wish.seed, team.rank)).map(graph) for graph in graphs]
-    marks = [(0 if r.balanced else r.imbalance, r.cost, team.rank) for r in tries]
+    marks = [(*_mark(result), team.rank) for result in tries]
     winner = min(mark for some in team.each(marks) for mark in some)[2]
     pes = team.of(winner, tries[0].assignment if team.rank == winner else None)
 

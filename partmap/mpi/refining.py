@@ -39,7 +39,7 @@ class SharedRefiner:
             refiner = Refiner(capacity[used], _among(self.topology, used), sweeps, packs=False)
             best = refiner.v_cycle(level, refiner.judge(level, local), derive(seed, self.team.rank))
             blocks = used[best.blocks]
-        return self.share.written(blocks, len(pes))
+        return self.share.written(blocks)
 
     def repair(self, pes: Array) -> Array:
         """The ranks that hold part of an overloaded PE take turns, each with all the room."""
@@ -55,7 +55,7 @@ class SharedRefiner:
                 refiner, waiting = Refiner(np.maximum(own + room, 0), self.topology), False
                 tries = blocks, refiner.repair(level, blocks)
                 blocks = min(tries, key=lambda tried: refiner.overload(level, tried))
-            pes = self.share.written(blocks, len(pes))
+            pes = self.share.written(blocks)
 
     def rank(self, pes: Array) -> tuple[int, float]:
         """The overload, and a measure of J."""

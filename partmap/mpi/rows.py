@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,11 @@ class Rows:
     @property
     def n(self) -> int:
         return len(self.xadj) - 1
+
+
+class Coarse(NamedTuple):
+    rows: Rows
+    clusters: Array  # the coarse vertex of each of this rank's fine rows
 
 
 def checked_rows(

@@ -47,7 +47,7 @@ def scored(team: Team, rows: Rows, share: Share, pes: Array, wish: Wish) -> Resu
         imbalance=imbalance,
         imbalances=(imbalance,),
         loads=loads,
-        pieces=_pieces(team, share, graph, blocks, rows.n),
+        pieces=_pieces(team, share, graph, blocks),
         empty_blocks=int((team.total(np.bincount(pes, minlength=k)) == 0).sum()),
         cut=sums[0],
         cost=sums[1],
@@ -58,10 +58,10 @@ def scored(team: Team, rows: Rows, share: Share, pes: Array, wish: Wish) -> Resu
     )
 
 
-def _pieces(team: Team, share: Share, graph: Graph, blocks: Array, num_rows: int) -> int:
+def _pieces(team: Team, share: Share, graph: Graph, blocks: Array) -> int:
     """The pieces of all shares, less those that an edge between two shares joins."""
     count, roots = pieces_of(graph, blocks)  # each ghost is a piece by itself
-    names = share.read(share.written(share.ids[roots], num_rows))
+    names = share.read(share.written(share.ids[roots]))
     xadj, adjncy = share.graph.xadj[share.n :], share.graph.adjncy
     ghosts, inner = np.arange(share.n, len(blocks)).repeat(np.diff(xadj)), adjncy[xadj[0] :]
     joins = (blocks[ghosts] == blocks[inner]) & (names[ghosts] < names[inner])

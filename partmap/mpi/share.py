@@ -7,7 +7,8 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph.csr import Csr
 from partmap.kernels.distributed.rows import local_numbers, take_rows
-from partmap.mpi.rows import Rows
+from partmap.kernels.graphs.coarsen import coarse_values, coarsen
+from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.team import Route, Team
 
 
@@ -29,7 +30,7 @@ class Share:
             return take_rows(np.append(0, np.cumsum(degrees)), arrived, order)
 
         own = team.exchange(leaving + rows.starts[team.rank], counts)[0][order]
-        self.n = len(own)
+        self.n, self._team, self._num_rows = len(own), team, rows.n
         self.ids, heads = local_numbers(own, moved(rows.adjncy))
         self._own, self._all = Route(team, rows.starts, own), Route(team, rows.starts, self.ids)
 
@@ -48,12 +49,38 @@ class Share:
         loads = np.append(self._own.read(loads), np.zeros(ghosts, np.int64))
         self.graph = Csr(np.append(xadj, ends), np.append(heads, tails), loads, weights)
 
+    def contracted(self, labels: Array, size: int, seed: int) -> Coarse:
+        """The whole graph, with each share shrunk to about `size` vertices within `labels`."""
+        from scipy.sparse import csr_array
+
+        graph, rng, ghosts = self.graph, np.random.default_rng(seed), len(self.ids) - self.n
+        labels, clusters = labels.astype(np.int32), np.arange(graph.n, dtype=np.int32)
+        labels[self.n :] = -1  # no edge joins two ghosts, so each stays alone, and at the end
+        limit, before = max(2, 3 * int(graph.vertex_weights.sum()) // max(1, size)), np.inf
+        while 2 * size < (n := graph.n - ghosts) < 0.9 * before:
+            (graph, step), before = coarsen(graph, labels, limit, rng), n
+            labels, clusters = coarse_values(labels, step, graph.n), step[clusters]
+        starts = self._team.starts(n)
+        of_rows = self.written(clusters + starts[self._team.rank : self._team.rank + 1])
+        names = coarse_values(self.read(of_rows), clusters, graph.n)
+        arcs = slice(graph.xadj[n])
+        parts = (
+            graph.edge_weights[arcs].copy(),
+            names[graph.adjncy[arcs]],
+            graph.xadj[: n + 1].copy(),
+        )
+        matrix = csr_array(parts, shape=(n, starts[-1]))
+        matrix.sum_duplicates()
+        edges, loads = self._team.total(matrix.nnz) // 2, graph.vertex_weights[:n]
+        xadj = matrix.indptr.astype(np.int64)
+        return Coarse(Rows(starts, edges, xadj, matrix.indices, loads, matrix.data), of_rows)
+
     def read(self, values: Array) -> Array:
         """The values of its vertices and ghosts, from those of each rank's rows."""
         return self._all.read(values)
 
-    def written(self, values: Array, count: int) -> Array:
-        """The values of this rank's `count` rows, from those of each share."""
-        own = np.empty(count, values.dtype)
+    def written(self, values: Array) -> Array:
+        """The values of this rank's rows, from those of each share."""
+        own = np.empty(self._num_rows, values.dtype)
         self._own.write(own, values[: self.n])
         return own

@@ -1,0 +1,128 @@
+"""Measure `pm.mpi.map_graph` on scrambled 3D meshes, beside one process and PT-Scotch alone.
+
+It starts mpirun itself, and needs PT-Scotch and Linux.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+from common import relabelled, show
+
+import partmap as pm
+
+MACHINE = pm.Machine.hierarchy("4:4:5", "1:10:100")
+MESHES = {
+    "grid": lambda edges: pm.generate.grid([int((edges / 3) ** (1 / 3)) + 2] * 3),
+    "delaunay": lambda edges: pm.generate.delaunay(int(edges / 7.7), dimensions=3),
+}
+
+
+def own_rows(comm, xadj, adjncy):
+    first, stop = ((len(xadj) - 1) * r // comm.size for r in (comm.rank, comm.rank + 1))
+    return xadj[first : stop + 1] - xadj[first], adjncy[xadj[first] : xadj[stop]].astype(np.int64)
+
+
+@contextlib.contextmanager
+def peak_memory():
+    """Sample what this process adds, with the private memory of its helper processes."""
+    process, done, peak = psutil.Process(), threading.Event(), [0]
+    before, children = process.memory_info().rss, Path(f"/proc/{os.getpid()}/task")
+
+    def sample():
+        while not done.wait(0.02):
+            with contextlib.suppress(psutil.Error, OSError):
+                pids = " ".join(f.read_text() for f in children.glob("*/children")).split()
+                helpers = [psutil.Process(int(pid)).memory_info() for pid in pids]
+                used = process.memory_info().rss + sum(m.rss - m.shared for m in helpers)
+                peak[0] = max(peak[0], used - before)
+
+    threading.Thread(target=sample, daemon=True).start()
+    yield peak
+    done.set()
+
+
+def flat_partition(comm, xadj, adjncy):
+    """SCOTCH_dgraphPart with its default strategy, on one thread a rank, and its seconds."""
+    from partmap.mpi import coarsening, ptscotch, rows, team
+
+    with (
+        team.together(comm) as ranks,
+        ptscotch.opened(ptscotch.locate(), ranks.mpi) as library,
+        contextlib.ExitStack() as stack,
+    ):
+        graph = stack.enter_context(contextlib.closing(coarsening.Dgraph(ranks, library)))
+        graph.build(rows.checked_rows(ranks, xadj, adjncy, None, None))
+        blocks, strategy = np.empty(len(xadj) - 1, graph.integer), library.new("strat", stack)
+        arguments = graph.seeded(0, stack), MACHINE.num_pes, strategy, library.pointer(blocks)
+        started = time.perf_counter()
+        library.call("dgraphPart", *arguments)
+        return blocks, time.perf_counter() - started
+
+
+def on_each_rank(folder):
+    from mpi4py import MPI
+
+    comm, small = MPI.COMM_WORLD, relabelled(pm.generate.grid([24] * 3))
+    pm.mpi.mapping.GATHERED = 0
+    pm.mpi.map_graph(comm, *own_rows(comm, small.xadj, small.adjncy), MACHINE)  # loads the kernels
+    rows = own_rows(comm, *(np.load(folder / f"{x}.npy", "r") for x in ("xadj", "adjncy")))
+    comm.Barrier()
+    with peak_memory() as peak:
+        result = pm.mpi.map_graph(comm, *rows, MACHINE)
+    blocks, seconds = flat_partition(comm, *rows)
+    reports = comm.gather((blocks, peak[0]))
+    if comm.rank == 0:
+        blocks, peaks = zip(*reports, strict=True)
+        np.save(folder / "flat.npy", np.concatenate(blocks))
+        print(json.dumps([result.cost, result.imbalance, result.seconds, seconds, max(peaks)]))
+
+
+def measure(name, edges, counts, folder):
+    graph = relabelled(MESHES[name](edges))
+    np.save(folder / "xadj.npy", graph.xadj)
+    np.save(folder / "adjncy.npy", graph.adjncy)
+    alone = pm.map_graph(graph, MACHINE, "fast", threads=1).cost
+    launcher = Path(sys.executable).with_name("mpirun")
+    command = [launcher if launcher.exists() else "mpirun", "--oversubscribe", "--bind-to", "none"]
+    command += ["--allow-run-as-root"] * (os.geteuid() == 0)
+    for ranks in counts:
+        job = [*command, "-n", str(ranks), sys.executable, __file__, "--rank-of", folder]
+        cost, imbalance, ours, theirs, peak = json.loads(subprocess.check_output(job))
+        flat = pm.evaluate(graph, np.load(folder / "flat.npy"), MACHINE)
+        yield {
+            "mesh": f"{name}, {graph.num_edges / 1e6:.1f} M edges",
+            "ranks": ranks,
+            "J, M": cost / 1e6,
+            "J / one process": cost / alone,
+            "imbalance, %": 100 * imbalance,
+            "s": ours,
+            "peak, MiB": round(peak / 2**20),
+            "PT-Scotch: J, M": flat.cost / 1e6,
+            "its imbalance, %": 100 * flat.imbalance,
+            "its s": theirs,
+        }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--edges", type=int, default=5_000_000)
+    parser.add_argument("--ranks", type=int, nargs="+", default=[2, 4, 8])
+    parser.add_argument("--only", nargs="+", choices=MESHES, default=MESHES)
+    parser.add_argument("--rank-of", type=Path, help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.rank_of:
+        on_each_rank(given.rank_of)
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            runs = (measure(name, given.edges, given.ranks, Path(scratch)) for name in given.only)
+            show(row for rows in runs for row in rows)

@@ -1,0 +1,56 @@
+"""On a tree, split the top level first, and then map each of its parts onto its own PEs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.graph import Graph
+from partmap.machine import Machine, Tree
+from partmap.mpi.gathering import Wish
+from partmap.search.presets import cost_shares
+from partmap.search.seeds import derive
+
+
+@dataclass(frozen=True)
+class Top:
+    """The largest domains of a tree, short of all of it."""
+
+    machine: Tree
+    level: int
+
+    @staticmethod
+    def of(machine: Machine) -> Top | None:
+        if not isinstance(machine, Tree):
+            return None
+        split = [i for i, firsts in enumerate(machine.firsts) if 2 < len(firsts) <= machine.num_pes]
+        return Top(machine, split[-1]) if split else None
+
+    def wish(self, whole: Wish) -> Wish:
+        """A flat machine of the domains, with their part of the imbalance."""
+        firsts, parts = self.machine.firsts[self.level], np.sqrt(cost_shares(self.machine))
+        speeds = np.add.reduceat(self.machine.speeds, firsts[:-1])
+        imbalance = whole.imbalance * float(parts[self.level + 1 :].sum() / parts.sum())
+        flat = Machine.hierarchy([len(speeds)], speeds=speeds)
+        return replace(whole, machine=flat, imbalance=imbalance)
+
+    def map_within(self, graph: Graph, domains: Array, chosen: range, whole: Wish) -> Array:
+        """The PE of each vertex in a chosen domain, and 0 for the others."""
+        machine, firsts = self.machine, self.machine.firsts[self.level]
+        matrix, pes = graph.to_scipy(), np.zeros(graph.num_vertices, np.int32)
+        loads, order = graph.vertex_weights, np.argsort(domains, kind="stable")
+        bounds = np.searchsorted(domains[order], np.arange(len(firsts)))
+        most = (1 + whole.imbalance) * float(loads.sum()) / machine.speeds.sum()
+        for domain in chosen:
+            own, (first, stop) = order[bounds[domain] : bounds[domain + 1]], firsts[domain:][:2]
+            inner = [
+                f[(first <= f) & (f <= stop)] - first for f in machine.firsts[: self.level + 1]
+            ]
+            tree = Tree(inner, machine.distances[: self.level + 1], machine.speeds[first:stop])
+            slack = max(0.0, float(most * tree.speeds.sum() / (loads[own].sum() or 1)) - 1)
+            part = Graph.from_scipy(matrix[own][:, own]).replace(vertex_weights=loads[own])
+            wish = Wish(tree, whole.preset, slack, derive(whole.seed, "within", domain))
+            pes[own] = first + wish.map(part).assignment
+        return pes

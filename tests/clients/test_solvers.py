@@ -1,0 +1,94 @@
+import json
+
+import numpy as np
+from support import ROOT, mpirun, script
+
+
+def test_dolfinx_solves_the_same_problem_and_has_the_right_ghosts(tmp_path, monkeypatch):
+    code = """
+        import json, runpy, sys
+        from dolfinx import mesh
+        from mpi4py import MPI
+        import partmap as pm
+
+        solve, world = runpy.run_path(sys.argv[1])["solve"], MPI.COMM_WORLD
+
+        def report(*arguments):
+            domain, u = solve(*arguments)
+            dofs = u.function_space.dofmap.index_map.size_local
+            points = (40 * u.function_space.tabulate_dof_coordinates()[:dofs]).round().tolist()
+            cells = domain.topology.index_map(2)
+            corners = (40 * domain.geometry.x).round()[domain.geometry.dofmap.array.reshape(-1, 3)]
+            return world.gather({
+                "u": list(zip(points, u.x.array[:dofs].tolist())),
+                "own": corners[: cells.size_local].tolist(),
+                "ghosts": corners[cells.size_local :].tolist(),
+            })
+
+        ours = mesh.create_cell_partitioner(pm.mpi.dolfinx_partitioner("2:2", imbalance=0))
+        reports = [report(mesh.create_cell_partitioner()), report(ours)]
+        reports.append(report(ours, mesh.GhostMode.none))
+        pm.mpi.mapping.GATHERED = 0  # now through the PT-Scotch that DOLFINx has loaded
+        reports.append(report(ours))
+        if world.rank == 0:
+            json.dump(reports, open("reports.json", "w"))
+    """
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    mpirun(4, *script(code), ROOT / "examples" / "dolfinx_poisson.py")
+    default, gathered, ghostless, spread = json.loads((tmp_path / "reports.json").read_text())
+
+    def solution(ranks):
+        return [value for _, value in sorted(pair for rank in ranks for pair in rank["u"])]
+
+    def sides(cell):
+        return {frozenset(map(tuple, cell)) - {tuple(corner)} for corner in cell}
+
+    assert len(solution(default)) == 41**2 and max(solution(default)) > 0.1
+    for ranks in gathered, ghostless, spread:
+        assert np.allclose(solution(ranks), solution(default), rtol=0, atol=1e-10)
+        assert [len(rank["own"]) for rank in ranks] == [800] * 4
+    assert not any(rank["ghosts"] for rank in ghostless)
+    for ranks in gathered, spread:
+        for rank in ranks:
+            own = set().union(*map(sides, rank["own"]))
+            others = [cell for other in ranks if other is not rank for cell in other["own"]]
+            beside = [cell for cell in others if sides(cell) & own]
+            assert sorted(map(sorted, rank["ghosts"])) == sorted(map(sorted, beside))
+
+
+def test_petsc_distributes_a_plex_as_we_say():
+    code = """
+        import json
+        from mpi4py import MPI
+        from petsc4py import PETSc
+        import partmap as pm
+
+        world, reports = MPI.COMM_WORLD, []
+        dm = PETSc.DMPlex().createBoxMesh([8, 8, 8], simplex=False)
+
+        def centres():
+            cells = range(*dm.getHeightStratum(0))
+            return [(8 * dm.computeCellGeometryFVM(c)[1]).astype(int).tolist() for c in cells]
+
+        # First from one rank, and then again from four.
+        for machine in None, pm.Machine.hierarchy("2:2", speeds=[1, 1, 3, 3]):
+            result = pm.mpi.partition_plex(dm, machine, imbalance=0)
+            wanted = list(zip(centres(), result.assignment.tolist()))
+            dm.distribute()
+            reports.append([result.cut, world.gather(wanted), world.gather(centres())])
+        dm.distributeOverlap(1)
+        try:
+            pm.mpi.partition_plex(dm)
+        except pm.InputError as error:
+            if world.rank == 0:
+                print(json.dumps([reports, str(error)]))
+    """
+    reports, error = json.loads(mpirun(4, *script(code)).stdout)
+    assert "has overlap" in error
+    for (cut, wanted, held), sizes in zip(reports, [[128] * 4, [64, 64, 192, 192]], strict=True):
+        owners = np.full((8, 8, 8), -1)
+        for rank, cells in enumerate(held):
+            owners[tuple(np.transpose(cells))] = rank
+        assert list(map(len, held)) == sizes
+        assert all(owners[tuple(cell)] == rank for own in wanted for cell, rank in own)
+        assert cut == sum(np.count_nonzero(np.diff(owners, axis=axis)) for axis in range(3))
