@@ -88,7 +88,7 @@ class Dgraph:
         return n, a
 
     def sizes(self) -> tuple[int, int, int]:
-        """This rank's vertices, and the vertices and edges of all."""
+        """The rank's vertices, and the vertices and edges of all."""
         own, vertices, arcs = self._data()[0]
         return own, vertices, arcs // 2
 

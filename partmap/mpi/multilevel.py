@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap import exact
+from partmap.api.partition import partition
 from partmap.balance import Balance
 from partmap.checks import Array
+from partmap.errors import BalanceWarning
 from partmap.graph import Graph
 from partmap.graph.arcs import tails_of
 from partmap.graph.csr import to_csr
 from partmap.kernels.graphs.walks import breadth_first
 from partmap.kernels.topology import topology_of
-from partmap.machine import Machine
 from partmap.mpi import ptscotch
 from partmap.mpi.coarsening import coarsen
 from partmap.mpi.gathering import Wish, gather
@@ -34,17 +36,17 @@ from partmap.search.seeds import derive
 class Effort(NamedTuple):
     tries: int  # ranks that map the coarse graph, each with a seed of its own
     layouts: int  # ways to cut the graph into shares; each frees the seams of the one before
-    cycles: int  # in each layout
-    sweeps: int
+    sweeps: int  # of annealing, in the V-cycle of each layout
+    last_sweeps: int  # in the one that follows the mapping of a tree's lower levels
 
 
 EFFORTS = {
-    "fast": Effort(4, 2, 2, 60),
-    "eco": Effort(8, 3, 2, 120),
-    "strong": Effort(16, 3, 3, 200),
+    "fast": Effort(4, 2, 60, 20),
+    "eco": Effort(8, 4, 120, 80),
+    "strong": Effort(16, 8, 200, 200),
 }
 _COARSE_EDGES = 20_000, 1_000_000  # between these, the coarse graph is a part of a rank's share
-_COARSE_PART = 4
+_COARSE_PART = 8
 _VERTICES_A_PE = 20  # that the coarse graph keeps
 _UNITS = 2**52  # that fractional or huge vertex weights are scaled to, as in `Balance`
 _SEAM = 4  # how much dearer it is for a share to end along a border, or where another ended
@@ -65,13 +67,15 @@ def map_spread(team: Team, rows: Rows, wish: Wish, library: Path) -> Result:
 
 
 def _at_once(team: Team, rows: Rows, coarse: Coarse, wish: Wish) -> tuple[Share, Array]:
-    loads, capacity = _loads(team, rows, wish)
+    (loads, capacity), topology = _loads(team, rows, wish), topology_of(wish.machine)
     pes, keys, *layouts = _plan(team, rows, coarse, loads, wish)
     workers.shutdown()  # the shares need the memory
     for layout, homes in enumerate(layouts):
         share = None  # make room for the next
         share = Share(team, rows, loads, homes, keys)
-        pes = _refined(team, share, pes, capacity, replace(wish, seed=derive(wish.seed, layout)))
+        pes = SharedRefiner(team, share, topology, capacity).improve(
+            pes, EFFORTS[wish.preset].sweeps, derive(wish.seed, layout)
+        )
     assert share is not None
     return share, pes
 
@@ -92,18 +96,9 @@ def _top_first(team: Team, rows: Rows, coarse: Coarse, wish: Wish, top: Top) -> 
     del gathered, graph
     workers.shutdown()
     pes = team.most(pes)[coarse.clusters]
-    pes = _refined(team, share, pes, _loads(team, rows, wish)[1], wish)
+    refiner = SharedRefiner(team, share, topology_of(wish.machine), _loads(team, rows, wish)[1])
+    pes = refiner.improve(pes, EFFORTS[wish.preset].last_sweeps, wish.seed)
     return scored(team, rows, share, pes, wish)
-
-
-def _refined(team: Team, share: Share, pes: Array, capacity: Array, wish: Wish) -> Array:
-    effort = EFFORTS[wish.preset]
-    refiner = SharedRefiner(team, share, topology_of(wish.machine), capacity)
-    for cycle in range(effort.cycles):
-        # Two shares may move the two ends of one edge, so only the sum tells what was won.
-        trial = refiner.cycle(pes, effort.sweeps, derive(wish.seed, "cycle", cycle))
-        pes = min(trial, pes, key=refiner.rank)
-    return refiner.repair(pes)
 
 
 def _roots(team: Team, wish: Wish) -> range:
@@ -155,7 +150,10 @@ def _layouts(graph: Graph, work: Array, pes: Array, ranks: int, wish: Wish) -> l
     dearness = 1 + _SEAM * distances / (distances.max(initial=0) or 1)
     for layout in range(EFFORTS[wish.preset].layouts):
         weighed = Graph((graph._xadj, graph._adjncy, graph.edge_weights * dearness), work)
-        flat = Wish(Machine.hierarchy([ranks]), "fast", 0.03, derive(wish.seed, "layout", layout))
-        layouts.append(homes := flat.map(weighed).assignment)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BalanceWarning)  # uneven shares only cost time
+            seed = derive(wish.seed, "layout", layout)
+            homes = partition(weighed, ranks, threads=1, seed=seed, reproducible=True).assignment
+        layouts.append(homes)
         dearness += _SEAM * (homes[tails] != homes[heads])
     return layouts

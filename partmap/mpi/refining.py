@@ -25,8 +25,12 @@ class SharedRefiner:
     topology: Topology
     capacity: Array
 
+    def improve(self, pes: Array, sweeps: int, seed: int) -> Array:
+        # Two shares may move the two ends of one edge, so only the sum tells what was won.
+        return self.repair(min(self.cycle(pes, sweeps, seed), pes, key=self.rank))
+
     def cycle(self, pes: Array, sweeps: int, seed: int) -> Array:
-        """A V-cycle on all shares at once. Each gets a part of a PE's room, so none overfills it."""
+        """A V-cycle on all shares at once. Each gets its own part of a PE's room."""
         blocks = self.share.read(pes)
         own, room = self._loads(blocks)
         portion = own / np.maximum(self.capacity - room, 1) * (1 - 1e-12)
@@ -65,7 +69,7 @@ class SharedRefiner:
         return overload, self.team.total(cost_of(own_rows, self.topology, blocks))
 
     def _loads(self, blocks: Array) -> tuple[Array, Array]:
-        """This share's load on each PE, and the room that all shares leave there."""
+        """The share's load on each PE, and the room that all shares leave there."""
         own = loads_of(self.share.graph, blocks, len(self.capacity))
         return own, self.capacity - self.team.total(own)
 

@@ -126,7 +126,7 @@ class Route:
         own[self._asked] = self._team.exchange(values[self._order], self._counts)[0]
 
     def add(self, values: Array, count: int) -> Array:
-        """This rank's `count` entries, each the sum of the values that are sent to it."""
+        """The rank's `count` entries, each the sum of the values that are sent to it."""
         sums = np.zeros(count, values.dtype)
         np.add.at(sums, self._asked, self._team.exchange(values[self._order], self._counts)[0])
         return sums

@@ -3,6 +3,7 @@
 import pickle
 import sys
 import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ def rows_of(graph, cuts, **options):
             "edge_weights": graph.edge_weights[x[a] : x[b]].copy(),
             **options,
         }
-        for a, b in zip(bounds, bounds[1:], strict=False)
+        for a, b in pairwise(bounds)
     ]
 
 

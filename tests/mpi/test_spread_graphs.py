@@ -1,5 +1,6 @@
 import json
 import sys
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def with_first(value):
 
 def by_hand(*rows, **options):
     return [
-        {"xadj": np.cumsum([0, *map(len, own)]), "adjncy": sum(own, [])} | options for own in rows
+        {"xadj": np.cumsum([0, *map(len, own)]), "adjncy": [*chain(*own)]} | options for own in rows
     ]
 
 

@@ -97,3 +97,19 @@ def test_only_the_subgraph_travels():
     with Weighing(1) as pool:
         pm.map_graph(MESH, "2:4:4", "fast", executor=pool)
     assert sizes[-1] < sizes[0] / 10
+
+
+def test_the_mpi_executor_carries_a_message_of_over_2_gib():
+    code = """
+        import numpy as np, typer
+        from partmap.cli.executors import open_executor
+
+        try:
+            with open_executor("mpi") as pool:
+                data = np.zeros(2**31 + 8, np.uint8)
+                data[-1] = 7
+                print(pool.submit(np.argmax, data).result())
+        except typer.Exit:
+            pass
+    """
+    assert int(mpirun(2, *script(code)).stdout) == 2**31 + 7
