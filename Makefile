@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: example test test-clients soak lint
+.PHONY: example test test-clients client-packages soak lint
 
 example: .venv/installed
 	$(BIN)/partmap generate delaunay 20000 -o .venv/example.graph
@@ -18,8 +18,8 @@ CLIENTS := .venv/clients
 AT_THE_FLOOR := tests/graph tests/metrics tests/api/test_mapping.py tests/io/test_formats.py \
 	tests/strategies/test_copartition.py tests/strategies/test_enhance.py \
 	tests/strategies/test_other_methods.py
-test-clients: $(CLIENTS)/installed
-	PATH="$(CURDIR)/$(CLIENTS)/bin:$$PATH" python -m pytest -n 2 --dist loadfile -q tests/clients $(AT_THE_FLOOR)
+test-clients: client-packages $(CLIENTS)/installed
+	PATH="$(CURDIR)/$(CLIENTS)/bin:$$PATH" python -m pytest -n 2 --dist loadgroup -q tests/clients $(AT_THE_FLOOR)
 
 SECONDS ?= 600
 soak: .venv/installed-dev
@@ -31,8 +31,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-$(CLIENTS)/installed: pyproject.toml $(wildcard tests/clients/*.packages)
+client-packages:
 	tests/clients/install-packages
+
+$(CLIENTS)/installed: pyproject.toml | client-packages
 	/usr/bin/python3 -m venv --system-site-packages $(CLIENTS)
 	$(CLIENTS)/bin/pip install -q -e '.[mesh]' 'numpy==1.26.*' 'scipy==1.13.*' \
 		hypothesis networkx pandas pytest pytest-timeout pytest-xdist

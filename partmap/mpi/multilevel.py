@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,8 @@ _COARSE_EDGES = 20_000, 1_000_000  # between these, the coarse graph is a part o
 _COARSE_PART = 8
 _VERTICES_A_PE = 20  # that the coarse graph keeps
 _UNITS = 2**52  # that fractional or huge vertex weights are scaled to, as in `Balance`
+_ONE_RUN: dict[str, Any] = {"repair": False, "threads": 1, "reproducible": True}
+_MORE_LAYOUTS = 2  # at most, one for each doubling of the ranks, since that brings more seams
 _SEAM = 4  # how much dearer it is for a share to end along a border, or where another ended
 
 
@@ -135,25 +137,28 @@ def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, wish: Wish) -> l
     winner = min(mark for some in team.each(marks) for mark in some)[2]
     pes = team.of(winner, tries[0].assignment if team.rank == winner else None)
 
-    columns = [np.zeros(0, np.int32)] * (2 + effort.layouts)
+    count = effort.layouts + min(_MORE_LAYOUTS, (team.size - 1).bit_length() - 1)
+    columns: list[Array] = [np.zeros(0, np.int32)] * (2 + count)
     if team.rank == 0:
         keys = np.argsort(breadth_first(to_csr(graphs[0])))
-        columns = [pes, keys, *_layouts(graphs[0], work, pes, team.size, wish)]
+        columns = [pes, keys, *_layouts(graphs[0], work, pes, team.size, count, wish)]
     counts = np.diff(coarse.rows.starts) * (team.rank == 0)
     return [route.read(team.exchange(column.astype(np.int32), counts)[0]) for column in columns]
 
 
-def _layouts(graph: Graph, work: Array, pes: Array, ranks: int, wish: Wish) -> list[Array]:
+def _layouts(
+    graph: Graph, work: Array, pes: Array, ranks: int, count: int, wish: Wish
+) -> list[Array]:
     """Cut the coarse graph into shares, across the mapping's dear borders and not along them."""
     tails, heads, layouts = tails_of(graph.xadj), graph.adjncy, []
     distances = wish.machine.distance(pes[tails], pes[heads])
     dearness = 1 + _SEAM * distances / (distances.max(initial=0) or 1)
-    for layout in range(EFFORTS[wish.preset].layouts):
+    for layout in range(count):
         weighed = Graph((graph._xadj, graph._adjncy, graph.edge_weights * dearness), work)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BalanceWarning)  # uneven shares only cost time
             seed = derive(wish.seed, "layout", layout)
-            homes = partition(weighed, ranks, threads=1, seed=seed, reproducible=True).assignment
+            homes = partition(weighed, ranks, seed=seed, **_ONE_RUN).assignment
         layouts.append(homes)
         dearness += _SEAM * (homes[tails] != homes[heads])
     return layouts

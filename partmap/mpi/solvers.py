@@ -81,10 +81,10 @@ def partition_plex(
         raise InputError(f"dm must be a petsc4py DMPlex, not {type(dm).__name__}")
     comm = dm.getComm().tompi4py()
     with together(comm):
-        first, stop = dm.getHeightStratum(0)
-        if stop > first and dm.getDepth() != dm.getDimension():
+        numbers = dm.getCellNumbering().getIndices()
+        if len(numbers) and dm.getDepth() != dm.getDimension():
             raise InputError("the DMPlex has no faces; call its interpolate() first")
-        if (dm.getCellNumbering().getIndices() < 0).any():
+        if (numbers < 0).any():
             raise InputError("the DMPlex has overlap; partition it before adding that")
     xadj, adjncy = _cell_graph(petsc, dm)
     target = _machine_for(comm, comm.size, machine)
@@ -103,7 +103,8 @@ def _cell_graph(petsc: Any, dm: Any) -> tuple[Array, Array]:
     """The pattern of a finite-volume matrix: one unknown a cell, coupled across faces."""
     cells, dimension = dm.clone(), dm.getDimension()
     cells.setBasicAdjacency(True, False)
-    cells.distributeOverlap(1)  # or rows would lack their neighbours on other ranks
+    if cells.isDistributed():
+        cells.distributeOverlap(1)  # or rows would lack their neighbours on other ranks
     cells.setNumFields(1)
     cells.setFieldAdjacency(0, True, False)
     cells.setSection(cells.createSection([1], [0] * dimension + [1]))

@@ -1,4 +1,15 @@
 import sys
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).parents[1] / "mpi"))  # for spread_cases
+import pytest
+
+HERE = Path(__file__).parent
+sys.path.append(str(HERE.parent / "mpi"))  # for spread_cases
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One at a time: each starts several ranks, and they share Open MPI's scratch folder."""
+    for item in items:
+        if item.path.parent == HERE:
+            item.add_marker(pytest.mark.xdist_group("clients"))

@@ -10,7 +10,11 @@ from support import edges, relabelled, run, write
 
 import partmap as pm
 
-LOW_LIMITS = "mapping.GATHERED = 0; import partmap.mpi.multilevel as m; m._COARSE_EDGES = 500, 4000"
+LOW_LIMITS = """
+import partmap.mpi.multilevel as multilevel
+mapping.GATHERED, multilevel._COARSE_EDGES = 0, (500, 4000)
+multilevel.workers.shutdown = lambda: None  # starting them anew would take most of the time
+"""
 WIDE = next(Path("/usr/lib").glob("*/scotch-int64/libptscotch.so"))
 RNG, TREE = np.random.default_rng(0), pm.Machine.hierarchy("2:2:3", "1:10:100")
 MESH = relabelled(pm.generate.delaunay(6000, dimensions=3))
