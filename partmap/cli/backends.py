@@ -10,7 +10,7 @@ from partmap.cli import options as o
 
 def command(as_json: o.Json = False) -> None:
     """List the partitioners, and what each can do."""
-    found, spreader = pm.backends(), _ptscotch()
+    spreader, found = _ptscotch(), pm.backends()
     if as_json:
         print(json.dumps({info.name: asdict(info) for info in [*found, spreader]}))
         return
@@ -39,4 +39,6 @@ def _ptscotch() -> Any:
         version = workers.call("ptscotch", 1, 60, ptscotch.version)
     except pm.PartmapError as error:
         return native.BackendInfo("ptscotch", None, str(error))
+    finally:
+        workers.shutdown()  # no other Scotch may share that worker
     return native.BackendInfo("ptscotch", version, None)
