@@ -42,7 +42,9 @@ def peak_memory():
         while not done.wait(0.02):
             with contextlib.suppress(psutil.Error, OSError):
                 pids = " ".join(f.read_text() for f in children.glob("*/children")).split()
-                helpers = [psutil.Process(int(pid)).memory_info() for pid in pids]
+                started = map(psutil.Process, map(int, pids))
+                # Until a child runs its own program, it shows its parent's memory.
+                helpers = [p.memory_info() for p in started if p.cmdline() != process.cmdline()]
                 used = process.memory_info().rss + sum(m.rss - m.shared for m in helpers)
                 peak[0] = max(peak[0], used - before)
 

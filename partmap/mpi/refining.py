@@ -26,16 +26,19 @@ class SharedRefiner:
     capacity: Array
 
     def improve(self, pes: Array, sweeps: int, seed: int) -> Array:
+        trial = self.cycle(pes, sweeps, seed, anchored=False)
+        if not self.team.total(np.bincount(trial, minlength=len(self.capacity))).all():
+            trial = self.cycle(pes, sweeps, seed, anchored=True)
         # Two shares may move the two ends of one edge, so only the sum tells what was won.
-        return self.repair(min(self.cycle(pes, sweeps, seed), pes, key=self.rank))
+        return self.repair(min(trial, pes, key=self.rank))
 
-    def cycle(self, pes: Array, sweeps: int, seed: int) -> Array:
+    def cycle(self, pes: Array, sweeps: int, seed: int, *, anchored: bool) -> Array:
         """A V-cycle on all shares at once. Each gets its own part of a PE's room."""
         blocks = self.share.read(pes)
         own, room = self._loads(blocks)
         portion = own / np.maximum(self.capacity - room, 1) * (1 - 1e-12)
         capacity = np.maximum(own + np.floor(room * portion).astype(np.int64), 0)
-        fixed = self._fixed(blocks)
+        fixed = self._fixed(blocks, anchored)
         if self.share.n:
             used, local = np.unique(blocks, return_inverse=True)
             local = local.astype(np.int32)
@@ -54,7 +57,7 @@ class SharedRefiner:
             able = self.team.each(waiting and bool(own[room < 0].any()))
             if not any(able):
                 return pes
-            level = Level(self.share.graph, self._fixed(blocks))
+            level = Level(self.share.graph, self._fixed(blocks, True))
             if self.team.rank == able.index(True):
                 refiner, waiting = Refiner(np.maximum(own + room, 0), self.topology), False
                 tries = blocks, refiner.repair(level, blocks)
@@ -73,16 +76,18 @@ class SharedRefiner:
         own = loads_of(self.share.graph, blocks, len(self.capacity))
         return own, self.capacity - self.team.total(own)
 
-    def _fixed(self, blocks: Array) -> Array:
-        """Ghosts stay, and so does one vertex of each PE, so that none is left empty."""
+    def _fixed(self, blocks: Array, anchored: bool) -> Array:
+        """Ghosts stay. An anchor on each PE keeps it from emptying, but may end as an island."""
         n, k, team = self.share.n, len(self.capacity), self.team
+        fixed = blocks.copy()
+        fixed[:n] = -1
+        if not anchored:
+            return fixed
         lightest = np.argsort(self.share.graph.vertex_weights[:n], kind="stable")
         used, firsts = np.unique(blocks[lightest], return_index=True)
         claims = np.zeros(k, np.int64)
         claims[used] = np.bincount(blocks[:n], minlength=k)[used] * team.size + team.rank
         kept = lightest[firsts[team.most(claims)[used] == claims[used]]]
-        fixed = blocks.copy()
-        fixed[:n] = -1
         fixed[kept] = blocks[kept]
         return fixed
 
