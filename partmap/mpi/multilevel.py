@@ -41,8 +41,8 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "fast": Effort(4, 2, 60, 20),
-    "eco": Effort(8, 4, 120, 80),
+    "fast": Effort(4, 2, 100, 40),
+    "eco": Effort(8, 4, 150, 100),
     "strong": Effort(16, 8, 200, 200),
 }
 _COARSE_EDGES = 20_000, 1_000_000  # between these, the coarse graph is a part of a rank's share
@@ -98,7 +98,9 @@ def _top_first(team: Team, rows: Rows, coarse: Coarse, wish: Wish, top: Top) -> 
     del gathered, graph
     workers.shutdown()
     pes = team.most(pes)[coarse.clusters]
-    refiner = SharedRefiner(team, share, topology_of(wish.machine), _loads(team, rows, wish)[1])
+    # The top level stays: this short annealing would only roughen its borders.
+    limits = _loads(team, rows, wish)[1], top.machine.domains(top.level)
+    refiner = SharedRefiner(team, share, topology_of(wish.machine), *limits)
     pes = refiner.improve(pes, EFFORTS[wish.preset].last_sweeps, wish.seed)
     return scored(team, rows, share, pes, wish)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class SharedRefiner:
     share: Share
     topology: Topology
     capacity: Array
+    domains: Array | None = None  # of each PE, if a cycle must keep each vertex in its own
 
     def improve(self, pes: Array, sweeps: int, seed: int) -> Array:
         trial = self.cycle(pes, sweeps, seed, anchored=False)
@@ -44,6 +45,10 @@ class SharedRefiner:
             local = local.astype(np.int32)
             level = Level(self.share.graph, np.where(fixed >= 0, local, -1).astype(np.int32))
             refiner = Refiner(capacity[used], _among(self.topology, used), sweeps, packs=False)
+            if self.domains is not None:
+                names, kinds = np.unique(self.domains[used], return_inverse=True)
+                level = level._replace(kinds=kinds.astype(np.int32)[local])
+                refiner = replace(refiner, allowed=names[:, None] == self.domains[used])
             best = refiner.v_cycle(level, refiner.judge(level, local), derive(seed, self.team.rank))
             blocks = used[best.blocks]
         return self.share.written(blocks)
