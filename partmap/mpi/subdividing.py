@@ -10,7 +10,7 @@ from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.machine import Machine, Tree
 from partmap.mpi.gathering import Wish
-from partmap.search.presets import cost_shares
+from partmap.search.budget import cost_shares
 from partmap.search.seeds import derive
 
 
