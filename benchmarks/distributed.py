@@ -16,7 +16,8 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from common import relabelled, show
+from common import show
+from families import scrambled
 
 import partmap as pm
 
@@ -74,7 +75,7 @@ def flat_partition(comm, xadj, adjncy):
 def on_each_rank(folder):
     from mpi4py import MPI
 
-    comm, small = MPI.COMM_WORLD, relabelled(pm.generate.grid([24] * 3))
+    comm, small = MPI.COMM_WORLD, scrambled(pm.generate.grid([24] * 3))
     pm.mpi.mapping.GATHERED = 0
     pm.mpi.map_graph(comm, *own_rows(comm, small.xadj, small.adjncy), MACHINE)  # loads the kernels
     rows = own_rows(comm, *(np.load(folder / f"{x}.npy", "r") for x in ("xadj", "adjncy")))
@@ -90,7 +91,7 @@ def on_each_rank(folder):
 
 
 def measure(name, edges, counts, folder):
-    graph = relabelled(MESHES[name](edges))
+    graph = scrambled(MESHES[name](edges))
     np.save(folder / "xadj.npy", graph.xadj)
     np.save(folder / "adjncy.npy", graph.adjncy)
     alone = pm.map_graph(graph, MACHINE, "fast", threads=1).cost

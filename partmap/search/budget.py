@@ -6,6 +6,8 @@ and not timed, so that results repeat.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from partmap.checks import Array
@@ -15,6 +17,8 @@ from partmap.search.presets import LADDER, Effort
 
 RACE_SIZE = 100  # vertices a block, where the tries of a start are made
 _A_BLOCK, _A_CALL = 3000, 5000  # what METIS takes for each block, and handing it a graph
+_BLOCKS_COUNT, _SMALL, _RACE = 0.5, 50_000, 2.0
+_NETWORK = 2.0  # its tries differ far more than a mesh's, so more of them pay
 _COARSENING, _AN_OFFER, _AN_EXPERT = 0.35, 0.5, 30
 
 
@@ -36,6 +40,12 @@ def work_shares(machine: Tree, network: bool) -> Array:
     return shares / shares.sum()
 
 
+def allowance(work: float, size: float, k: int, network: bool) -> float:
+    """A preset's `work` on a whole problem. More blocks do not make a second try worth more."""
+    work *= _NETWORK if network else 1
+    return work * (size + _BLOCKS_COUNT * _A_BLOCK * k + _SMALL) + _A_BLOCK * k
+
+
 def plain_work(size: float, k: int) -> float:
     """One run of METIS on a graph of this size."""
     return size + _A_BLOCK * k + _A_CALL
@@ -43,18 +53,30 @@ def plain_work(size: float, k: int) -> float:
 
 def affordable(work: float, graph: Csr, k: int, network: bool) -> Effort:
     """The highest rung of the ladder that this much work pays for, or else the lowest."""
-    paid = [effort for effort in LADDER if work_of(effort, graph, k, network) <= work]
+    rungs = [_fitted(effort, graph, k, network) for effort in LADDER]
+    paid = [effort for effort in rungs if _work_of(effort, graph, k, network) <= work]
     return paid[-1] if paid else LADDER[0]
 
 
-def work_of(effort: Effort, graph: Csr, k: int, network: bool) -> float:
-    n, size = max(1, graph.n), graph.size
-    border = size / 6 if network else n * min(1.0, 3.5 * (k / n) ** 0.4)
-    cycle = _COARSENING * size + _AN_OFFER * border * (effort.sweeps + 10)
-    race = effort.tries * plain_work(size * min(1.0, 1.5 * RACE_SIZE * k / n), k)
-    cycles = effort.starts + sum(effort.generations)
+def _fitted(effort: Effort, graph: Csr, k: int, network: bool) -> Effort:
+    """With many blocks, tries are dear and all much alike, so refinement gets their work."""
+    worth = _RACE * _a_cycle(effort, graph, k, network) / _a_try(graph, k)
+    return replace(effort, tries=max(1, min(effort.tries, int(worth))))
+
+
+def _work_of(effort: Effort, graph: Csr, k: int, network: bool) -> float:
     return (
-        cycles * cycle
-        + (effort.starts - effort.experts) * race
-        + effort.experts * _AN_EXPERT * plain_work(size, k)
+        (effort.starts + sum(effort.generations)) * _a_cycle(effort, graph, k, network)
+        + (effort.starts - effort.experts) * effort.tries * _a_try(graph, k)
+        + effort.experts * _AN_EXPERT * plain_work(graph.size, k)
     )
+
+
+def _a_cycle(effort: Effort, graph: Csr, k: int, network: bool) -> float:
+    n = max(1, graph.n)
+    border = graph.size / 6 if network else n * min(1.0, 3.5 * (k / n) ** 0.4)
+    return _COARSENING * graph.size + _AN_OFFER * border * (effort.sweeps + 10)
+
+
+def _a_try(graph: Csr, k: int) -> float:
+    return plain_work(graph.size * min(1.0, 1.5 * RACE_SIZE * k / max(1, graph.n)), k)

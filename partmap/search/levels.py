@@ -59,6 +59,8 @@ def coarsen_to(
     while (level := levels[-1]).graph.n > size:
         cancel.check()
         boxed = coarsen_in_order(level.graph, labels, limit) if boxes else None
+        if boxed and boxed[0].n < size / 2:  # boxes of eight overshoot, and leave too few cuts
+            break
         coarse, clusters = boxed or coarsen(level.graph, labels, limit, rng, rounds=3 * network)
         if coarse.n > 0.85 * level.graph.n:
             break

@@ -22,6 +22,8 @@ from partmap.search.solvers import TINY, Solver
 from partmap.search.traits import is_lattice
 
 _LEAST_SLACK = 0.02  # with less, METIS scatters vertices; annealing takes the excess back
+_SMALL_BLOCK = 40  # vertices
+_UNCOARSENED = 300  # vertices and arcs a block; clusters would pack badly, and save no time
 LARGE = 30_000  # vertices; a much larger mesh is coarsened once, and searched so
 
 
@@ -53,7 +55,7 @@ class Search:
             self._task(
                 partial(self._start, refiner, problem, derive(seed, i), i),
                 problem,
-                str(self._expert(i) or self._solver(i * self.effort.tries)),
+                str(self._expert(i) or self._solver(problem, i * self.effort.tries)),
             )
             for i in range(self.effort.starts)
         ]
@@ -85,7 +87,9 @@ class Search:
         coarse = _on(problem, levels[-1])
         if self.effort.sweeps and coarse.graph.n > 12 * coarse.k:
             coarse = replace(coarse, imbalance=max(coarse.slack(), _LEAST_SLACK))
-        field = [self._solver(number * tries + i)(coarse, derive(seed, i)) for i in range(tries)]
+        field = [
+            self._solver(problem, number * tries + i)(coarse, derive(seed, i)) for i in range(tries)
+        ]
         while len(field) > 1 and len(levels) > 1:
             level = levels.pop()
             field = [refiner.polish(level, blocks, rng, finest=False) for blocks in field]
@@ -98,6 +102,8 @@ class Search:
 
     def _coarsen(self, problem: Split, number: int, rng: np.random.Generator) -> list[Level]:
         graph, weight = problem.graph, int(problem.graph.vertex_weights.sum())
+        if self.network and graph.size < _UNCOARSENED * problem.k:
+            return [finest(problem)]
         if self.network:  # whole communities should be vertices, so the starts try several sizes
             size = max(64, (2, 6, 3, 16)[number % 4] * problem.k)
             return coarsen_to(
@@ -111,9 +117,10 @@ class Search:
         is_expert = self.experts and number < self.effort.experts
         return self.experts[number % len(self.experts)] if is_expert else None
 
-    def _solver(self, turn: int) -> Solver:
+    def _solver(self, problem: Split, turn: int) -> Solver:
         # With little slack, k-way METIS scatters vertices that only annealing gathers again.
-        return self.solvers[(turn if self.effort.sweeps else -1 - turn) % len(self.solvers)]
+        gathers = self.effort.sweeps and problem.graph.n >= _SMALL_BLOCK * problem.k
+        return self.solvers[(turn if gathers else -1 - turn) % len(self.solvers)]
 
     def _task(self, call: Callable[[], object], problem: Split, label: str) -> Task:
         return Task(call, problem.graph.n, label, self.level, problem.slack())

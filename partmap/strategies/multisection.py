@@ -15,7 +15,7 @@ from partmap.kernels.graphs.subgraphs import split
 from partmap.machine import Tree
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
 from partmap.search import halving, slabs
-from partmap.search.budget import affordable, cost_shares, plain_work, work_shares
+from partmap.search.budget import affordable, allowance, cost_shares, work_shares
 from partmap.search.capacities import Capacities
 from partmap.search.instance import Draft, Instance
 from partmap.search.plan import Plan
@@ -89,7 +89,7 @@ def _search(instance: Instance, plan: Plan, problem: Split, level: int, seed: in
     """A preset's splitter."""
     assert plan.preset is not None and isinstance(instance.machine, Tree)
     whole, network = instance.graph, instance.is_network
-    work = plan.preset.work * plain_work(whole.size, instance.balance.k)
+    work = allowance(plan.preset.work, whole.size, instance.balance.k, network)
     work *= work_shares(instance.machine, network)[level] * problem.graph.n / whole.n
     effort = affordable(work, problem.graph, problem.k, network)
     if problem.graph.n == whole.n and effort.starts > 1:
