@@ -63,7 +63,7 @@ PRESETS = {
         thorough=Polish(cycles=2, sweeps=50),
     ),
     "eco": Preset(
-        work=9,
+        work=11,
         coarse=200,
         sweeps=80,
         volume=300,
@@ -72,7 +72,7 @@ PRESETS = {
         thorough=Polish(cycles=4, sweeps=100),
     ),
     "strong": Preset(
-        work=70,
+        work=110,
         coarse=600,
         sweeps=250,
         volume=1000,

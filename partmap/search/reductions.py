@@ -107,7 +107,7 @@ def renumber(instance: Instance) -> tuple[Instance, Array] | None:
     graph = instance.graph
     if graph.n < _FITS_CACHE or not len(graph.adjncy) or instance.is_network:
         return None
-    if np.quantile(edge_lengths(graph), 0.75) < _SCATTERED:
+    if (edge_lengths(graph) > _SCATTERED * graph.n).mean() < 0.25:
         return None
     # From a corner, the walk's fronts sweep across the mesh, and do not surround their start.
     degrees = np.diff(graph.xadj)

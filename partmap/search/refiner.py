@@ -23,6 +23,7 @@ from partmap.search.levels import Level, coarsen_to, overlay
 
 _CLUSTERS_A_BLOCK = 8  # no cluster outgrows this fraction of an average block
 _A_PASS = 3  # sweeps of annealing that take as long as one of label propagation
+_PATIENCE, _NETWORK_PATIENCE = 25, 3  # moves of a local search past its best point
 _SMALLEST = 20  # vertices a block, at which a V-cycle turns round
 
 
@@ -92,7 +93,7 @@ class Refiner:
         state = self.state(level, blocks)
         anneal(state, rng, 0 if propagates else self.sweeps)
         fits = self.rebalance(state, jump=finest)
-        local_search(state, rng, self.rounds, 25)
+        local_search(state, rng, self.rounds, _NETWORK_PATIENCE if propagates else _PATIENCE)
         return self._packed(level, blocks) if finest and not fits else blocks
 
     def _propagates(self, level: Level) -> bool:

@@ -15,16 +15,18 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.graph.csr import Csr
-from partmap.kernels.graphs.coarsen import cluster, is_denser, match_in_order
-from partmap.kernels.graphs.subgraphs import contract, loads_of
+from partmap.kernels.graphs.coarsen import cluster, coarsen_in_order
+from partmap.kernels.graphs.subgraphs import contract, induced, loads_of
 from partmap.scheduler.task import Job, Task, single
 from partmap.search.levels import Level
 from partmap.search.refiner import Refiner
 from partmap.search.seeds import derive
 from partmap.search.traits import edge_lengths, is_lattice
 
-_SLAB_SIZE, _MOST_SLABS = 300_000, 16  # vertices and arcs
+_SLAB_SIZE, _MOST_SLABS = 300_000, 64  # vertices and arcs
 _SEAMS = 0.1  # the largest share of the edges that may join two slabs
+_ACROSS_PLANES = 0.2  # the least share of a grid's edges that span exactly one plane
+_PAIRS_A_SLAB = 5  # of planes, so that an odd one out in the last slab does not spoil it
 
 
 class Slab(NamedTuple):
@@ -92,46 +94,53 @@ def uncoarsened(refiner: Refiner, levels: list[Level], blocks: Array, seed: int)
         blocks = blocks[levels.pop().clusters]
         level, own = levels[-1], derive(seed, "refine", len(levels))
         slabs = _slabs(level.graph) if level.extra is None else []
-        if len(slabs) < 2:
-            call = partial(
-                refiner.polish, level, blocks, np.random.default_rng(own), finest=len(levels) == 1
-            )
+        if len(slabs) > 1:
+            blocks = yield from _side_by_side(refiner, level, slabs, blocks, own)
+        else:
+            rng = np.random.default_rng(own)
+            call = partial(refiner.polish, level, blocks, rng, finest=len(levels) == 1)
             blocks = yield from single(Task(call, level.graph.n, "refine"))
-            continue
-        k = len(refiner.capacity)
-        held = np.array([loads_of(s.rows, s.around(blocks)[s.own], k) for s in slabs])
-        loads = held.sum(axis=0)
-        spare = np.floor(held / loads.clip(1) * (refiner.capacity - loads)).astype(np.int64)
-        fixed = np.full(level.graph.n, -1, np.int32) if level.fixed is None else level.fixed
-        blocks = np.concatenate(
-            (
-                yield _tasks(
-                    "refine",
-                    [
-                        partial(
-                            _polish,
-                            s,
-                            replace(refiner, capacity=room),
-                            s.around(blocks),
-                            s.around(fixed),
-                            derive(own, s.first),
-                        )
-                        for s, room in zip(slabs, held + spare, strict=True)
-                    ],
-                    level.graph.n,
-                )
-            )
-        )
     return blocks
+
+
+def _side_by_side(
+    refiner: Refiner, level: Level, slabs: list[Slab], blocks: Array, seed: int
+) -> Job[Array]:
+    """Each slab may use as much of a block's room as it holds of its load."""
+    held = np.array(
+        [loads_of(s.rows, s.around(blocks)[s.own], len(refiner.capacity)) for s in slabs]
+    )
+    loads = held.sum(axis=0)
+    spare = np.floor(held / loads.clip(1) * (refiner.capacity - loads)).astype(np.int64)
+    fixed = np.full(level.graph.n, -1, np.int32) if level.fixed is None else level.fixed
+    calls = []
+    for slab, room in zip(slabs, held + spare, strict=True):
+        own, nearby = replace(refiner, capacity=room), map(slab.around, (blocks, fixed))
+        calls.append(partial(_polish, slab, own, *nearby, derive(seed, slab.first)))
+    return np.concatenate((yield _tasks("refine", calls, level.graph.n)))
 
 
 def _slabs(graph: Csr) -> list[Slab]:
     count = min(_MOST_SLABS, graph.size // _SLAB_SIZE)
     if count > 1:
-        count = min(count, int(_SEAMS / max(1e-9, edge_lengths(graph).mean())))
+        count = min(count, int(_SEAMS * graph.n / max(1, edge_lengths(graph).mean())))
     count = 1 << max(0, count.bit_length() - 1)
-    firsts = np.linspace(0, graph.n, count + 1).astype(np.int64).tolist()
-    return [Slab.of(graph, *ends) for ends in itertools.pairwise(firsts)]
+    return _between(graph, np.linspace(0, graph.n, count + 1))
+
+
+def _layers(graph: Csr) -> list[Slab]:
+    """Slabs of an even number of planes, if the graph is a grid that is numbered plane by plane."""
+    lengths = edge_lengths(graph)
+    if not len(lengths) or (lengths == lengths.max()).mean() < _ACROSS_PLANES:
+        return []
+    pair = 2 * int(lengths.max())
+    count = min(_MOST_SLABS, graph.size // _SLAB_SIZE, graph.n // (_PAIRS_A_SLAB * pair))
+    firsts = np.linspace(0, graph.n, max(1, count), endpoint=False) // pair * pair
+    return _between(graph, np.append(firsts, graph.n))
+
+
+def _between(graph: Csr, ends: Array) -> list[Slab]:
+    return [Slab.of(graph, *pair) for pair in itertools.pairwise(ends.astype(np.int64).tolist())]
 
 
 def _tasks(label: str, calls: list[partial[Any]], n: int) -> list[Task]:
@@ -139,43 +148,42 @@ def _tasks(label: str, calls: list[partial[Any]], n: int) -> list[Task]:
 
 
 def _boxed(level: Level, limit: int) -> Job[Level | None]:
-    """As `coarsen_in_order`. Matching in slabs would put the boxes out of line."""
-    coarse, whole = level, None
-    for _ in range(3):
-        call = partial(match_in_order, coarse.graph, coarse.labels(), limit)
-        if not (matched := (yield from single(Task(call, coarse.graph.n, "coarsen")))):
-            return None
-        coarse = coarse.coarser((yield from _contracted(coarse.graph, *matched)), matched[0])
-        if is_denser(coarse.graph, level.graph):
-            return None
-        whole = matched[0] if whole is None else matched[0][whole]
-    return coarse._replace(clusters=whole)
+    """As `coarsen_in_order`. Slabs other than layers would put the boxes out of line."""
+    labels, layers = level.labels(), _layers(level.graph)
+    if len(layers) < 2:
+        call = partial(coarsen_in_order, level.graph, labels, limit)
+        boxed = yield from single(Task(call, level.graph.n, "coarsen"))
+        return level.coarser(*boxed) if boxed else None
+    calls = [partial(_box, layer, layer.around(labels), limit) for layer in layers]
+    parts = yield _tasks("coarsen", calls, level.graph.n)
+    return None if any(part is None for part in parts) else (yield from _merged(level, parts))
 
 
 def _clustered(level: Level, limit: int, seed: int) -> Job[Level]:
     labels, slabs = level.labels(), _slabs(level.graph)
     calls = [partial(_cluster, s, s.around(labels), limit, derive(seed, s.first)) for s in slabs]
-    parts = yield _tasks("coarsen", calls, level.graph.n)
+    return (yield from _merged(level, (yield _tasks("coarsen", calls, level.graph.n))))
+
+
+def _merged(level: Level, parts: list[Array]) -> Job[Level]:
+    """Contract the clusters that each slab has numbered from 0."""
     firsts = np.cumsum([0] + [part.max() + 1 for part in parts], dtype=np.int32)
     clusters = np.concatenate([part + first for part, first in zip(parts, firsts, strict=False)])
-    return level.coarser((yield from _contracted(level.graph, clusters, int(firsts[-1]))), clusters)
+    stops = np.cumsum([0] + [len(part) for part in parts])
+    calls = [
+        partial(_contract, slab, slab.around(clusters), first, stop)
+        for slab, first, stop in zip(_between(level.graph, stops), firsts, firsts[1:], strict=False)
+    ]
+    rows = yield _tasks("coarsen", calls, level.graph.n)
+    degrees, *rest = map(np.concatenate, zip(*rows, strict=True))
+    return level.coarser(Csr(np.append(0, np.cumsum(degrees)), *rest), clusters)
 
 
-def _contracted(graph: Csr, clusters: Array, count: int) -> Job[Csr]:
-    """Clusters are numbered in about the order of their vertices."""
-    ends = sorted({0, count, *(int(clusters[slab.first]) for slab in _slabs(graph)[1:])})
-    highest, lowest = (
-        np.maximum.accumulate(clusters),
-        np.minimum.accumulate(clusters[::-1])[::-1].copy(),
-    )
-    calls = []
-    for first, stop in itertools.pairwise(np.array(ends, np.int32)):
-        slab = Slab.of(graph, int(highest.searchsorted(first)), int(lowest.searchsorted(stop)))
-        calls.append(partial(_contract, slab, slab.around(clusters), first, stop))
-    degrees, *rest = map(
-        np.concatenate, zip(*(yield _tasks("coarsen", calls, graph.n)), strict=True)
-    )
-    return Csr(np.append(0, np.cumsum(degrees)), *rest)
+def _box(slab: Slab, labels: Array, limit: int) -> Array | None:
+    inside = np.zeros(len(labels), np.bool_)
+    inside[slab.own] = True
+    boxed = coarsen_in_order(induced(slab.graph(), inside)[1], labels[slab.own], limit)
+    return boxed[1] if boxed else None
 
 
 def _cluster(slab: Slab, labels: Array, limit: int, seed: int) -> Array:

@@ -18,7 +18,7 @@ def is_network(graph: Csr) -> bool:
     degrees = np.diff(graph.xadj)
     if graph.n < 500 or not len(graph.adjncy):
         return False
-    if degrees.std() > _SKEWED * degrees.mean():
+    if int(degrees @ degrees) * graph.n > (1 + _SKEWED**2) * len(graph.adjncy) ** 2:
         return True
     starts = graph.adjncy[len(graph.adjncy) * np.arange(1, 4) // 4].tolist()
     return sorted(growth(graph, v, min(2000, graph.n // 10)) for v in starts)[1] > _EXPANDING
@@ -30,9 +30,8 @@ def is_lattice(graph: Csr) -> bool:
 
 
 def edge_lengths(graph: Csr) -> Array:
-    """How far apart the numbers of neighbours are, for a sample of edges, as a share of all."""
-    arcs = np.linspace(0, len(graph.adjncy) - 1, _SAMPLES if len(graph.adjncy) else 0).astype(
-        np.int64
-    )
+    """How far apart the numbers of neighbours are, for a sample of edges."""
+    count = len(graph.adjncy)
+    arcs = np.sort(np.random.default_rng(0).integers(count or 1, size=_SAMPLES if count else 0))
     tails = np.searchsorted(graph.xadj, arcs, side="right") - 1
-    return abs(tails - graph.adjncy[arcs]) / max(1, graph.n)
+    return abs(tails - graph.adjncy[arcs])

@@ -63,24 +63,15 @@ def coarsen_in_order(graph: Csr, labels: Array, limit: int) -> tuple[Csr, Array]
     """
     finest, whole = graph, np.arange(graph.n, dtype=np.int32)
     for _ in range(3):
-        if not (matched := match_in_order(graph, labels, limit)):
+        clusters, mates, marks = np.full((3, graph.n), -1, np.int32)
+        count = _match_in_order(graph, labels, limit, clusters, mates, marks)
+        if count > _PAIRED * graph.n:
             return None
-        graph, labels = contract(graph, *matched), coarse_values(labels, *matched)
-        if is_denser(graph, finest):
+        graph, labels = contract(graph, clusters, count), coarse_values(labels, clusters, count)
+        if len(graph.adjncy) * finest.n > _DENSER * len(finest.adjncy) * graph.n:
             return None
-        whole = matched[0][whole]
+        whole = clusters[whole]
     return graph, whole
-
-
-def match_in_order(graph: Csr, labels: Array, limit: int) -> tuple[Array, int] | None:
-    """Each vertex's pair and the number of pairs, unless too many stay alone for a grid."""
-    clusters, mates, marks = np.full((3, graph.n), -1, np.int32)
-    count = _match_in_order(graph, labels, limit, clusters, mates, marks)
-    return (clusters, count) if count <= _PAIRED * graph.n else None
-
-
-def is_denser(coarse: Csr, fine: Csr) -> bool:
-    return len(coarse.adjncy) * fine.n > _DENSER * len(fine.adjncy) * coarse.n
 
 
 def heavy_edge_levels(

@@ -27,7 +27,7 @@ from partmap.kernels.refinement.moves import (
 from partmap.kernels.topology import UNIFORM, distance
 
 # Temperatures, in units of a border vertex's edge weight. From about 0.4 on, borders melt.
-_HOT, _COLD = 0.22, 0.04
+_HOT, _COLD = 0.18, 0.04
 # The excess that costs as much as a vertex's edges: this many vertices, or this share of a block.
 _GIVE_VERTICES, _GIVE_SHARE = 7, 0.03
 _ARCS_AN_OFFER = 3
