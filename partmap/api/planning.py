@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from partmap.adapters import registry
 from partmap.adapters.registry import Backend
 from partmap.api.options import Backends, Options
 from partmap.checks import one_of, seconds_or_none
-from partmap.errors import InputError
+from partmap.errors import InputError, InputWarning
 from partmap.machine import Tree
 from partmap.problem import Problem
 from partmap.search.plan import Plan
@@ -57,6 +58,7 @@ def plan_for(problem: Problem, given: Options, choices: Choices) -> Course:
     refines, preset = problem.start is not None and not choices.single_run, given.preset
     if preset is not None or serial is None or refines:
         preset = one_of(preset or choices.preset or method.preset, "preset", PRESETS)
+    _warn_of_idle_choices(name, preset, given, choices)
     # With one rank a core, the top split of an uneven tree cannot see which teams fit below.
     is_few = problem.graph.num_vertices <= min(problem.machine.num_pes, _FEW_RANKS)
     is_uneven = isinstance(problem.machine, Tree) and problem.machine.sizes is None
@@ -89,6 +91,20 @@ def plan_for(problem: Problem, given: Options, choices: Choices) -> Course:
     settings |= {key: getattr(given, key) for key in ("seed", "balance", "reproducible")}
     settings |= {key: getattr(problem, key) for key in ("connected", "allow_empty", "objective")}
     return Course(None if refines and serial is None else method, plan, limit, settings)
+
+
+def _warn_of_idle_choices(
+    method: str, preset: str | None, given: Options, choices: Choices
+) -> None:
+    """Released programs pass these, so they cannot be refused."""
+    idle = {
+        f"adaptive=False does not apply to the method {method}": not choices.adaptive
+        and method != "multisection",
+        "parallel_backend does not apply beside a preset and a backend, whose tries take one "
+        "thread each": preset and given.backend and choices.parallel_backend,
+    }
+    for message in filter(idle.get, idle):
+        warnings.warn(message, InputWarning, stacklevel=5)
 
 
 def _backends(

@@ -1,6 +1,7 @@
 """The command. Its modules import NumPy only once they run, so that ``--help`` is quick."""
 
 import atexit
+import copy
 import gc
 import logging
 import os
@@ -84,8 +85,12 @@ def main() -> None:
     notices.setFormatter(logging.Formatter("partmap: %(message)s"))
     logging.getLogger("partmap").addHandler(notices)
     logging.getLogger("partmap").setLevel(logging.INFO)
+    # Typer takes its time over each command's options, so it is shown only the one that is run.
+    named = [info for info in app.registered_commands if [info.name] == sys.argv[1:2]]
+    shown = copy.copy(app)
+    shown.registered_commands = named or app.registered_commands
     try:
-        app(prog_name="partmap")
+        shown(prog_name="partmap")
     except PartmapError as error:
         complain(f"error: {error}")
         sys.exit(1 if isinstance(error, BackendError) else 2)

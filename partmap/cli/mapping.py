@@ -52,15 +52,13 @@ def command(
 
     Inside a Slurm job, the job is the machine: partmap map ranks.csv --hostfile hosts
     """
+    if method is None:
+        solving.warm_up()
     from partmap.clusters.launchers import check_launchable, launch_lines
     from partmap.io.traces import write_trace
-    from partmap.scheduler import workers
-    from partmap.scheduler.budget import thread_budget
 
     with open_executor(solving.executor) as pool:
         writing.check([graph, *target.files, *solving.files], rankfile, hostfile, trace)
-        if method is None and pool is None:  # they load while the graph is read
-            workers.warm_up(thread_budget(solving.threads))
         if rankfile or hostfile:
             loaded = reading.read(graph)
             machine = target.build(loaded.num_vertices)

@@ -29,6 +29,7 @@ def command(
 
     Example: partmap partition mesh.graph -k 8 -o mesh.part
     """
+    solving.warm_up()
     with open_executor(solving.executor) as pool:
         writing.check([graph, initial, *solving.files])
         loaded = reading.read(graph)

@@ -42,6 +42,14 @@ class Solving:
     def files(self) -> list[str | None]:
         return [self.fixed, self.groups]
 
+    def warm_up(self) -> None:
+        """Start the workers first of all, so that they load while this process does."""
+        from partmap.scheduler import workers
+        from partmap.scheduler.budget import thread_budget
+
+        if self.executor is None and self.backend is None:
+            workers.warm_up(thread_budget(self.threads))
+
     @contextlib.contextmanager
     def arguments(
         self, graph: "pm.Graph", k: int, pool: Any, what: str

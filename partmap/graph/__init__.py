@@ -108,7 +108,9 @@ class Graph:
         """Return the symmetric adjacency matrix as a ``scipy.sparse.csr_array``."""
         from scipy.sparse import csr_array
 
-        parts = (np.array(self.edge_weights), self._adjncy, self._xadj)
+        # Older SciPy widens both index arrays to the wider, and its graph routines refuse those.
+        xadj = self._xadj.astype(np.int32 if len(self._adjncy) < 2**31 else np.int64)
+        parts = (np.array(self.edge_weights), self._adjncy, xadj)
         return csr_array(parts, shape=(self.num_vertices,) * 2, copy=True)
 
     @property

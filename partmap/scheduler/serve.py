@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import os
 import signal
 import sys
@@ -13,7 +14,7 @@ from partmap.errors import PartmapError
 from partmap.scheduler.channel import Channel
 
 
-def serve(memory: int, lifeline: int) -> None:
+def serve(memory: int, lifeline: int, *preload: str) -> None:
     """Answer calls until the caller goes away."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller decides what Ctrl-C stops
     channel = Channel(open(os.dup(0), "rb"), open(os.dup(1), "wb"), memory)  # noqa: SIM115
@@ -21,6 +22,9 @@ def serve(memory: int, lifeline: int) -> None:
     os.dup2(2, 1)  # whatever a partitioner prints goes to the log
     if lifeline >= 0:
         _die_with_caller(lifeline)
+    for module in preload:
+        with contextlib.suppress(Exception):  # the call that needs it will say what is wrong
+            importlib.import_module(module)
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
             _answer(channel)

@@ -15,7 +15,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cloudpickle
@@ -27,8 +27,9 @@ from partmap.scheduler.channel import Channel
 
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from partmap.scheduler.serve import serve; serve(*map(int, sys.argv[2:]))"
+    "from partmap.scheduler.serve import serve; serve(*map(int, sys.argv[2:4]), *sys.argv[4:])"
 )
+_PRELOAD = "partmap.adapters.call", "partmap.adapters.metis", "pymetis"  # what presets call first
 _MOST_IDLE_TEAMS = 8  # workers of several threads; one for each count could be hundreds
 
 _lock = threading.Lock()
@@ -39,7 +40,7 @@ _alive: set[Worker] = set()
 class Worker:
     """A process that runs one call at a time, always on the same number of threads."""
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, preload: Sequence[str] = ()) -> None:
         self.threads = threads
         self.path = _import_path()
         self._log, self._memory = anonymous_file(), anonymous_file()
@@ -48,9 +49,10 @@ class Worker:
         shared = (self._memory.fileno(), watched) if os.name == "posix" else (-1, -1)
         limits = dict.fromkeys(("OMP_NUM_THREADS", "SCOTCH_PTHREAD_NUMBER"), str(threads))
         limits |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        arguments = json.dumps(self.path), *map(str, shared), *preload
         try:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, json.dumps(self.path), *map(str, shared)],
+                [sys.executable, "-P", "-c", _START, *arguments],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self._log,
@@ -152,7 +154,7 @@ def call(
 def warm_up(budget: int) -> None:
     """Start up to two one-thread workers now, to load while the caller does other things."""
     for _ in range(min(budget, 2) - sum(worker.threads == 1 for worker in list(_alive))):
-        _put_idle(Worker(1))
+        _put_idle(Worker(1, _PRELOAD))
 
 
 def shutdown() -> None:

@@ -53,9 +53,12 @@ def plain_work(size: float, k: int) -> float:
 
 def affordable(work: float, graph: Csr, k: int, network: bool) -> Effort:
     """The highest rung of the ladder that this much work pays for, or else the lowest."""
-    rungs = [_fitted(effort, graph, k, network) for effort in LADDER]
-    paid = [effort for effort in rungs if _work_of(effort, graph, k, network) <= work]
-    return paid[-1] if paid else LADDER[0]
+    best = LADDER[0]
+    for rung in LADDER[1:]:
+        if _work_of(effort := _fitted(rung, graph, k, network), graph, k, network) > work:
+            break
+        best = effort
+    return best
 
 
 def _fitted(effort: Effort, graph: Csr, k: int, network: bool) -> Effort:

@@ -45,7 +45,7 @@ def _down_the_tree(instance: Instance, plan: Plan, seed: int) -> Job[Array]:
     machine, n = instance.machine, instance.graph.n
     assert isinstance(machine, Tree)
     # Under a preset, slack goes where the distance is. The root measured better than the share.
-    splitter = _one_run if plan.preset is None else _search
+    splitter = _one_run if plan.preset is None else partial(_search, default_runs(plan.timeout))
     claims = np.ones(machine.num_levels) if plan.preset is None else np.sqrt(cost_shares(machine))
     budget = Capacities(instance, machine, claims if plan.adaptive else None, bool(plan.preset))
     pes = np.zeros(n, np.int32)
@@ -85,7 +85,9 @@ def _obvious(problem: Split, level: int) -> Array | None:
     return np.arange(n, dtype=np.int32) if one_each else None
 
 
-def _search(instance: Instance, plan: Plan, problem: Split, level: int, seed: int) -> Job[Array]:
+def _search(
+    runs: list[Run], instance: Instance, plan: Plan, problem: Split, level: int, seed: int
+) -> Job[Array]:
     """A preset's splitter."""
     assert plan.preset is not None and isinstance(instance.machine, Tree)
     whole, network = instance.graph, instance.is_network
@@ -94,7 +96,7 @@ def _search(instance: Instance, plan: Plan, problem: Split, level: int, seed: in
     effort = affordable(work, problem.graph, problem.k, network)
     if problem.graph.n == whole.n and effort.starts > 1:
         effort = replace(effort, starts=max(effort.starts, plan.width))
-    runs = [Run(plan.serial[level], plan.timeout)] if plan.serial else default_runs(plan.timeout)
+    runs = [Run(plan.serial[level], plan.timeout)] if plan.serial else runs
     experts = expert_runs(network, plan.timeout) if effort.experts and not plan.serial else []
     search = Search(effort, runs, level, network=network, experts=experts)
     if effort.starts > 1 and halving.suits(problem):

@@ -158,4 +158,4 @@ def test_presets_work_with_any_one_backend(only, monkeypatch):
         monkeypatch.setattr(registry.load(name), "missing", lambda: "it has no wheel")
     result = pm.map_graph(GRID, "2:2", "fast")
     assert result.cut < 80
-    assert {task.backend.partition(":")[0] for task in result.trace} == {only}
+    assert {task.backend.partition(":")[0] for task in result.trace} - {"combine"} == {only}

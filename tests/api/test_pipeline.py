@@ -83,3 +83,12 @@ def test_rules_come_from_files_and_flags(command):
     said = json.loads(run(sys.executable, "-m", "partmap", *command.split(), *flags.split()).stdout)
     assert (said["pieces"], said["empty_blocks"], len(said["imbalances"])) == (4, 0, 2)
     assert pm.read_assignment("out")[:2].tolist() == [3, 3]
+
+
+def test_released_options_that_cannot_apply_are_named():
+    graph = pm.generate.grid([8, 8])
+    with pytest.warns(pm.InputWarning, match="adaptive=False does not apply to the method block"):
+        pm.map_graph(graph, "2:2", method="block", adaptive=False)
+    with pytest.warns(pm.InputWarning, match="parallel_backend does not apply") as caught:
+        pm.map_graph(graph, "2:2", "fast", backend="metis", parallel_backend="scotch")
+    assert caught[0].filename == __file__

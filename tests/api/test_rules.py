@@ -70,8 +70,9 @@ def test_all_rules_together_are_balanced_on_a_mesh(machine):
 
 def test_no_core_is_idle_unless_that_is_allowed():
     graph = pm.generate.grid([33, 9])
-    full, idle = (pm.map_graph(graph, "8:8", "fast", allow_empty=allow) for allow in (False, True))
-    assert len(set(full.assignment)) == 64
+    for imbalance in 0.03, 0.5:
+        assert len(set(pm.map_graph(graph, "8:8", "fast", imbalance).assignment)) == 64
+    idle = pm.map_graph(graph, "8:8", "fast", 0.5, allow_empty=True)
     assert idle.empty_blocks == 64 - len(set(idle.assignment)) > 0
     assert pm.refine(graph, idle.assignment, "8:8", "fast").empty_blocks == 0
 

@@ -8,6 +8,7 @@ from support import cut, graphs, is_balanced, needs_backend, relabelled
 
 import partmap as pm
 from partmap.graph.csr import to_csr
+from partmap.kernels.graphs.coarsen import coarsen_in_order
 from partmap.kernels.graphs.subgraphs import reordered
 from partmap.scheduler.engine import Engine
 from partmap.search import slabs, traits
@@ -77,3 +78,14 @@ def test_networks_are_told_from_meshes():
 def test_the_core_of_a_skewed_graph_gathers_in_one_block():
     graph = pm.generate.kronecker(12, seed=5)
     assert pm.partition(graph, 4).cut < 0.8 * pm.partition(graph, 4, "metis").cut
+
+
+@pytest.mark.parametrize("shape", [(81, 40, 36), (700, 300)])
+def test_a_grid_is_boxed_in_layers_as_it_is_whole(shape):
+    graph = to_csr(pm.generate.grid(shape))
+    engine = Engine(threads=2)
+    levels = engine.run(slabs.coarsened(Level(graph), graph.n // 12, seed=0))
+    assert max(task.size for task in engine.trace) < graph.n
+    whole, clusters = coarsen_in_order(graph, np.zeros(graph.n, np.int32), 48)
+    assert (levels[1].clusters == clusters).all()
+    assert all(map(np.array_equal, levels[1].graph, whole))

@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from partmap.checks import Array
+from partmap.graph import Graph
 from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import contract, induced
 
@@ -32,4 +33,4 @@ def interface_graph(graph: Csr, is_coupled: Array) -> tuple[Array, Csr]:
 
 
 def _matrix(graph: Csr) -> csr_array:
-    return csr_array((np.ones(len(graph.adjncy)), graph.adjncy, graph.xadj), (graph.n, graph.n))
+    return Graph((graph.xadj, graph.adjncy, np.ones(len(graph.adjncy)))).to_scipy()
