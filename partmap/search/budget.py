@@ -18,7 +18,7 @@ from partmap.search.presets import LADDER, Effort
 RACE_SIZE = 100  # vertices a block, where the tries of a start are made
 _A_BLOCK, _A_CALL = 3000, 5000  # what METIS takes for each block, and handing it a graph
 _BLOCKS_COUNT, _SMALL, _RACE = 0.5, 50_000, 2.0
-_NETWORK = 2.0  # its tries differ far more than a mesh's, so more of them pay
+_NETWORK = 3.0  # its tries differ far more than a mesh's, so more of them pay
 _COARSENING, _AN_OFFER, _AN_EXPERT = 0.35, 0.5, 30
 
 

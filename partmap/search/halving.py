@@ -23,16 +23,17 @@ from partmap.search.refiner import Candidate, Refiner
 from partmap.search.seeds import derive
 from partmap.search.solvers import TINY
 
-_SMALL_BLOCK = 12  # vertices
+_SMALL_BLOCK, _FULL_BLOCK = 12, 100  # vertices
 _MANY_BLOCKS = 64  # past which a direct split is too slow to try more than once
 
 
-def suits(problem: Split) -> bool:
+def suits(problem: Split, one_each: bool) -> bool:
+    """With `one_each`, PEs take one vertex, so that even larger blocks have no room."""
     return (
         problem.fixed is None
         and problem.extra is None
         and problem.k > 3
-        and problem.graph.n < _SMALL_BLOCK * problem.k
+        and problem.graph.n < (_FULL_BLOCK if one_each else _SMALL_BLOCK) * problem.k
     )
 
 

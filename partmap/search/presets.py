@@ -29,6 +29,7 @@ class Polish:
 @dataclass(frozen=True)
 class Preset:
     work: float  # for all splits together, in plain runs of METIS on the whole problem
+    flat_work: float  # the same for a plain partition, whose one split is all of its cost
     coarse: int  # vertices a block on the coarse copy of a large mesh
     sweeps: int  # on the way back up from it, and after stray pieces have been absorbed
     volume: int  # sweeps on the true volume
@@ -52,9 +53,13 @@ LADDER = [
 ]
 """A split takes the highest rung that its part of the preset's work pays for."""
 
+HALVING = Effort(starts=2, tries=3, sweeps=40)
+"""The least for the top split with one rank a core, where halving wins a tenth of J."""
+
 PRESETS = {
     "fast": Preset(
-        work=4,
+        work=2.5,
+        flat_work=2.5,
         coarse=100,
         sweeps=30,
         volume=60,
@@ -63,7 +68,8 @@ PRESETS = {
         thorough=Polish(cycles=2, sweeps=50),
     ),
     "eco": Preset(
-        work=11,
+        work=8,
+        flat_work=20,
         coarse=200,
         sweeps=80,
         volume=300,
@@ -73,6 +79,7 @@ PRESETS = {
     ),
     "strong": Preset(
         work=110,
+        flat_work=250,
         coarse=600,
         sweeps=250,
         volume=1000,
@@ -81,7 +88,7 @@ PRESETS = {
         thorough=Polish(cycles=12, sweeps=200),
     ),
 }
-QUICKEST = Preset(0, 100, 0, 0, Effort(), Polish(0), Polish(0))
+QUICKEST = Preset(0, 0, 100, 0, 0, Effort(), Polish(0), Polish(0))
 """The first mapping within a time limit."""
 
 CHEAP_POLISH = Polish(cycles=1, width=1)

@@ -19,6 +19,7 @@ from partmap.search.budget import affordable, allowance, cost_shares, work_share
 from partmap.search.capacities import Capacities
 from partmap.search.instance import Draft, Instance
 from partmap.search.plan import Plan
+from partmap.search.presets import HALVING
 from partmap.search.race import LARGE, Search, finest
 from partmap.search.refiner import Refiner
 from partmap.search.seeds import derive
@@ -91,15 +92,19 @@ def _search(
     """A preset's splitter."""
     assert plan.preset is not None and isinstance(instance.machine, Tree)
     whole, network = instance.graph, instance.is_network
-    work = allowance(plan.preset.work, whole.size, instance.balance.k, network)
+    runs_worth = plan.preset.work if instance.machine.num_levels > 1 else plan.preset.flat_work
+    work = allowance(runs_worth, whole.size, instance.balance.k, network)
     work *= work_shares(instance.machine, network)[level] * problem.graph.n / whole.n
     effort = affordable(work, problem.graph, problem.k, network)
-    if problem.graph.n == whole.n and effort.starts > 1:
+    is_top, one_each = problem.graph.n == whole.n, whole.n <= instance.balance.k
+    if is_top and one_each and effort.starts == 1:
+        effort = HALVING
+    if is_top and effort.starts > 1:
         effort = replace(effort, starts=max(effort.starts, plan.width))
     runs = [Run(plan.serial[level], plan.timeout)] if plan.serial else runs
     experts = expert_runs(network, plan.timeout) if effort.experts and not plan.serial else []
     search = Search(effort, runs, level, network=network, experts=experts)
-    if effort.starts > 1 and halving.suits(problem):
+    if effort.starts > 1 and halving.suits(problem, one_each):
         return halving.halved_or_direct(search, problem, seed)
     return search.job(problem, seed)
 

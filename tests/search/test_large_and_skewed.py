@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from scipy import sparse
+from scipy.sparse import csr_array
 from support import cut, graphs, is_balanced, needs_backend, relabelled
 
 import partmap as pm
@@ -88,4 +89,5 @@ def test_a_grid_is_boxed_in_layers_as_it_is_whole(shape):
     assert max(task.size for task in engine.trace) < graph.n
     whole, clusters = coarsen_in_order(graph, np.zeros(graph.n, np.int32), 48)
     assert (levels[1].clusters == clusters).all()
-    assert all(map(np.array_equal, levels[1].graph, whole))
+    ours, theirs = (csr_array((g.edge_weights, g.adjncy, g.xadj)) for g in (levels[1].graph, whole))
+    assert (ours != theirs).nnz == 0
