@@ -43,6 +43,7 @@ class Worker:
     def __init__(self, threads: int, preload: Sequence[str] = ()) -> None:
         self.threads = threads
         self.path = _import_path()
+        self._killed = False
         self._log, self._memory = anonymous_file(), anonymous_file()
         watched, lifeline = os.pipe()
         self._lifeline = open(lifeline, "wb", buffering=0)  # noqa: SIM115
@@ -69,7 +70,12 @@ class Worker:
 
     @property
     def is_alive(self) -> bool:
-        return self in _alive and self.process.poll() is None
+        return self in _alive and not self._killed and self.process.poll() is None
+
+    def kill(self) -> None:
+        """A worker may have answered just before. It takes a moment to die, and is not reused."""
+        self._killed = True
+        self.process.kill()
 
     def call(
         self, name: str, timeout: float | None, function: Callable[..., Any], *arguments: Any
@@ -79,13 +85,13 @@ class Worker:
 
         def expire() -> None:
             late.set()
-            self.process.kill()
+            self.kill()
 
         timer = threading.Timer(timeout or 0, expire)
         timer.daemon = True
         self._log.truncate(self._log.seek(0))
         try:
-            with cancel.stopped_by(self.process.kill):
+            with cancel.stopped_by(self.kill):
                 self._channel.send((function, arguments), cloudpickle.dumps)
                 if timeout is not None:
                     timer.start()
@@ -100,6 +106,8 @@ class Worker:
             raise
         finally:
             timer.cancel()
+            if timer.is_alive():
+                timer.join()
         self._channel.shrink()
         if kind == "failure":
             self.close()  # its native state is no longer to be trusted
@@ -149,6 +157,8 @@ def call(
     finally:
         if worker.is_alive:
             _put_idle(worker)
+        else:
+            worker.close()
 
 
 def warm_up(budget: int) -> None:

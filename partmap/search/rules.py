@@ -56,11 +56,13 @@ def _less_volume(instance: Instance, pes: Array, sweeps: int, seed: int) -> Arra
     instance, rng = _groups_fixed(instance, pes), np.random.default_rng(seed)
     assert instance.sizes is not None
     refiner = instance.refiner(connected=instance.connected)
-    state = refiner.state(instance.level, pes := pes.copy())
+    state = refiner.state(instance.level, moved := pes.copy())
     anneal_volume(state, instance.sizes, rng, sweeps)
     refiner.rebalance(state)
     quench_volume(state, instance.sizes, rng)
-    return _filled(instance, refiner, pes)
+    moved = _filled(instance, refiner, moved)
+    # The paths between fixed vertices are free here, and filling a block may have cut one.
+    return moved if keeps_rules(instance, moved) else pes
 
 
 def keeps_rules(instance: Instance, pes: Array) -> bool:

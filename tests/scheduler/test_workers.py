@@ -1,3 +1,4 @@
+import contextvars
 import ctypes
 import os
 import signal
@@ -6,13 +7,17 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Timer
 
 import psutil
 import pytest
 from support import BACKENDS, eventually, mpirun, run, script
 
 import partmap as pm
+from partmap import cancel
 from partmap.adapters import Adapter, registry
+from partmap.scheduler import workers
+from partmap.scheduler.channel import Channel
 
 GRID = pm.generate.grid([20, 20])
 CALL = "import partmap as pm\nprint(pm.map_graph(pm.generate.grid([8, 8]), '2:2', 'fast').cut)\n"
@@ -152,3 +157,22 @@ def test_no_process_or_memory_outlives_the_caller(how):
     eventually(lambda: all(not w.is_running() or w.status() == "zombie" for w in workers), 30)
     assert (b"KeyboardInterrupt" in said) == (how == signal.SIGINT)
     assert any("memfd:partmap" in path for path in shared)  # it has no name to leave behind
+
+
+def test_a_worker_that_is_stopped_as_it_answers_is_not_used_again(monkeypatch):
+    token, unpack, kill = cancel.Token(), Channel.unpack, subprocess.Popen.kill
+
+    def stopped_meanwhile(*arguments, **options):
+        with monkeypatch.context() as patch:  # a signal takes a moment to arrive
+            patch.setattr(subprocess.Popen, "kill", lambda p: Timer(0.5, kill, [p]).start())
+            token.cancel()
+        return unpack(*arguments, **options)
+
+    def first_call():
+        cancel.current.set(token)
+        with monkeypatch.context() as patch:
+            patch.setattr(Channel, "unpack", stopped_meanwhile)
+            return workers.call("first", 1, None, os.getpid)
+
+    stopped = contextvars.copy_context().run(first_call)
+    assert workers.call("second", 1, None, os.getpid) != stopped

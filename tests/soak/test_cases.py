@@ -9,6 +9,6 @@ def test_generated_cases(first):
         cases.run_case(seed)
 
 
-@pytest.mark.parametrize("seed", [10214])
+@pytest.mark.parametrize("seed", [10214, 216395])
 def test_cases_that_once_failed(seed):
     cases.run_case(seed)
