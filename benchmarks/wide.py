@@ -13,6 +13,7 @@ import partmap as pm
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 MACHINES = [("4:4:5", "1:10:100"), ("64:2:8", "1:10:100"), ("64:2:8", "1:2:5")]
 BLOCKS = 8, 64, 512
+PATIENCE = 60  # seconds for one run of a backend
 # What each preset's partitions are held to. Of several, the best cut and the longest time count.
 PEERS = {
     "fast": ["metis"],
@@ -65,7 +66,12 @@ class Runs:
     def backend(self, family, k, name, seed):
         """Only the time inside the backend counts."""
         pm.partition(pm.generate.grid([9, 9]), 2, name, threads=2)
-        result = pm.partition(self.graphs[family], k, name, threads=2, seed=seed)
+        options = {"threads": 2, "seed": seed, "timeout": PATIENCE}
+        try:
+            result = pm.partition(self.graphs[family], k, name, **options)
+        except pm.BackendTimeoutError:
+            print(f"{name} was stopped on {family} in {k} blocks")
+            return np.inf, PATIENCE, False
         return result.cut, result.timings["backend"], result.balanced
 
     def mapped(self, family, machine, preset, seed):
@@ -89,7 +95,7 @@ def compare(runs, pair, columns, preset, seeds):
     )
     ratios = np.exp(np.log(figures[..., 0, :2] / figures[..., 1, :2]).mean(axis=2))
     rows = dict(zip(runs.graphs, ratios, strict=True))
-    rows |= {"**mean**": np.exp(np.log(ratios).mean(axis=0)), "**worst**": ratios.max(axis=0)}
+    rows |= {"mean": np.exp(np.log(ratios).mean(axis=0)), "worst": ratios.max(axis=0)}
     show(
         {preset: name}
         | {c: f"{cost:.3f} / {time:.2f}" for c, (cost, time) in zip(columns, row, strict=True)}

@@ -13,7 +13,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph.csr import Csr
 from partmap.machine import Tree
-from partmap.search.presets import LADDER, Effort
+from partmap.search.presets import LADDER, Effort, Preset
 
 RACE_SIZE = 100  # vertices a block, where the tries of a start are made
 _A_BLOCK, _A_CALL = 3000, 5000  # what METIS takes for each block, and handing it a graph
@@ -40,8 +40,11 @@ def work_shares(machine: Tree, network: bool) -> Array:
     return shares / shares.sum()
 
 
-def allowance(work: float, size: float, k: int, network: bool) -> float:
-    """A preset's `work` on a whole problem. More blocks do not make a second try worth more."""
+def allowance(preset: Preset, size: float, machine: Tree, network: bool) -> float:
+    """A preset's work on a whole problem. More blocks do not make a second try worth more."""
+    work, k = preset.flat_work, machine.num_pes
+    if machine.num_levels > 1:
+        work = preset.work + preset.lower_work * cost_shares(machine, network)[:-1].sum()
     work *= _NETWORK if network else 1
     return work * (size + _BLOCKS_COUNT * _A_BLOCK * k + _SMALL) + _A_BLOCK * k
 

@@ -24,6 +24,7 @@ from partmap.search.seeds import derive
 from partmap.search.solvers import TINY
 
 _SMALL_BLOCK, _FULL_BLOCK = 12, 100  # vertices
+DEARER = 3  # than the direct split alone
 _MANY_BLOCKS = 64  # past which a direct split is too slow to try more than once
 
 

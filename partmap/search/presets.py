@@ -29,6 +29,7 @@ class Polish:
 @dataclass(frozen=True)
 class Preset:
     work: float  # for all splits together, in plain runs of METIS on the whole problem
+    lower_work: float  # more, in proportion to the share of J that lies below the top level
     flat_work: float  # the same for a plain partition, whose one split is all of its cost
     coarse: int  # vertices a block on the coarse copy of a large mesh
     sweeps: int  # on the way back up from it, and after stray pieces have been absorbed
@@ -58,7 +59,8 @@ HALVING = Effort(starts=2, tries=3, sweeps=40)
 
 PRESETS = {
     "fast": Preset(
-        work=2.5,
+        work=2.3,
+        lower_work=2,
         flat_work=2.5,
         coarse=100,
         sweeps=30,
@@ -68,7 +70,8 @@ PRESETS = {
         thorough=Polish(cycles=2, sweeps=50),
     ),
     "eco": Preset(
-        work=8,
+        work=7.5,
+        lower_work=7,
         flat_work=20,
         coarse=200,
         sweeps=80,
@@ -79,6 +82,7 @@ PRESETS = {
     ),
     "strong": Preset(
         work=110,
+        lower_work=0,
         flat_work=250,
         coarse=600,
         sweeps=250,
@@ -88,7 +92,7 @@ PRESETS = {
         thorough=Polish(cycles=12, sweeps=200),
     ),
 }
-QUICKEST = Preset(0, 0, 100, 0, 0, Effort(), Polish(0), Polish(0))
+QUICKEST = Preset(0, 0, 0, 100, 0, 0, Effort(), Polish(0), Polish(0))
 """The first mapping within a time limit."""
 
 CHEAP_POLISH = Polish(cycles=1, width=1)

@@ -98,6 +98,9 @@ class Search:
         results = [refiner.uncoarsen(levels, blocks, rng) for blocks in field]
         if len(levels) == 1 and problem.graph.n <= TINY:  # annealing may lose an optimum
             results += [refiner.judge(levels[0], blocks) for blocks in field]
+        elif len(levels) == 1 and refiner.sweeps and problem.graph.n < _SMALL_BLOCK * problem.k:
+            cold = replace(refiner, sweeps=0)  # small, full blocks may not recover from the heat
+            results += [cold.uncoarsen(levels, blocks, rng) for blocks in field]
         return min(results, key=Candidate.rank)
 
     def _coarsen(self, problem: Split, number: int, rng: np.random.Generator) -> list[Level]:

@@ -92,11 +92,13 @@ def _search(
     """A preset's splitter."""
     assert plan.preset is not None and isinstance(instance.machine, Tree)
     whole, network = instance.graph, instance.is_network
-    runs_worth = plan.preset.work if instance.machine.num_levels > 1 else plan.preset.flat_work
-    work = allowance(runs_worth, whole.size, instance.balance.k, network)
+    work = allowance(plan.preset, whole.size, instance.machine, network)
     work *= work_shares(instance.machine, network)[level] * problem.graph.n / whole.n
-    effort = affordable(work, problem.graph, problem.k, network)
     is_top, one_each = problem.graph.n == whole.n, whole.n <= instance.balance.k
+    effort = affordable(work, problem.graph, problem.k, network)
+    if (halves := halving.suits(problem, one_each)) and not one_each:
+        each = affordable(work / halving.DEARER, problem.graph, problem.k, network)
+        effort, halves = (each, True) if each.starts > 1 else (effort, False)
     if is_top and one_each and effort.starts == 1:
         effort = HALVING
     if is_top and effort.starts > 1:
@@ -104,7 +106,7 @@ def _search(
     runs = [Run(plan.serial[level], plan.timeout)] if plan.serial else runs
     experts = expert_runs(network, plan.timeout) if effort.experts and not plan.serial else []
     search = Search(effort, runs, level, network=network, experts=experts)
-    if effort.starts > 1 and halving.suits(problem, one_each):
+    if effort.starts > 1 and halves:
         return halving.halved_or_direct(search, problem, seed)
     return search.job(problem, seed)
 
