@@ -20,6 +20,7 @@ from common import show
 from families import scrambled
 
 import partmap as pm
+from partmap.mpi import coarsening, ptscotch, rows, team
 
 MACHINE = pm.Machine.hierarchy("4:4:5", "1:10:100")
 MESHES = {
@@ -56,8 +57,6 @@ def peak_memory():
 
 def flat_partition(comm, xadj, adjncy):
     """SCOTCH_dgraphPart with its default strategy, on one thread a rank, and its seconds."""
-    from partmap.mpi import coarsening, ptscotch, rows, team
-
     with (
         team.together(comm) as ranks,
         ptscotch.opened(ptscotch.locate(), ranks.mpi) as library,
@@ -78,11 +77,11 @@ def on_each_rank(folder):
     comm, small = MPI.COMM_WORLD, scrambled(pm.generate.grid([24] * 3))
     pm.mpi.mapping.GATHERED = 0
     pm.mpi.map_graph(comm, *own_rows(comm, small.xadj, small.adjncy), MACHINE)  # loads the kernels
-    rows = own_rows(comm, *(np.load(folder / f"{x}.npy", "r") for x in ("xadj", "adjncy")))
+    own = own_rows(comm, *(np.load(folder / f"{x}.npy", "r") for x in ("xadj", "adjncy")))
     comm.Barrier()
     with peak_memory() as peak:
-        result = pm.mpi.map_graph(comm, *rows, MACHINE)
-    blocks, seconds = flat_partition(comm, *rows)
+        result = pm.mpi.map_graph(comm, *own, MACHINE)
+    blocks, seconds = flat_partition(comm, *own)
     reports = comm.gather((blocks, peak[0]))
     if comm.rank == 0:
         blocks, peaks = zip(*reports, strict=True)
@@ -123,6 +122,8 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=MESHES, default=MESHES)
     parser.add_argument("--rank-of", type=Path, help=argparse.SUPPRESS)
     given = parser.parse_args()
+    if ptscotch.locate() is None:
+        parser.error("PT-Scotch was not found; `make client-packages` installs it")
     if given.rank_of:
         on_each_rank(given.rank_of)
     else:
