@@ -115,7 +115,7 @@ def _side_by_side(
     fixed = np.full(level.graph.n, -1, np.int32) if level.fixed is None else level.fixed
     calls = []
     for slab, room in zip(slabs, held + spare, strict=True):
-        own, nearby = replace(refiner, capacity=room), map(slab.around, (blocks, fixed))
+        own, nearby = replace(refiner, capacity=room), (slab.around(blocks), slab.around(fixed))
         calls.append(partial(_polish, slab, own, *nearby, derive(seed, slab.first)))
     return np.concatenate((yield _tasks("refine", calls, level.graph.n)))
 
