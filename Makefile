@@ -36,7 +36,7 @@ client-packages:
 
 $(CLIENTS)/installed: pyproject.toml | client-packages
 	/usr/bin/python3 -m venv --system-site-packages $(CLIENTS)
-	$(CLIENTS)/bin/pip install -q -e '.[mesh]' 'numpy==1.26.*' 'scipy==1.13.*' \
+	$(CLIENTS)/bin/pip install -q -e '.[kaminpar,mesh]' 'numpy==1.26.*' 'scipy==1.13.*' \
 		hypothesis networkx psutil pytest pytest-timeout pytest-xdist
 	touch $@
 

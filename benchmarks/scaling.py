@@ -1,8 +1,7 @@
 """How time and memory grow with the graph, and time falls with the threads."""
 
-import resource
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+import tracemalloc
+from functools import partial
 
 from common import main, show, timed
 
@@ -24,22 +23,23 @@ def warm_up():
         pm.map_graph(graph.to_scipy(), "2:2", "fast")
 
 
-def _measure(kind, big):
-    import psutil
-
-    warm_up()
-    idle, matrix = psutil.Process().memory_info().rss, KINDS[kind](big).to_scipy()
-    result, seconds = timed(pm.map_graph, matrix, MACHINE, "fast", threads=2)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    return result.num_edges, seconds, peak - idle
+def _measure(graph):
+    """Edges, the least seconds of two calls, and the peak of the arrays that a third allocates."""
+    call = partial(pm.map_graph, graph.to_scipy(), MACHINE, "fast", threads=2)
+    seconds = min(timed(call)[1] for _ in range(2))
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return graph.num_edges, seconds, peak
 
 
 def growth(_):
-    """The preset fast on one and ten million edges. Memory is the caller's, above idle."""
+    """The preset fast on one and ten million edges."""
+    warm_up()
     rows = []
-    for kind in KINDS:
-        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-            small, large = pool.map(_measure, [kind] * 2, [False, True])
+    for kind, make in KINDS.items():
+        small, large = _measure(make(False)), _measure(make(True))
         edges, time, memory = (b / a for a, b in zip(small, large, strict=True))
         row = {"graph": kind, "edges": large[0], "seconds": large[1], "MB": large[2] // 10**6}
         rows.append(row | {"× edges": edges, "× time": time, "× memory": memory})

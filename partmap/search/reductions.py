@@ -16,7 +16,7 @@ from partmap.graph.arcs import tails_of
 from partmap.kernels.graphs.borders import components_of
 from partmap.kernels.graphs.coarsen import coarse_values
 from partmap.kernels.graphs.subgraphs import contract, reordered
-from partmap.kernels.graphs.walks import breadth_first, link
+from partmap.kernels.graphs.walks import in_rows, link
 from partmap.search.instance import Instance
 from partmap.search.traits import edge_lengths
 
@@ -111,8 +111,8 @@ def renumber(instance: Instance) -> tuple[Instance, Array] | None:
         return None
     # From a corner, the walk's fronts sweep across the mesh, and do not surround their start.
     degrees = np.diff(graph.xadj)
-    corner = np.where(degrees > 0, degrees, graph.n).argmin(0, keepdims=True)
-    graph, images = reordered(graph, breadth_first(graph, roots=corner))
+    corner = np.where(degrees > 0, degrees, graph.n).argmin()
+    graph, images = reordered(graph, in_rows(graph, int(corner)))
     return replace(_carried(instance, images, graph.n), graph=graph), images
 
 

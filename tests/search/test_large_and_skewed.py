@@ -11,6 +11,7 @@ import partmap as pm
 from partmap.graph.csr import to_csr
 from partmap.kernels.graphs.coarsen import coarsen_in_order
 from partmap.kernels.graphs.subgraphs import reordered
+from partmap.kernels.graphs.walks import in_rows
 from partmap.scheduler.engine import Engine
 from partmap.search import slabs, traits
 from partmap.search.levels import Level
@@ -91,3 +92,13 @@ def test_a_grid_is_boxed_in_layers_as_it_is_whole(shape):
     assert (levels[1].clusters == clusters).all()
     ours, theirs = (csr_array((g.edge_weights, g.adjncy, g.xadj)) for g in (levels[1].graph, whole))
     assert (ours != theirs).nnz == 0
+
+
+@pytest.mark.parametrize("shape", [(32, 24, 16), (24, 24, 24), (160, 80)])
+def test_a_scrambled_grid_is_boxed_whole_once_it_is_renumbered(shape):
+    order = np.random.default_rng(1).permutation(n := int(np.prod(shape)))
+    graph = to_csr(pm.Graph.from_scipy(pm.generate.grid(shape).to_scipy()[order][:, order]))
+    walk = in_rows(graph, int(np.diff(graph.xadj).argmin()))
+    assert sorted(walk) == list(range(n))
+    boxes, _ = coarsen_in_order(reordered(graph, walk)[0], np.zeros(n, np.int32), 8)
+    assert set(boxes.vertex_weights) == {8}

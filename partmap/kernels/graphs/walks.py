@@ -20,6 +20,17 @@ def breadth_first(graph: Csr, blocks: Array | None = None, roots: Array | None =
     return order
 
 
+def in_rows(graph: Csr, root: int) -> Array:
+    """All vertices breadth first, those met together in the order of their last earlier neighbour.
+
+    From a corner of a grid, each front then runs through the axes in the same order.
+    """
+    order, (places, keys) = np.empty(graph.n, np.int32), np.full((2, graph.n), -1, np.int32)
+    order[0], places[root] = root, 0
+    _walk_in_rows(graph, order, places, keys)
+    return order
+
+
 def growth(graph: Csr, start: int, count: int) -> float:
     """How many vertices a walk from `start` has met for each of the first `count` that it left."""
     order, seen = np.full(graph.n, start, np.int32), np.zeros(graph.n, np.bool_)
@@ -64,6 +75,30 @@ def _walk(graph: Csr, blocks: Array, order: Array, seen: Array, count: int, stop
             if not seen[u] and (len(blocks) == 0 or blocks[u] == blocks[v]):
                 order[count], seen[u], count = u, True, count + 1
     return count
+
+
+@kernel
+def _walk_in_rows(graph: Csr, order: Array, places: Array, keys: Array) -> None:
+    xadj, adjncy, _, _ = graph
+    root, count = 0, 1
+    for i in range(len(order)):
+        if i == count:
+            while places[root] >= 0:
+                root += 1
+            order[i], places[root], count = root, i, count + 1
+        v, first = order[i], count
+        for e in range(xadj[v], xadj[v + 1]):
+            u = adjncy[e]
+            if places[u] != -1:
+                continue
+            places[u], key, at = -2, -1, count  # met, but not yet in its place
+            for f in range(xadj[u], xadj[u + 1]):
+                key = max(key, places[adjncy[f]])
+            while at > first and keys[at - 1] > key:
+                order[at], keys[at], at = order[at - 1], keys[at - 1], at - 1
+            order[at], keys[at], count = u, key, count + 1
+        for at in range(first, count):
+            places[order[at]] = at
 
 
 @kernel
