@@ -28,7 +28,7 @@ def mappers(arguments):
     """The benchmark set on 4:8:6, relative to SharedMap strong. It redraws a picture."""
     entrants = [*rivals(PRESETS), "kahip-mapping:eco", "scotch-mapping:quality"]
     records = sweep(arguments, read(arguments), ["4:8:6"], entrants, seeds=range(arguments.seeds))
-    columns = "entrant", "cost", "seconds", "peak memory", "unbalanced"
+    columns = "entrant", "cost", "seconds", "peak_memory", "unbalanced"
     show({c: row[c] for c in columns} for row in pm.bench.summarize(records, "sharedmap:strong"))
     pm.bench.plot_tradeoff(records, "sharedmap:strong").figure.savefig(IMAGES / "tradeoff.png")
 
