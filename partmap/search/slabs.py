@@ -95,7 +95,11 @@ def uncoarsened(refiner: Refiner, levels: list[Level], blocks: Array, seed: int)
         level, own = levels[-1], derive(seed, "refine", len(levels))
         slabs = _slabs(level.graph) if level.extra is None else []
         if len(slabs) > 1:
-            blocks = yield from _side_by_side(refiner, level, slabs, blocks, own)
+            # A seam holds still while its slabs are refined, so a second pass has other seams.
+            half = replace(refiner, sweeps=refiner.sweeps // 2)
+            middles = [slab.first + slab.rows.n // 2 for slab in slabs]
+            for layout in slabs, _between(level.graph, np.array([0, *middles, level.graph.n])):
+                blocks = yield from _side_by_side(half, level, layout, blocks, own)
         else:
             rng = np.random.default_rng(own)
             call = partial(refiner.polish, level, blocks, rng, finest=len(levels) == 1)
@@ -205,5 +209,10 @@ def _contract(slab: Slab, clusters: Array, first: int, stop: int) -> tuple[Array
 def _polish(slab: Slab, refiner: Refiner, blocks: Array, fixed: Array, seed: int) -> Array:
     held = blocks.copy()
     held[slab.own] = fixed[slab.own]
+    # If both ends of an edge between slabs moved, each would count on the other to stay.
+    xadj, adjncy = slab.rows[:2]
+    onward = xadj[0] + np.flatnonzero(adjncy >= slab.first + slab.rows.n)
+    seam = slab.own.start + np.searchsorted(xadj, onward, side="right") - 1
+    held[seam] = blocks[seam]
     rng = np.random.default_rng(seed)
     return refiner.polish(Level(slab.graph(), held), blocks, rng, finest=False)[slab.own]

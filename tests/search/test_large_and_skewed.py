@@ -15,6 +15,7 @@ from partmap.kernels.graphs.walks import in_rows
 from partmap.scheduler.engine import Engine
 from partmap.search import slabs, traits
 from partmap.search.levels import Level
+from partmap.search.refiner import Refiner
 
 
 def matrix(csr):
@@ -102,3 +103,15 @@ def test_a_scrambled_grid_is_boxed_whole_once_it_is_renumbered(shape):
     assert sorted(walk) == list(range(n))
     boxes, _ = coarsen_in_order(reordered(graph, walk)[0], np.zeros(n, np.int32), 8)
     assert set(boxes.vertex_weights) == {8}
+
+
+def test_slabs_never_both_move_the_ends_of_one_edge():
+    graph = to_csr(pm.generate.grid([60, 40]))
+    blocks = np.random.default_rng(0).integers(4, size=graph.n, dtype=np.int32)
+    halves = slabs._between(graph, np.array([0, 1200, 2400]))
+    job = slabs._side_by_side(Refiner(np.full(4, 700), sweeps=20), Level(graph), halves, blocks, 0)
+    moved = Engine(threads=2).run(job) != blocks
+    tails, heads = matrix(graph).nonzero()
+    across = (tails < 1200) & (heads >= 1200)
+    assert moved[heads[across]].any()
+    assert not (moved[tails[across]] & moved[heads[across]]).any()
