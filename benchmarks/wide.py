@@ -151,7 +151,7 @@ def partition(arguments):
 def strongest(arguments):
     """Cut / time relative to the best and the slowest of the backends' strongest modes."""
     runs = Runs(arguments)
-    compare(runs, runs.partitioned, {f"k = {k}": k for k in BLOCKS[:2]}, "strong", 1)
+    compare(runs, runs.partitioned, {"k = 64": 64}, "strong", 1)
 
 
 if __name__ == "__main__":
