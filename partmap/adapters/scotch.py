@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,26 @@ class Scotch(Adapter):
     )
 
     def partition(self, request: Request) -> Any:
-        return library().map(request, _target(request))
+        return library().map(_with_a_fixed_load(request), _target(request))
 
     def missing(self) -> str | None:
         return None if locate() else "neither the package pyscotch nor libscotch is installed"
 
     def version(self) -> str:
         return library().version()
+
+
+def _with_a_fixed_load(request: Request) -> Request:
+    """Give one fixed vertex a weight of 1, if none has any.
+
+    Otherwise Scotch leaves their blocks out when it sizes a hash table, and can probe it for ever.
+    """
+    loads, fixed = request.vertex_weights, request.fixed
+    if loads is None or fixed is None or loads[fixed >= 0].any() or fixed.max() < 0:
+        return request
+    loads = loads.copy()
+    loads[fixed.argmax()] = 1
+    return replace(request, vertex_weights=loads)
 
 
 def _target(request: Request) -> tuple[Any, ...]:

@@ -162,6 +162,15 @@ def test_scotch_survives_a_huge_imbalance():
 
 
 @needs_backend("scotch")
+@pytest.mark.parametrize("config", ["default", "quality", "speed", "balance"])
+@pytest.mark.parametrize(("free", "k"), [(1, 9), (3, 40), (7, 200)])
+def test_scotch_ends_with_weightless_vertices_fixed_in_many_blocks(config, free, k):
+    path = pm.generate.grid([free + k]).replace(vertex_weights=[1] * free + [0] * k)
+    blocks = own_answer(path, k, f"scotch:{config}", fixed=[-1] * free + [*range(k)], timeout=20)
+    assert blocks[free:].tolist() == [*range(k)]
+
+
+@needs_backend("scotch")
 @pytest.mark.skipif(
     sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="no choice of cores here"
 )
