@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -34,6 +35,8 @@ def whole_number(value: Any, name: str, least: int = 0, most: int | None = None)
 
 
 def real_number(value: Any, name: str, *, positive: bool = False) -> float:
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{name} is too large for a floating-point number")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     if float(value) < 0 or (positive and value == 0):

@@ -22,7 +22,7 @@ def thread_budget(threads: int | None) -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     limits = [len(affinity(0)) if affinity else os.cpu_count() or 1]
     allotted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
-    if allotted.isdecimal():
+    if allotted.isdecimal() and len(allotted) < 20:
         limits.append(int(allotted))
     with contextlib.suppress(OSError, ValueError):
         limits.extend(_quotas())

@@ -89,6 +89,8 @@ def test_the_default_budget_heeds_affinity_and_slurm(monkeypatch):
         os.sched_setaffinity(0, cores)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert (thread_budget(None), thread_budget(7)) == (1, 7)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "9" * 5000)
+    assert 1 <= thread_budget(None) <= len(cores)
 
 
 V1, V2 = "cgroup cgroup rw,cpu,cpuacct", "cgroup2 cgroup2 rw"

@@ -6,6 +6,8 @@ import fuzz
 import pytest
 from support import run
 
+import partmap as pm
+
 CASES = 6000
 
 
@@ -14,6 +16,19 @@ def test_mutated_files_give_a_result_or_one_of_our_errors():
     read, refused = map(int, re.search(r"(\d+) read, (\d+) refused, 0 failed", said).groups())
     assert read + refused == CASES
     assert min(read, refused) > CASES / 10
+
+
+@pytest.mark.parametrize("digits", [400, 5000])  # past a float, and past what int() converts
+def test_any_number_in_a_file_may_be_huge(digits):
+    refused = 0
+    for name, data, read in fuzz.samples():
+        for number in re.finditer(rb"\d+", data):
+            huge = data[: number.start()] + b"9" * digits + data[number.end() :]
+            try:
+                fuzz.attempt(name, huge, read)
+            except pm.PartmapError:
+                refused += 1
+    assert refused > 500
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

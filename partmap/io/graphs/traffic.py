@@ -18,7 +18,8 @@ from partmap.io.text.source import COMPRESSIONS, Source
 _NAME = re.compile(rf"(.*)\.(\d+)\.prof({'|'.join(map(re.escape, COMPRESSIONS))})?", re.S)
 # E is the program's own messages, I the library's (those of collectives), S and R one-sided ones.
 # C lines count the collectives again, and the rest sum up communicators.
-_TRAFFIC = re.compile(r"([EISR])[\s;]+(\d+)[\s;]+(\d+)[\s;]+(\d+) bytes[\s;]+(\d+) msgs.*")
+_COUNTER = r"[\s;]+(\d{1,20})"  # of 64 bits
+_TRAFFIC = re.compile(rf"([EISR]){_COUNTER * 3} bytes{_COUNTER} msgs.*")
 _OTHER = re.compile(r"#.*|(C|D|O2A|A2O|A2A)\b.*|")
 _FEW_BYTES_A_RANK, _FEW_BYTES_A_MESSAGE = 1024, 16
 _WAY_ROUND = "map a matrix from another profiler, or the program's own neighbour lists"
