@@ -13,7 +13,7 @@ from partmap.io.text.source import Source
 _NAMES = "switchname", "blockname", "aggregatedblock"
 _KEYS = {*_NAMES, "nodes", "switches", "linkspeed", "blocksizes"}
 _KEYS |= {"level", "blockindex", "blocksize"}  # scontrol's
-_YAML = re.compile(rb"^[-\s\[{\"]*(topology|cluster_default)\"?[ \t]*:", re.M)
+_YAML = re.compile(rb"^[- \t\[{\"]*(topology|cluster_default)\"?[ \t]*:", re.M)
 _DEEPEST = 32
 
 

@@ -121,7 +121,7 @@ def _columns(table: Table) -> tuple[int | None, int]:
 
 def _take_scotch_count(source: Source) -> int | None:
     """Blank out the lone number that a Scotch mapping starts with, and return it."""
-    rows = [(i, words(line)) for i, line in enumerate(source.head()[:50]) if not is_comment(line)]
+    rows = [(i, words(line)) for i, line in enumerate(source.head(50)) if not is_comment(line)]
     rows = [(i, row) for i, row in rows if row and row[0].isdecimal()]
     if len(rows) < 2 or len(rows[0][1]) != 1 or any(len(row) != 2 for _, row in rows[1:3]):
         return None

@@ -58,7 +58,7 @@ def _read(source: Source, graph: Graph, what: str) -> tuple[Table, int, Array]:
 
 def _scotch_mapping(source: Source) -> Table | None:
     """Pairs under their count."""
-    rows = [(i, row) for i, row in sample_rows(source.head()[:50])[1].items() if row[0].isdecimal()]
+    rows = [(i, row) for i, row in sample_rows(source.head(50))[1].items() if row[0].isdecimal()]
     if len(rows) < 2 or len(rows[0][1]) != 1 or any(len(row) != 2 for _, row in rows[1:3]):
         return None
     line, (count,) = rows[0]
@@ -83,10 +83,11 @@ def _table(source: Source, graph: Graph, names: bool) -> Table:
             is_data = row[0] in ids and len(row) >= table.width
         if is_data and not any(bare(field) in _VALUES for field in row):
             return Table(source, start=line)
-    if table.width == 1 and table.header is None:
-        first, *rest = (row[0] for i, row in rows.items() if i >= table.skip)
+    body = {i: row[0] for i, row in rows.items() if i >= table.skip}
+    if table.width == 1 and table.header is None and body:
+        first, *rest = body.values()
         if first not in rest and bare(first) in _VALUES:
-            return Table(source, start=min(i for i in rows if i >= table.skip) + 1)
+            return Table(source, start=min(body) + 1)
     return table
 
 

@@ -1,9 +1,12 @@
 import os
 import re
 import sys
+from pathlib import Path
 
 import fuzz
+import numpy as np
 import pytest
+from fuzz_samples import GRAPHS, OTHERS
 from support import run
 
 import partmap as pm
@@ -29,6 +32,37 @@ def test_any_number_in_a_file_may_be_huge(digits):
             except pm.PartmapError:
                 refused += 1
     assert refused > 500
+
+
+def reading(path, text, read):
+    path.write_text(text, encoding="utf-8")
+    try:
+        result = read(path)
+    except pm.InputError:
+        return "refused"
+    if isinstance(result, pm.Graph):
+        return result.to_scipy().toarray().tolist()
+    return result.tolist() if isinstance(result, np.ndarray) else repr(result)
+
+
+@pytest.mark.filterwarnings("ignore::partmap.InputWarning")
+@pytest.mark.parametrize("line", ["\n", "# licence\n", "% licence\n"])
+def test_the_length_of_an_opening_comment_changes_no_reading(line, tmp_path):
+    readable = 0
+    for name, text, read in [*((*sample, pm.read_graph) for sample in GRAPHS.items()), *OTHERS]:
+        for path in tmp_path / name, tmp_path / Path(name).stem:
+            short = reading(path, line * 2 + text, read)
+            readable += short != "refused"
+            for count in 60, 3000:
+                assert reading(path, line * count + text, read) == short, (path.name, count)
+    assert readable > 50
+
+
+@pytest.mark.parametrize("text", ["\x1e", '\n"'])
+@pytest.mark.parametrize("name", ["groups.txt", "fixed.map"])
+def test_a_file_without_a_single_field_is_refused(name, text, tmp_path):
+    read = next(sample[2] for sample in OTHERS if sample[0] == name)
+    assert reading(tmp_path / name, text, read) == "refused"
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

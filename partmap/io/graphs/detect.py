@@ -29,7 +29,7 @@ BY_SUFFIX = {
     ".gexf": "gexf",
 }
 _SIGNATURES = {
-    "mtx": rb"(?m)^\s*%+ ?matrixmarket",
+    "mtx": rb"(?m)^[ \t]*%+ ?matrixmarket",
     "ompi": rb"# point to point",
     "graphml": rb"<graphml[\s>]",
     "gexf": rb"<gexf[\s>]",
@@ -42,7 +42,7 @@ def detect(source: Source, header: bool | None = None) -> str:
         return kind
     if source.raw.startswith(b"PK\x03\x04") and source.suffix not in (".xlsx", ".ods"):
         return "npz"
-    start = source.text[:2000].lower()
+    start = source.opening(2000).lower()
     for kind, signature in _SIGNATURES.items():
         if re.search(signature, start):
             return kind
@@ -57,7 +57,7 @@ def detect(source: Source, header: bool | None = None) -> str:
 
 
 def _by_shape(source: Source, has_header: bool | None) -> str:
-    rows = [words(line) for line in source.head()[:2000] if not is_comment(line)]
+    rows = [words(line) for line in source.head(2000) if not is_comment(line)]
     rows = [row for row in rows if row]
     if not rows:
         raise source.error("the file is empty")
@@ -82,7 +82,7 @@ def _by_shape(source: Source, has_header: bool | None) -> str:
 
 def _counted_kind(source: Source, header: list[int], widths: set[int]) -> str | None:
     """Paths and cycles look like edge lists, but no edge list passes all checks by chance."""
-    n, lines = header[0], source.text.count(b"\n")
+    n, lines = header[0], source.count_lines()
     if n - 1 <= lines <= 2 * n + 100:
         try:
             if metis.read(source).num_vertices > 0:
@@ -123,8 +123,8 @@ def _question_columns(source: Source, header: bool | None) -> None:
 
 
 def _is_matrix(source: Source, header: bool | None) -> bool:
-    lines = source.head()
-    if len(lines) > max(map(len, lines)) + 50:
+    lines = [line for line in source.head() if line.strip() and not is_comment(line)]
+    if len(lines) > max(map(len, lines), default=0) + 50:
         return False
     try:
         table = Table(source.start(whole=True), header)

@@ -131,7 +131,7 @@ def _plain_networkx(source: Source) -> bool:
 
 def _under_counts(source: Source, header: bool | None) -> tuple[Table, int] | None:
     """The edges and the number of vertices, if the first line counts both."""
-    rows = sample_rows(source.head()[:50])[1].items()
+    rows = sample_rows(source.head(50))[1].items()
     rows_of_ids = [(i, row) for i, row in rows if _ID.fullmatch(row[0])]
     if header is False or len(rows_of_ids) < 3:
         return None
@@ -143,7 +143,7 @@ def _under_counts(source: Source, header: bool | None) -> tuple[Table, int] | No
     seen = (field for _, row in rows_of_ids[1:] for field in row[:2])
     if any(not _ID.fullmatch(field) or int(field) > n for field in seen):
         return None
-    if not m <= source.text.count(b"\n") <= 4 * m + 100:
+    if not m <= source.count_lines() <= 4 * m + 100:
         return None
     table = Table(source, False, start=line + 1)
     if len(table) not in (m, 2 * m) or table.width < 2:

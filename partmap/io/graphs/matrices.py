@@ -59,7 +59,7 @@ def read_traffic(source: Source, header: bool | None = None) -> Graph:
 
 
 def _banner(source: Source) -> tuple[bool, int, str]:
-    for number, line in enumerate(source.head()[:20], 1):
+    for number, line in enumerate(source.head(20), 1):
         match words(line.lower().replace("% matrixmarket", "%matrixmarket")):
             case [mark, "matrix", "coordinate" | "array" as layout, field, symmetry] if (
                 mark.lstrip("%") == "matrixmarket"

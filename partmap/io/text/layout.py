@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -27,15 +28,15 @@ def bare(name: str) -> str:
 
 def find_separator(lines: list[str]) -> str:
     """The separator of most rows, or nothing for runs of blanks."""
-    rows = [re.sub(r'"[^"]*"', "q", line).strip() for line in lines[:200] if not is_comment(line)]
+    lines = list(_filled(lines, 200).values())
+    rows = [re.sub(r'"[^"]*"', "q", line).strip() for line in lines]
     rows = [row for row in rows if row.strip(",;")]
     body = rows[len(rows) // 2 :][-30:]
     has_header = bool(rows) and bool(re.search(r"[^\W\deE]", rows[0]))
     if all(map(_is_spaced_numbers, body)):
         # Tabs matter only to a header, whose names may have blanks in them.
         tabbed = all(" " not in row and "\t\t" not in row for row in body)
-        has_corner = next((s for s in lines if s.strip() and not is_comment(s)), "")[:1] == "\t"
-        if tabbed and has_corner and sum(line[:1] == "\t" for line in lines[:200]) == 1:
+        if tabbed and [i for i, line in enumerate(lines) if line[0] == "\t"] == [0]:  # a corner
             return "\t"
         return "\t" if tabbed and has_header and any("\t" in r for r in rows[:-1]) else ""
     for separator in ";\t,|":
@@ -49,6 +50,12 @@ def find_separator(lines: list[str]) -> str:
                 return ""
         return separator
     return ""
+
+
+def _filled(lines: list[str], most: int) -> dict[int, str]:
+    """The first lines that are neither blank nor comments, by line from 0."""
+    filled = ((i, line) for i, line in enumerate(lines) if line.strip() and not is_comment(line))
+    return dict(itertools.islice(filled, most))
 
 
 def _is_spaced_numbers(row: str) -> bool:
@@ -71,8 +78,8 @@ def split(line: str, separator: str) -> list[str]:
 def sample_rows(lines: list[str]) -> tuple[str, dict[int, list[str]]]:
     """The separator, and the fields of the first lines that have any, by line from 0."""
     separator = find_separator(lines)
-    rows = {i: split(line, separator) for i, line in enumerate(lines[:2000])}
-    return separator, {i: row for i, row in rows.items() if row and not is_comment(lines[i])}
+    rows = {i: split(line, separator) for i, line in _filled(lines, 2000).items()}
+    return separator, {i: row for i, row in rows.items() if row}
 
 
 def count_titles(rows: list[list[str]], known: Collection[str]) -> int:

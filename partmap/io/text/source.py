@@ -8,6 +8,7 @@ import copy
 import functools
 import json
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -29,6 +30,7 @@ _MARKS = {
 # Windows-1252, with its five unassigned bytes kept as they are.
 _WESTERN: Any = "".join(bytes([i]).decode("cp1252", "ignore") or chr(i) for i in range(256))
 _HEAD_BYTES = 1 << 17
+_OPENING = re.compile(rb"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+")
 
 
 class Source:
@@ -83,13 +85,30 @@ class Source:
     def lines(self) -> list[str]:
         return self.text.decode().split("\n")
 
-    def head(self) -> list[str]:
-        """The first lines: enough to tell formats and separators apart."""
-        size = _HEAD_BYTES
-        while size < len(self.text) and self.text.count(b"\n", 0, size) < 20:
+    def head(self, most: int | None = None) -> list[str]:
+        """The first lines: enough to tell formats and separators apart.
+
+        Opening comments come on top of that, and of `most`, so a long licence hides no data.
+        """
+        text, start, size = self.text, self._body(), _HEAD_BYTES
+        while start + size < len(text) and text.count(b"\n", start, start + size) < 20:
             size *= 4
-        lines = self.text[:size].decode(errors="replace").split("\n")
-        return lines if size >= len(self.text) else lines[:-1]
+        lines = text[: start + size].decode(errors="replace").split("\n")
+        lines = lines if start + size >= len(text) else lines[:-1]
+        return lines if most is None else lines[: text.count(b"\n", 0, start) + most]
+
+    def opening(self, size: int) -> bytes:
+        """The opening comments and `size` bytes more: where a format's signature may stand."""
+        return self.text[: self._body() + size]
+
+    def count_lines(self) -> int:
+        """The line feeds below the opening comments."""
+        return self.text.count(b"\n", self._body())
+
+    def _body(self) -> int:
+        """Where the comments and blank lines that open the file end."""
+        opening = _OPENING.match(self.text)
+        return opening.end() if opening else 0
 
     def start(self, *, whole: bool = False) -> Source:
         """The first lines, or all, as a source to try readings on. It gives no warnings."""
