@@ -65,8 +65,8 @@ def _settings(source: Source, above: tuple[str, ...]) -> Iterator[tuple[Place, d
 def _pairs(place: Place, text: str) -> dict[str, str]:
     settings = {}
     # Spaces may surround =, but what follows an empty value is the next setting.
-    text = re.sub(r"=\s+(?!\w+\s*=)", "=", text)
-    for item in re.sub(r"\s+=", "=", text).replace('"', "").split():
+    text = re.sub(r"=\s+(?!\w+\s*=)", "=", " ".join(text.split()))
+    for item in text.replace(" =", "=").replace('"', "").split():
         key, equals, value = item.partition("=")
         if not equals or key.lower() not in _KEYS:
             raise place.error(f"{key!r} is not a setting of a tree or block topology")

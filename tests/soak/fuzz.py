@@ -48,7 +48,9 @@ def mutate(data, rng, others):
             new = rng.choice(rng.choice([NUMBERS, NUMBERS, WORDS, [t[0] for t in tokens]]))
             return data[: token.start()] + new + data[token.end() :]
         case 4:
-            return data[:at] + rng.choice(MARKS) * rng.choice([1, 1, 2, 3000]) + data[at:]
+            return (
+                data[:at] + rng.choice(MARKS) * rng.choice([1, 1, 1, 2, 3000, 100_000]) + data[at:]
+            )
         case 5:
             return data[:at] + data[at + rng.choice([1, 2, 9, len(data)]) :]
         case 6:

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import re
 import sys
@@ -32,6 +33,25 @@ def test_any_number_in_a_file_may_be_huge(digits):
             except pm.PartmapError:
                 refused += 1
     assert refused > 500
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "mark", "cause"),
+    [
+        ("titled.csv", b"3,4", b"#", "line 1: .* not a number"),
+        ("pairs.csv", b"block", b"(", None),
+        ("named.csv", b"7;", b";", "line 10: 2000004 fields"),
+        ("tree.conf", b"Nodes", b" ", "line 1: '!Nodes'"),
+        ("blocks.conf", b"BlockName", b"\n", "line 2000001: '!BlockName'"),
+        ("owner", b"format", b"a", None),
+    ],
+)
+def test_a_long_run_of_one_mark_still_gets_an_answer(name, before, mark, cause):
+    """Work that is quadratic in the run would take hours."""
+    _, data, read = next(sample for sample in fuzz.samples() if sample[0] == name)
+    at = data.index(before)
+    with pytest.raises(pm.InputError, match=cause) if cause else contextlib.nullcontext():
+        fuzz.attempt(name, data[:at] + mark * 2_000_000 + b"!" + data[at:], read)
 
 
 def reading(path, text, read):

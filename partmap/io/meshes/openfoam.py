@@ -18,7 +18,7 @@ _FILES = ("points", "faces", "owner", "neighbour", "boundary")
 _COMMENT = re.compile(rb"//[^\n]*|/\*.*?(?:\*/|\Z)", re.S)
 _HEADER = re.compile(rb"FoamFile\s*\{([^}]*)\}")
 _LIST = re.compile(rb"(?:\s|//[^\n]*\n|/\*.*?\*/)*(\d{1,18})?\s*([({]?)", re.S)
-_ENTRY = re.compile(r'(\w+)\s+("[^"]*"|[^;{}]*);')
+_ENTRY = re.compile(r'\b(\w++)\s++("[^"]*"(?=;)|[^;{}]*)')
 _COUPLED = re.compile(r"cyclic\w*AMI|cyclicACMI|nonConformal|processor|overset|\w*[gG]gi")
 LIST_HEADER = """FoamFile
 {

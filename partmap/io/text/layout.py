@@ -23,7 +23,7 @@ _EDGE_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+ +[^\s,]+ +\d+(,\d+)?")
 
 def bare(name: str) -> str:
     """A column's name without its case, blanks and unit."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())
+    return re.sub(r"\(.{0,100}\)|\[.{0,100}\]|[\W_]", "", name.casefold())
 
 
 def find_separator(lines: list[str]) -> str:

@@ -20,7 +20,9 @@ _AMBIGUOUS = (
 )
 # A spreadsheet's #DIV/0! or #N/A at the start of a line would pass for a comment.
 _ERROR_CELL = re.compile(
-    rb"#(?:[A-Z][A-Z/0]{2,11}[!?]|N/[AD]|NV)(?=[,;|\t]| +[-\d]| *$)|#{3,}(?=[,;|\t][-\d])", re.M
+    rb"#(?:[A-Z][A-Z/0]{2,11}[!?]|N/[AD]|NV)(?=[,;|\t]| +[-\d]| *$)"
+    rb"|#(?<!##)#{2,}+(?=[,;|\t][-\d])",  # too narrow a column; each run is tried only once
+    re.M,
 )
 Selection = slice | Array
 """Some of the fields, by their positions in the file."""
@@ -162,10 +164,11 @@ class Rows:
     def _leads(self, ends: Array, solid: Array) -> Array:
         """The first `solid` byte of each line."""
         at = np.append(0, ends[:-1] + 1)[: len(ends)]
-        waiting = np.flatnonzero(~solid[self._bytes[at]])
-        while len(waiting):
-            at[waiting] += 1
-            waiting = waiting[~solid[self._bytes[at[waiting]]]]
+        is_solid = solid[self._bytes]
+        indented = ~is_solid[at]
+        if indented.any():
+            after_blanks = np.flatnonzero(is_solid[1:] > is_solid[:-1]) + 1
+            at[indented] = after_blanks[np.searchsorted(after_blanks, at[indented])]
         return self._bytes[at]
 
     def _spelling(self, span: int) -> str:
