@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import cut, edges, graphs, needs_tool, run, same_graph, write
 
@@ -234,13 +234,24 @@ def test_many_names_and_sparse_numbers_are_told_apart():
         st.text("ab1 ,;\"'=#%|é\t-", min_size=1, max_size=5), min_size=1, max_size=8, unique=True
     )
 )
+@example([" "])
+@example(["\t"])
 def test_names_survive_an_assignment_file_and_are_never_formulas(name, labels):
     graph = pm.generate.grid([len(labels)]).replace(labels=np.array(labels, object))
     pm.write_assignment(name, range(len(labels)), graph)
     lines = Path(name).read_text().splitlines()
     assert not any(line.removeprefix('"').startswith(("=", "-")) for line in lines)
-    write(name, "\n".join(reversed(lines)))
-    assert pm.read_assignment(name, graph).tolist() == list(range(len(labels)))
+    for rows in lines, lines[::-1]:
+        write(name, "\n".join(rows))
+        assert pm.read_assignment(name, graph).tolist() == list(range(len(labels)))
+
+
+def test_a_quoted_blank_is_a_name_among_data_and_a_corner_in_a_header():
+    named = pm.read_graph(write("g.csv", '" ",0,1\n0,a,2\na," ",3\n'))
+    assert (sorted(named.labels), named.num_edges) == ([" ", "0", "a"], 3)
+    for corner in '" "', '""', "":
+        indexed = pm.read_graph(write("g.csv", f"{corner},u,v\n0,5,6\n1,6,7\n2,7,8\n"))
+        assert (indexed.num_vertices, indexed.num_edges) == (4, 3)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ _DIRECTIONS = [
     re.compile(f"^({words})|({words})$")
     for words in ("from|source|src|origin|start", "to|target|dst|destination|dest|end")
 ]
+_BLANK_NAME = re.compile(r'"(\s+)"(?!")')
 _EDGE_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+ +[^\s,]+ +\d+(,\d+)?")
 
 
@@ -72,6 +73,8 @@ def split(line: str, separator: str) -> list[str]:
     fields = [field.strip() for field in fields]
     while fields and not fields[-1]:
         fields.pop()
+    if fields and (name := _BLANK_NAME.match(line)):  # not the empty corner of a header
+        fields[0] = name[1]
     return fields
 
 

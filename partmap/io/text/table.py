@@ -49,7 +49,8 @@ class Table(Rows):
             above = split(lines[skip - 1].lstrip("#% \t"), separator)
             above = above if len(above) == self.width and not _are_counts(above) else []
         fits = len(above) == self.width or (separator and len(above) > self.width)
-        self.header = above if above and fits and header is not False else None
+        names = [name.strip() for name in above]
+        self.header = names if names and fits and header is not False else None
         self._check_widths()
         for name in self.header[self.width :][:1] if self.header and len(self) else []:
             source.warn(f"the column {name!r} has no values", self.line(0))
