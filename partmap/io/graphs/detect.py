@@ -10,7 +10,7 @@ from partmap.errors import InputError
 from partmap.io import meshes
 from partmap.io.graphs import dimacs, edge_lists, foreign, metis
 from partmap.io.graphs.columns import HEADER_WORDS, end_columns
-from partmap.io.text.rows import NUMBER, is_comment, words
+from partmap.io.text.rows import NUMBER, is_comment, is_filled, words
 from partmap.io.text.source import Source
 from partmap.io.text.squares import Square, find_square
 from partmap.io.text.table import Table
@@ -123,7 +123,7 @@ def _question_columns(source: Source, header: bool | None) -> None:
 
 
 def _is_matrix(source: Source, header: bool | None) -> bool:
-    lines = [line for line in source.head() if line.strip() and not is_comment(line)]
+    lines = list(filter(is_filled, source.head()))
     if len(lines) > max(map(len, lines), default=0) + 50:
         return False
     try:

@@ -15,7 +15,7 @@ from partmap.io.graphs.matrices import check_rows
 from partmap.io.ids import case_twins, id_column, number_ids, read_ids
 from partmap.io.text.digits import table_rows
 from partmap.io.text.layout import sample_rows
-from partmap.io.text.rows import NUMBER, Rows, Selection, is_comment
+from partmap.io.text.rows import NUMBER, Rows, Selection, is_comment, is_filled
 from partmap.io.text.source import Source
 from partmap.io.text.table import Table
 from partmap.kernels.graphs.assemble import from_ends
@@ -107,7 +107,7 @@ def _reading(table: Table, tail: int, head: int, weight: int | None) -> str:
 
 
 def _first_line(source: Source) -> str:
-    return next((line for line in source.head() if line.strip() and not is_comment(line)), "")
+    return next(filter(is_filled, source.head()), "")
 
 
 def has_attributes(source: Source) -> bool:

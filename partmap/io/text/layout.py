@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from partmap.io.text.rows import NUMBER, is_comment
+from partmap.io.text.rows import NUMBER, is_filled
 
 _MOST_TITLE_ROWS, _MOST_FIELDS = 12, 1000
 _NUMBER_LIKE = re.compile(r"[-+]?(nan|inf|\d[\d.,' ]*)", re.I)
@@ -28,8 +28,7 @@ def bare(name: str) -> str:
 
 
 def find_separator(lines: list[str]) -> str:
-    """The separator of most rows, or nothing for runs of blanks."""
-    lines = list(_filled(lines, 200).values())
+    """The separator of most of these filled lines, or nothing for runs of blanks."""
     rows = [re.sub(r'"[^"]*"', "q", line).strip() for line in lines]
     rows = [row for row in rows if row.strip(",;")]
     body = rows[len(rows) // 2 :][-30:]
@@ -53,12 +52,6 @@ def find_separator(lines: list[str]) -> str:
     return ""
 
 
-def _filled(lines: list[str], most: int) -> dict[int, str]:
-    """The first lines that are neither blank nor comments, by line from 0."""
-    filled = ((i, line) for i, line in enumerate(lines) if line.strip() and not is_comment(line))
-    return dict(itertools.islice(filled, most))
-
-
 def _is_spaced_numbers(row: str) -> bool:
     fields = row.split(maxsplit=_MOST_FIELDS)[:_MOST_FIELDS]
     return len(fields) > 1 and ", " not in row and all(map(NUMBER.fullmatch, fields))
@@ -80,8 +73,9 @@ def split(line: str, separator: str) -> list[str]:
 
 def sample_rows(lines: list[str]) -> tuple[str, dict[int, list[str]]]:
     """The separator, and the fields of the first lines that have any, by line from 0."""
-    separator = find_separator(lines)
-    rows = {i: split(line, separator) for i, line in _filled(lines, 2000).items()}
+    filled = list(itertools.islice((i for i, line in enumerate(lines) if is_filled(line)), 2000))
+    separator = find_separator([lines[i] for i in filled[:200]])
+    rows = {i: split(lines[i], separator) for i in filled}
     return separator, {i: row for i, row in rows.items() if row}
 
 

@@ -208,6 +208,11 @@ def is_comment(line: str) -> bool:
     return line.lstrip().startswith(("%", "#"))
 
 
+def is_filled(line: str) -> bool:
+    """Whether a line is neither blank nor a comment."""
+    return bool(line.strip()) and not is_comment(line)
+
+
 def words(line: str) -> list[str]:
     return line.replace(";", " ").split()
 
@@ -220,6 +225,6 @@ def count_preamble(source: Source) -> int:
         # A title may start with a year, but goes on in words.
         if fields and NUMBER.fullmatch(fields[0]) and sum(map(str.isalpha, fields[:9])) < 2:
             return count
-    if any(line.strip() and not is_comment(line) for line in lines):
+    if any(map(is_filled, lines)):
         raise source.error("expected a header of numbers, but no line starts with one", 1)
     raise source.error("the file is empty")
