@@ -164,9 +164,9 @@ class Rows:
     def _leads(self, ends: Array, solid: Array) -> Array:
         """The first `solid` byte of each line."""
         at = np.append(0, ends[:-1] + 1)[: len(ends)]
-        is_solid = solid[self._bytes]
-        indented = ~is_solid[at]
+        indented = ~solid[self._bytes[at]]
         if indented.any():
+            is_solid = solid[self._bytes]
             after_blanks = np.flatnonzero(is_solid[1:] > is_solid[:-1]) + 1
             at[indented] = after_blanks[np.searchsorted(after_blanks, at[indented])]
         return self._bytes[at]
