@@ -5,23 +5,41 @@ import pickle
 import pkgutil
 import re
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pytest
+from packaging.version import Version
 from release import interface
 from support import ROOT, cost, cut, run_examples, same_graph
 
 import partmap as pm
 from partmap.io.traces import read_trace
 
-RELEASE = ROOT / "tests" / "release" / "0.1.0"
-FILES = RELEASE / "files"
-PINNED = json.loads((RELEASE / "interface.json").read_text())
+RELEASES = sorted((ROOT / "tests" / "release").glob("*.*.*/"))
+PAGES = [page for release in RELEASES for page in sorted((release / "manual").iterdir())]
+# They tell how a machine was found, or matter only where a host has one PE.
+NOT_STORED = {"origin", "is_allotted", "knows_cores"}
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda release: release.name)
+def files(request):
+    return request.param / "files"
 
 
 @pytest.fixture(scope="module")
-def stored():
-    return pickle.loads((FILES / "objects.pickle").read_bytes())
+def pinned(files):
+    return json.loads(files.with_name("interface.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def stored(files):
+    return pickle.loads((files / "objects.pickle").read_bytes())
+
+
+def test_the_package_is_newer_than_every_release():
+    assert len(RELEASES) >= 2
+    assert all(Version(release.name) < Version(pm.__version__) for release in RELEASES)
 
 
 def resolve(place):
@@ -32,8 +50,8 @@ def resolve(place):
     return interface.parameters(owner) if callable(owner) else []
 
 
-def test_names_and_parameters_are_kept():
-    for place, before in PINNED["names"].items():
+def test_names_and_parameters_are_kept(pinned):
+    for place, before in pinned["names"].items():
         now = resolve(place)
         if before:
             by_position = [p[:2] for p in before if p[1].startswith("POSITIONAL")]
@@ -42,9 +60,9 @@ def test_names_and_parameters_are_kept():
             assert {p[0] for p in now if p[2]} <= {p[0] for p in before if p[2]}, place
 
 
-def test_commands_and_flags_are_kept():
+def test_commands_and_flags_are_kept(pinned):
     commands = interface.commands()
-    for name, before in PINNED["commands"].items():
+    for name, before in pinned["commands"].items():
         now = commands[name]
         assert now["arguments"] == before["arguments"], name
         for flag, (_, is_switch) in before["flags"].items():
@@ -53,7 +71,7 @@ def test_commands_and_flags_are_kept():
             assert not required or before["flags"][flag][0], (name, flag)
 
 
-@pytest.mark.parametrize("page", sorted((RELEASE / "manual").iterdir()), ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: f"{p.parts[-3]}-{p.stem}")
 def test_its_manual_still_runs(page):
     run_examples(page.read_text())
 
@@ -72,13 +90,19 @@ def test_pickled_graphs_and_results_load_and_work(stored):
     assert isinstance(stored["repartition"], pm.RepartitionResult)
 
 
-@pytest.mark.parametrize("name", ["tree", "torus", "mesh", "matrix", "hosts"])
-def test_machine_files_open(stored, name):
-    read, before = pm.read_machine(FILES / f"machine-{name}.json"), stored["machines"][name]
-    pes = np.arange(before.num_pes)
-    assert (read.distance(pes[:, None], pes) == before.distance(pes[:, None], pes)).all()
-    for key, value in vars(before).items():
-        np.testing.assert_equal(getattr(read, key), value)
+def test_machine_files_open(files, stored):
+    for name, before in stored["machines"].items():
+        read, pes = pm.read_machine(files / f"machine-{name}.json"), np.arange(before.num_pes)
+        assert (read.distance(pes[:, None], pes) == before.distance(pes[:, None], pes)).all()
+        for key in vars(before).keys() - NOT_STORED:
+            np.testing.assert_equal(getattr(read, key), getattr(before, key), f"{name}.{key}")
+
+
+def test_a_machine_file_of_version_2_still_binds_ranks_to_sets_of_cores():
+    path = RELEASES[1] / "files" / "machine-cores.json"
+    assert json.loads(path.read_text())["version"] == 2
+    pm.write_rankfile("ranks", [4, 0], pm.read_machine(path))
+    assert Path("ranks").read_text().splitlines() == ["rank 0=n2 slot=2-3", "rank 1=n1 slot=0-1"]
 
 
 def test_machines_with_hosts_still_launch(stored):
@@ -88,15 +112,15 @@ def test_machines_with_hosts_still_launch(stored):
 
 
 @pytest.mark.parametrize("format", ["plain", "pairs", "scotch"])
-def test_assignments_open(stored, format):
+def test_assignments_open(files, stored, format):
     graph = pm.generate.grid([6, 4]) if format == "scotch" else stored["graph"]
-    read = pm.read_assignment(FILES / f"assignment-{format}.txt", graph)
+    read = pm.read_assignment(files / f"assignment-{format}.txt", graph)
     assert read.tolist() == stored["result"].assignment.tolist()
 
 
-def test_models_traces_and_records_open(stored):
-    np.testing.assert_equal(asdict(pm.read_model(FILES / "model.json")), asdict(stored["model"]))
-    assert tuple(read_trace(FILES / "trace.json")) == stored["result"].trace
-    assert pm.bench.read_records(FILES / "records.jsonl") == json.loads(
+def test_models_traces_and_records_open(files, stored):
+    np.testing.assert_equal(asdict(pm.read_model(files / "model.json")), asdict(stored["model"]))
+    assert tuple(read_trace(files / "trace.json")) == stored["result"].trace
+    assert pm.bench.read_records(files / "records.jsonl") == json.loads(
         json.dumps(stored["records"])
     )

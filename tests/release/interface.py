@@ -1,7 +1,4 @@
-"""Describe the public interface of the partmap that is imported.
-
-At a release: ``python tests/release/interface.py > tests/release/VERSION/interface.json``.
-"""
+"""Describe the public interface of the partmap that is imported."""
 
 import dataclasses
 import importlib
@@ -63,5 +60,10 @@ def commands():
     }
 
 
-if __name__ == "__main__":
-    print(json.dumps({"names": names(), "commands": commands()}))
+def one_a_line(described):
+    """JSON with a line for each name and command, so that two releases can be compared."""
+    parts = []
+    for kind, items in described.items():
+        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(item)}" for key, item in items.items())
+        parts.append(f'"{kind}": {{\n{lines}\n}}')
+    return "{" + ",\n".join(parts) + "}\n"
