@@ -50,3 +50,11 @@ def geomean(values):
 
 def show(rows):
     print(pm.bench.format_table(list(rows), "markdown"), flush=True)
+
+
+def show_ratios(records, baseline):
+    """Each entrant's means relative to the baseline's, under headings that say so."""
+    headings = {"cost": "cost ratio", "seconds": "time ratio", "peak_memory": "memory ratio"}
+    headings = {"entrant": "entrant", **headings, "unbalanced": "unbalanced", "failed": "failed"}
+    rows = pm.bench.summarize(records, baseline)
+    show({heading: row[key] for key, heading in headings.items()} for row in rows)

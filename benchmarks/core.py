@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import geomean, main, read, show, sweep, timed
+from common import geomean, main, read, show, show_ratios, sweep, timed
 
 import partmap as pm
 
@@ -21,7 +21,7 @@ def faithful(arguments):
     """kaffpa:eco on one thread, relative to SharedMap eco on one thread."""
     entrants = ["kaffpa:eco", "sharedmap:eco"]
     records = sweep(arguments, read(arguments), [MACHINE], entrants, seeds=(0, 1, 2), threads=(1,))
-    show(pm.bench.summarize(records, "sharedmap:eco"))
+    show_ratios(records, "sharedmap:eco")
 
 
 def speedup(arguments):

@@ -21,6 +21,7 @@ from families import scrambled
 
 import partmap as pm
 from partmap.mpi import coarsening, ptscotch, rows, team
+from partmap.tuning import presets
 
 MACHINE = pm.Machine.hierarchy("4:4:5", "1:10:100")
 MESHES = {
@@ -75,7 +76,7 @@ def on_each_rank(folder):
     from mpi4py import MPI
 
     comm, small = MPI.COMM_WORLD, scrambled(pm.generate.grid([24] * 3))
-    pm.mpi.mapping.GATHERED = 0
+    presets.GATHERED = 0
     pm.mpi.map_graph(comm, *own_rows(comm, small.xadj, small.adjncy), MACHINE)  # loads the kernels
     own = own_rows(comm, *(np.load(folder / f"{x}.npy", "r") for x in ("xadj", "adjncy")))
     comm.Barrier()

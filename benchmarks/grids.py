@@ -1,6 +1,6 @@
 """Mapping onto meshes and tori."""
 
-from common import geomean, main, read, show, sweep
+from common import geomean, main, read, show, show_ratios, sweep
 
 import partmap as pm
 
@@ -48,7 +48,7 @@ def placement(arguments):
     """The benchmark set on a 4x8 mesh and a 4x4x4 torus, relative to Scotch's own mapping."""
     entrants = ["fast", "eco", "som", "scotch-mapping:quality"]
     records = sweep(arguments, read(arguments), ["mesh:4x8", "torus:4x4x4"], entrants)
-    show(pm.bench.summarize(records, entrants[-1]))
+    show_ratios(records, entrants[-1])
 
 
 if __name__ == "__main__":

@@ -23,9 +23,10 @@ def gpmetis(graph, k, imbalance, *flags):
     return pm.evaluate(graph, blocks, k=k, imbalance=imbalance)
 
 
-def summary(name, ratios, results=()):
+def summary(name, ratios, results, peers=None):
     row = {"figure": name, "mean": geomean(ratios), "worst": max(ratios), "runs": len(ratios)}
-    return row | {"unbalanced": sum(not result.balanced for result in results)}
+    row["unbalanced"] = sum(not result.balanced for result in results)
+    return row | {"gpmetis unbalanced": peers and sum(not result.balanced for result in peers)}
 
 
 def clustered(graph, count, seed=0):
@@ -40,27 +41,31 @@ def clustered(graph, count, seed=0):
 
 def empty(arguments):
     """J with no block empty, relative to allow_empty=True: fast, on the benchmark set."""
-    ratios = []
+    ratios, results = [], []
     for graph in read(arguments).values():
         for machine in "4:8:6", "64:2:4":
             full, idle = (
                 pm.map_graph(graph, machine, "fast", allow_empty=a) for a in (False, True)
             )
             ratios.append(full.cost / idle.cost)
-    show([summary("J", ratios)])
+            results.append(full)
+    show([summary("J", ratios, results)])
 
 
 def connected(arguments):
     """Connected blocks under fast, on the held-out meshes in 8, 64 and 512 blocks."""
-    graphs, cuts, times, results = families.half("held-out", arguments.graphs), [], [], []
+    graphs, times, ours, theirs = families.half("held-out", arguments.graphs), [], [], []
     pm.partition(graphs["2D mesh"], 512, connected=True)
     for graph in map(graphs.get, MESHES):
         for k in 8, 64, 512:
             result, seconds = timed(pm.partition, graph, k, connected=True)
             times.append(seconds / timed(pm.partition, graph, k)[1])
-            cuts.append(result.cut / gpmetis(graph, k, 0.03, "-contig").cut)
-            results.append(result)
-    show([summary("cut / METIS contig", cuts, results), summary("time / without", times, results)])
+            ours.append(result)
+            theirs.append(gpmetis(graph, k, 0.03, "-contig"))
+    cuts = [a.cut / b.cut for a, b in zip(ours, theirs, strict=True)]
+    show(
+        [summary("cut / METIS contig", cuts, ours, theirs), summary("time / without", times, ours)]
+    )
 
 
 def weights(arguments):
@@ -72,8 +77,7 @@ def weights(arguments):
             ours.append(pm.partition(weighted, k, imbalance=0.05))
             theirs.append(gpmetis(weighted, k, 0.05))
             cuts.append(ours[-1].cut / theirs[-1].cut)
-    missed = sum(not result.balanced for result in theirs)
-    show([summary("cut / gpmetis", cuts, ours) | {"gpmetis unbalanced": missed}])
+    show([summary("cut / gpmetis", cuts, ours, theirs)])
 
 
 def volume(arguments):
@@ -84,7 +88,7 @@ def volume(arguments):
         ours = [pm.partition(graph, k, preset="eco", objective="volume") for graph, k in cases]
         theirs = [gpmetis(graph, k, 0.03, "-objtype=vol") for graph, k in cases]
         ratios = [a.total_volume / b.total_volume for a, b in zip(ours, theirs, strict=True)]
-        rows.append(summary(kind, ratios, ours))
+        rows.append(summary(kind, ratios, ours, theirs))
     show(rows)
 
 

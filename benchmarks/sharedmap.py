@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from common import main, read, show, sweep
+from common import main, read, show, show_ratios, sweep
 from families import scrambled_grid
 
 import partmap as pm
@@ -28,9 +28,15 @@ def mappers(arguments):
     """The benchmark set on 4:8:6, relative to SharedMap strong. It redraws a picture."""
     entrants = [*rivals(PRESETS), "kahip-mapping:eco", "scotch-mapping:quality"]
     records = sweep(arguments, read(arguments), ["4:8:6"], entrants, seeds=range(arguments.seeds))
-    columns = "entrant", "cost", "seconds", "peak_memory", "unbalanced"
-    show({c: row[c] for c in columns} for row in pm.bench.summarize(records, "sharedmap:strong"))
+    show_ratios(records, "sharedmap:strong")
     pm.bench.plot_tradeoff(records, "sharedmap:strong").figure.savefig(IMAGES / "tradeoff.png")
+
+
+def backends(arguments):
+    """Each backend as a plain multisection and under fast, on the benchmark set and 4:8:6."""
+    names = "metis", "scotch", "kaffpa:fast", "mtkahypar:default"
+    entrants = [*names, *(f"fast+{name}" for name in names), "fast"]
+    show_ratios(sweep(arguments, read(arguments), ["4:8:6"], entrants), "metis")
 
 
 def large(arguments):
@@ -50,4 +56,4 @@ def ranks(arguments):
 
 
 if __name__ == "__main__":
-    main(__doc__, mappers, large, ranks)
+    main(__doc__, mappers, backends, large, ranks)

@@ -1,4 +1,4 @@
-"""The presets on eight families of graph that they were not tuned on, from a SciPy matrix."""
+"""The presets on the second graph of each family, from a SciPy matrix."""
 
 import json
 import warnings
@@ -30,6 +30,7 @@ class Runs:
         self.path = arguments.records and Path(arguments.records)
         known = self.path and self.path.exists()
         self.done = dict(map(json.loads, self.path.read_text().splitlines())) if known else {}
+        self.misses = {}  # for each entrant and each of its runs in the current table
         warnings.simplefilter("ignore", pm.BalanceWarning)
         for graph in pm.generate.kronecker(10), families.scrambled_grid([50] * 3):
             pm.map_graph(graph.to_scipy(), "4:4", "fast", threads=2)  # loads the kernels
@@ -40,7 +41,9 @@ class Runs:
             if self.path:
                 with self.path.open("a") as file:
                     print(json.dumps([name, self.done[name]]), file=file)
-        return self.done[name]
+        found, entrant = self.done[name], key[2] if call == self.backend else call.__name__
+        self.misses.setdefault(entrant, {})[name] = found["miss"]
+        return found
 
     def ours(self, family, target, preset, seed):
         graph = self.graphs[family]
@@ -53,7 +56,7 @@ class Runs:
             return pm.map_graph(built, pm.Machine.hierarchy(*target), **options)
 
         result, seconds = timed(call)
-        return result.cost or result.cut, seconds, result.balanced
+        return {"cost": result.cost or result.cut, "seconds": seconds, "miss": miss(result)}
 
     def sharedmap(self, family, sizes, preset, seed):
         """Its splits do not depend on the distances, so one run serves both sets of them."""
@@ -61,28 +64,47 @@ class Runs:
         pes, seconds, _ = peer.run(graph, pm.Machine.hierarchy(sizes), 0.03, 2, seed)
         machines = {d: pm.Machine.hierarchy(sizes, d) for s, d in MACHINES if s == sizes}
         results = {d: pm.evaluate(graph, pes, machine) for d, machine in machines.items()}
-        return {d: (result.cost, seconds, result.balanced) for d, result in results.items()}
+        costs = {d: result.cost for d, result in results.items()}
+        return {"costs": costs, "seconds": seconds, "miss": miss(results.popitem()[1])}
 
     def backend(self, family, k, name, seed):
-        """Only the time inside the backend counts."""
+        """Its own answer, without our repair. Only the time inside the backend counts."""
         pm.partition(pm.generate.grid([9, 9]), 2, name, threads=2)
-        options = {"threads": 2, "seed": seed, "timeout": PATIENCE}
+        options = {"threads": 2, "seed": seed, "timeout": PATIENCE, "repair": False}
         try:
             result = pm.partition(self.graphs[family], k, name, **options)
         except pm.BackendTimeoutError:
             print(f"{name} was stopped on {family} in {k} blocks")
-            return np.inf, PATIENCE, False
-        return result.cut, result.timings["backend"], result.balanced
+            return {"cost": np.inf, "seconds": PATIENCE, "miss": None}
+        return {"cost": result.cut, "seconds": result.timings["backend"], "miss": miss(result)}
 
     def mapped(self, family, machine, preset, seed):
-        theirs = self.once(self.sharedmap, family, machine[0], preset, seed)[machine[1]]
-        return self.once(self.ours, family, machine, preset, seed), theirs
+        theirs = self.once(self.sharedmap, family, machine[0], preset, seed)
+        ours = self.once(self.ours, family, machine, preset, seed)
+        return (ours["cost"], ours["seconds"]), (theirs["costs"][machine[1]], theirs["seconds"])
 
     def partitioned(self, family, k, preset, seed):
-        cuts, times, _ = zip(
-            *(self.once(self.backend, family, k, p, seed) for p in PEERS[preset]), strict=True
-        )
-        return self.once(self.ours, family, k, preset, seed), (min(cuts), max(times), True)
+        peers = [self.once(self.backend, family, k, peer, seed) for peer in PEERS[preset]]
+        ours = self.once(self.ours, family, k, preset, seed)
+        best = min(run["cost"] for run in peers), max(run["seconds"] for run in peers)
+        return (ours["cost"], ours["seconds"]), best
+
+    def show_balance(self):
+        """Each run counts once, however many columns it serves. One that was stopped does not."""
+        rows = []
+        for entrant, runs in self.misses.items():
+            finished = [miss for miss in runs.values() if miss is not None]
+            over = [100 * miss for miss in finished if miss] or None
+            row = {"entrant": entrant, "runs": len(finished), "unbalanced": len(over or [])}
+            row["median imbalance of those, %"] = over and float(np.median(over))
+            rows.append(row | {"worst, %": over and max(over)})
+        show(rows)
+        self.misses = {}
+
+
+def miss(result):
+    """The imbalance of a result that breaks the bound, and 0 for one that keeps it."""
+    return 0 if result.balanced else result.imbalance
 
 
 def compare(runs, pair, columns, preset, seeds):
@@ -93,7 +115,7 @@ def compare(runs, pair, columns, preset, seeds):
             for f in runs.graphs
         ]
     )
-    ratios = np.exp(np.log(figures[..., 0, :2] / figures[..., 1, :2]).mean(axis=2))
+    ratios = np.exp(np.log(figures[..., 0, :] / figures[..., 1, :]).mean(axis=2))
     rows = dict(zip(runs.graphs, ratios, strict=True))
     rows |= {"mean": np.exp(np.log(ratios).mean(axis=0)), "worst": ratios.max(axis=0)}
     show(
@@ -101,9 +123,7 @@ def compare(runs, pair, columns, preset, seeds):
         | {c: f"{cost:.3f} / {time:.2f}" for c, (cost, time) in zip(columns, row, strict=True)}
         for name, row in rows.items()
     )
-    missed = (figures[..., 2] == 0).sum(axis=(0, 1, 2))
-    print(f"Unbalanced of {figures[..., 0, 0].size}: ours {missed[0]}, theirs {missed[1]}")
-    for family, own in zip(runs.graphs, figures[..., 0, :2], strict=True):
+    for family, own in zip(runs.graphs, figures[..., 0, :], strict=True):
         cost, seconds = (geomean(own[..., i].ravel()) for i in (0, 1))
         print(f"{family}: {cost:,.0f} in {seconds:.2f} s", end="; ")
     print("\n", flush=True)
@@ -137,6 +157,7 @@ def mapping(arguments):
     """Cost / time relative to SharedMap's preset of the same name. It redraws a picture."""
     runs, columns = Runs(arguments), {" at ".join(machine): machine for machine in MACHINES}
     ratios = {p: compare(runs, runs.mapped, columns, p, seeds_of(arguments, p)) for p in PEERS}
+    runs.show_balance()
     draw("mapping-ratios", runs.graphs, ratios, dict.fromkeys(PEERS, "SharedMap"))
 
 
@@ -145,6 +166,7 @@ def partition(arguments):
     runs, columns = Runs(arguments), {f"k = {k}": k for k in BLOCKS}
     seeds = {"fast": arguments.seeds, "eco": 1}
     ratios = {p: compare(runs, runs.partitioned, columns, p, seeds[p]) for p in seeds}
+    runs.show_balance()
     draw("partition-ratios", runs.graphs, ratios, {"fast": "METIS", "eco": "Mt-KaHyPar quality"})
 
 
@@ -152,6 +174,7 @@ def strongest(arguments):
     """Cut / time relative to the best and the slowest of the backends' strongest modes."""
     runs = Runs(arguments)
     compare(runs, runs.partitioned, {"k = 64": 64}, "strong", 1)
+    runs.show_balance()
 
 
 if __name__ == "__main__":

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+import warnings
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from partmap import exact
-from partmap.checks import Array, one_of, real_number, weight_array
-from partmap.errors import InputError
+from partmap.checks import Array, first_true, one_of, real_number, weight_array
+from partmap.errors import BalanceWarning, InputError
 from partmap.graph import Graph
 
 TOO_UNEVEN = "the vertex weights are too uneven to pack within it; allow a larger imbalance"
-_UNITS = 2**52  # the most that loads add up to inside kernels
+UNITS = 2**52  # the most that loads add up to inside kernels
 _ROUNDING = 1e-12  # fractional weights: ten of 0.1 fit into 1
 
 
@@ -47,13 +48,13 @@ class Balance:
         if self._whole:
             self._targets = [float(math.ceil(share * int(weight))) for share in distinct]
             self._bounds = [int(slack * math.ceil(share * int(weight))) for share in distinct]
-            unit = 1 if weight <= _UNITS else int(np.gcd.reduce(weights))
-            unit = unit if weight <= _UNITS * unit else -(-int(weight) // _UNITS)
+            unit = 1 if weight <= UNITS else int(np.gcd.reduce(weights))
+            unit = unit if weight <= UNITS * unit else -(-int(weight) // UNITS)
             self.loads = weights.astype(np.int64) if unit == 1 else -(-weights // unit)
             limits = [bound // unit for bound in self._bounds]
         else:
             self._targets = [float(share) * weight for share in distinct]
-            self.loads = np.rint(weights / (weight or 1) * _UNITS).astype(np.int64)
+            self.loads = np.rint(weights / (weight or 1) * UNITS).astype(np.int64)
             room = slack * Fraction(1 + _ROUNDING) * int(self.loads.sum())
             limits = [int(room * share) for share in distinct]
         # With an absurd ε, capacities are cut short so that they can still be added up.
@@ -86,13 +87,13 @@ class Balance:
             return f"vertex {heaviest} alone weighs {self.weights[heaviest]:g}, {limit}"
         if groups is not None:
             held = exact.totals_by(groups[groups >= 0], self.loads[groups >= 0], groups.max() + 1)
-            for group in np.flatnonzero(held > self.capacity.max())[:1]:
+            if (group := first_true(held > self.capacity.max())) is not None:
                 members = np.flatnonzero(groups == group)
                 weight = exact.total(self.weights[members])
                 return f"the group of vertex {members[0]} weighs {weight:g}, {limit}"
         if fixed is not None:
             held = exact.totals_by(fixed[fixed >= 0], self.loads[fixed >= 0], self.k)
-            for block in np.flatnonzero(held > self.capacity)[:1]:
+            if (block := first_true(held > self.capacity)) is not None:
                 return f"the vertices fixed to block {block} alone are more than it may hold"
         return None
 
@@ -111,6 +112,11 @@ def balances_of(graph: Graph, balance: str, shares: Array, imbalance: Any) -> li
             f"imbalance has {len(each)} entries, but there are {len(columns)} weights a vertex"
         )
     return [Balance(column, shares, own) for column, own in zip(columns, each, strict=True)]
+
+
+def warn_of_imbalance(what: str, found: float, bound: float, cause: str, stacklevel: int) -> None:
+    message = f"the result is not balanced: {what} is {found:.2%} and the bound {bound:.2%}"
+    warnings.warn(f"{message}, because {cause}", BalanceWarning, stacklevel=stacklevel + 1)
 
 
 def _distinct_shares(shares: Array) -> tuple[list[Fraction], Array]:

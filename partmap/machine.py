@@ -15,6 +15,7 @@ from partmap.checks import (
     MAX_LEVELS,
     MAX_PES,
     Array,
+    first_true,
     number_array,
     read_only,
     share_array,
@@ -288,13 +289,14 @@ class Matrix(Machine):
             raise InputError(f"the distance matrix must be square, not of shape {table.shape}")
         super().__init__(len(table), speeds)
         table = weight_array(table, "distances", len(table))
-        for a, b in np.argwhere(~np.isclose(table, table.T, rtol=1e-9, atol=0))[:1]:
+        if (entry := first_true(~np.isclose(table, table.T, rtol=1e-9, atol=0))) is not None:
+            a, b = divmod(entry, len(table))
             raise InputError(
                 f"the distance matrix must be symmetric, but [{a}, {b}] is {table[a, b]} "
                 f"and [{b}, {a}] is {table[b, a]}"
             )
-        for a in np.flatnonzero(table.diagonal())[:1]:
-            raise InputError(f"a PE is 0 from itself, but distances[{a}, {a}] is {table[a, a]}")
+        if (pe := first_true(table.diagonal() != 0)) is not None:
+            raise InputError(f"a PE is 0 from itself, but distances[{pe}, {pe}] is {table[pe, pe]}")
         self.matrix = read_only(np.maximum(table, table.T))
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:

@@ -14,8 +14,6 @@ from partmap.errors import InputError
 from partmap.graph import Graph
 from partmap.machine import Machine
 
-OBJECTIVES = "cut", "volume"
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -60,8 +58,8 @@ def check_fixed(
     held = np.flatnonzero((blocks >= 0) & (groups >= 0))
     leaders = np.full(groups.max() + 2, -1)  # the last stands for no group
     leaders[groups[held]] = held
-    for v in held[blocks[held] != blocks[leaders[groups[held]]]][:1]:
-        u = leaders[groups[v]]
+    if len(apart := held[blocks[held] != blocks[leaders[groups[held]]]]):
+        v, u = apart[0], leaders[groups[apart[0]]]
         raise InputError(
             f"vertices {v} and {u} are in one group, but are fixed to {blocks[v]} and {blocks[u]}"
         )

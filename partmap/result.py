@@ -178,3 +178,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def rank(result: Result, value: Any) -> tuple[float, Any]:
+    """The key by which results are compared: balance outranks the objective's `value`."""
+    return 0 if result.balanced else result.imbalance + 1, value

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph.csr import Csr, Extra
+from partmap.graph.csr import Csr, ExtraWeights
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Split:
     initial: Array | None = None
     grid: tuple[str, tuple[int, ...]] | None = None
     imbalance: float | None = None  # the user's own ε, if the capacities come straight from it
-    extra: Extra | None = None
+    extra: ExtraWeights | None = None
     sizes: Array | None = None  # of each vertex, if the volume is to be minimized and not the cut
 
     @property
@@ -43,18 +43,6 @@ class Split:
             totals = np.maximum(self.extra.loads.sum(axis=0), 1)
             least = min(least, float((self.extra.capacity.sum(axis=0) / totals).min()))
         return max(0.0, least - 1)
-
-    def needs(self) -> list[str]:
-        """The capabilities that a backend must have to take it as it is."""
-        parts = {
-            "fixed_vertices": self.fixed,
-            "target_weights": self.shares,
-            "improve": self.initial,
-            "grid_mapping": self.grid,
-            "several_weights": self.extra,
-            "volume": self.sizes,
-        }
-        return [name for name, part in parts.items() if part is not None]
 
 
 def unless_equal(shares: Array) -> Array | None:

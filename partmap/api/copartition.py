@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.api.stamps import check_seed, stamped
+from partmap.api.provenance import check_seed, with_provenance
 from partmap.checks import one_of, whole_number
 from partmap.errors import BalanceWarning, InputError
 from partmap.graph import Graph, as_graph
@@ -145,4 +145,4 @@ def _run(
         warnings.warn(f"the result is not balanced: {failure}", BalanceWarning, stacklevel=3)
     settings = {"method": method, "parts": list(parts), "coupled_parts": list(counts), "seed": seed}
     settings |= {"imbalance": imbalance, "preset": preset, "backend": backend}
-    return stamped(result, engine, started, settings)
+    return with_provenance(result, engine, started, settings)

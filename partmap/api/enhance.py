@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from partmap.adapters import registry
-from partmap.api.stamps import check_seed, stamped
+from partmap.api.provenance import check_seed, with_provenance
 from partmap.checks import Array, block_array, one_of, real_number, whole_number
 from partmap.cost_model import CostModel
 from partmap.errors import InputError
@@ -85,7 +85,7 @@ def enhance(
     settings: dict[str, Any] = {"method": method, "backend": str(chosen) if chosen else None}
     settings |= {"seed": seed, "seeds": seeds}
     settings |= {"own_edges": own_edges, "max_moves": max_moves, "move_cost": move_cost}
-    return stamped(result, engine, started, settings)
+    return with_provenance(result, engine, started, settings)
 
 
 def _migration(homes: Array | None, limit: int | None, price: float) -> Migration | None:

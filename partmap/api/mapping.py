@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from partmap.api.options import Backends, Imbalance, Options, door
+from partmap.api.options import (
+    Backends,
+    Imbalance,
+    MappingOptions,
+    options_of,
+    problem_of,
+    shows_shared_options,
+)
 from partmap.api.pipeline import solve
-from partmap.api.planning import Choices
 from partmap.errors import InputError
 from partmap.machine import Machine, as_machine
 from partmap.result import Result
 
 
-@door
+@shows_shared_options
 def map_graph(
     graph: Any,
     machine: Machine | str,
@@ -31,7 +37,7 @@ def map_graph(
     adaptive: bool = True,
     refine: bool | None = None,
     options: Mapping[str, Any] | None = None,
-    **shared: Any,
+    **shared: Unpack[MappingOptions],
 ) -> Result:
     """Give each vertex a PE, so that loads are balanced and the cost J is low.
 
@@ -61,19 +67,13 @@ def map_graph(
     Result
     """
     started = time.perf_counter()
-    given = Options(preset=preset, imbalance=imbalance, threads=threads, seed=seed, **shared)
-    choices = Choices(
-        method=method,
-        parallel_backend=parallel_backend,
-        scheduler=scheduler,
-        adaptive=adaptive,
-        refine=refine,
-        options=dict(options or {}),
-    )
-    return solve(given.problem(graph, as_machine(machine)), given, choices, started)
+    given = options_of(shared, preset=preset, imbalance=imbalance, threads=threads, seed=seed)
+    given |= {"method": method, "parallel_backend": parallel_backend, "scheduler": scheduler}
+    given |= {"adaptive": adaptive, "refine": refine, "options": dict(options or {})}
+    return solve(problem_of(given, graph, as_machine(machine)), given, started)
 
 
-@door
+@shows_shared_options
 def refine(
     graph: Any,
     assignment: ArrayLike,
@@ -82,7 +82,7 @@ def refine(
     imbalance: Imbalance = 0.03,
     threads: int | None = None,
     seed: int = 0,
-    **shared: Any,
+    **shared: Unpack[MappingOptions],
 ) -> Result:
     """Lower the cost J of a given mapping.
 
@@ -105,6 +105,6 @@ def refine(
     started = time.perf_counter()
     if assignment is None:
         raise InputError("refine needs an assignment; map_graph makes one")
-    given = Options(preset=preset, imbalance=imbalance, threads=threads, seed=seed, **shared)
-    problem = given.problem(graph, as_machine(machine), assignment=assignment)
-    return solve(problem, given, Choices(), started)
+    given = options_of(shared, preset=preset, imbalance=imbalance, threads=threads, seed=seed)
+    problem = problem_of(given, graph, as_machine(machine), assignment=assignment)
+    return solve(problem, given, started)

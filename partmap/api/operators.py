@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap import exact
-from partmap.api.stamps import check_seed, stamped, warn_if_unbalanced
+from partmap.api.provenance import check_seed, warn_if_unbalanced, with_provenance
 from partmap.balance import Balance
 from partmap.checks import MAX_PES, Array, block_array, id_array
 from partmap.errors import InputError
@@ -80,7 +80,7 @@ def extend(
     fixed[ids] = held
     warn_if_unbalanced(result, [balance], fixed)
     settings = {"k": k, "imbalance": imbalance, "preset": preset, "backend": backend, "seed": seed}
-    return stamped(result, engine, started, settings)
+    return with_provenance(result, engine, started, settings)
 
 
 def project(assignment: ArrayLike, target: Any, interedges: ArrayLike, *, seed: int = 0) -> Array:
@@ -162,7 +162,7 @@ def repartition(
         migration_messages=count_pairs(old[moves], new[moves]),
     )
     settings = {"k": k, "imbalance": imbalance, "preset": preset, "backend": backend, "seed": seed}
-    return stamped(migrated, engine, started, settings)
+    return with_provenance(migrated, engine, started, settings)
 
 
 def _staying_names(matrix: Array) -> Array:

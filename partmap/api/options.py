@@ -1,11 +1,10 @@
-"""The arguments that `partition`, `map_graph` and `refine` share. Add a new one here."""
+"""The arguments of `partition`, `map_graph` and `refine`. Add a shared one here."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypedDict, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,8 @@ from partmap.checks import Array, block_array, one_of
 from partmap.errors import InputError
 from partmap.graph import as_graph
 from partmap.machine import Machine
-from partmap.problem import OBJECTIVES, Problem, check_fixed, check_groups
+from partmap.objectives import OBJECTIVES
+from partmap.problem import Problem, check_fixed, check_groups
 from partmap.scheduler.engine import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -23,9 +23,8 @@ Backends = str | Sequence[str] | None
 Imbalance = float | Sequence[float]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """As the user gave them.
+class SharedOptions(TypedDict, total=False):
+    """What all three functions take by keyword. The first few they also take by position.
 
     Parameters
     ----------
@@ -65,61 +64,99 @@ class Options:
         Called with the number of tasks that are done and the number known so far.
     """
 
-    preset: str | None = None
-    backend: Backends = None
-    imbalance: Imbalance = 0.03
-    balance: str = "weight"
-    fixed: ArrayLike | None = None
-    groups: ArrayLike | None = None
-    connected: bool = False
-    allow_empty: bool = False
-    objective: str = "cut"
-    threads: int | None = None
-    seed: int = 0
-    time_limit: float | None = None
-    timeout: float | None = None
-    reproducible: bool = False
-    executor: Any = None
-    progress: Progress | None = None
-
-    def problem(
-        self, graph: Any, machine: Machine, shares: Array | None = None, **start: ArrayLike | None
-    ) -> Problem:
-        """Check what is wanted. `shares` make it a plain partition; `start` names its argument."""
-        graph, k = as_graph(graph), machine.num_pes
-        n, priced = graph.num_vertices, shares is None
-        balances = balances_of(
-            graph, self.balance, machine.speeds if shares is None else shares, self.imbalance
-        )
-        starts = [block_array(pes, name, n, k) for name, pes in start.items() if pes is not None]
-        for name in "connected", "allow_empty":
-            if not isinstance(getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
-        groups = check_groups(self.groups, n)
-        return Problem(
-            graph,
-            machine,
-            balances,
-            priced,
-            start=starts[0] if starts else None,
-            fixed=check_fixed(self.fixed, n, k, groups),
-            groups=groups,
-            connected=bool(self.connected),
-            allow_empty=bool(self.allow_empty),
-            objective=one_of(self.objective, "objective", OBJECTIVES),
-        )
+    balance: str
+    groups: ArrayLike | None
+    connected: bool
+    allow_empty: bool
+    objective: str
+    time_limit: float | None
+    timeout: float | None
+    reproducible: bool
+    executor: Any
+    progress: Progress | None
 
 
-def door(function: F) -> F:
-    """Show the shared options in the signature and docstring of a function with ``**shared``."""
+class PartitionOptions(SharedOptions, total=False):
+    preset: str | None
+    threads: int | None
+
+
+class MappingOptions(SharedOptions, total=False):
+    backend: Backends
+    fixed: ArrayLike | None
+
+
+class Options(PartitionOptions, MappingOptions, total=False):
+    """All that a call was told, with the defaults filled in."""
+
+    imbalance: Imbalance
+    seed: int
+    method: str | None
+    parallel_backend: Backends
+    scheduler: str
+    adaptive: bool
+    refine: bool | None
+    options: Mapping[str, Any]  # of the method
+    native: Mapping[str, Any]  # of the backend
+    single_run: bool
+    repair: bool
+
+
+# Those that are not listed are None.
+_DEFAULTS: Options = {"balance": "weight", "objective": "cut", "scheduler": "queue", "options": {}}
+_DEFAULTS |= {"connected": False, "allow_empty": False, "reproducible": False, "native": {}}
+_DEFAULTS |= {"adaptive": True, "repair": True, "single_run": False}
+
+
+def options_of(shared: Mapping[str, Any], **own: Any) -> Options:
+    known = PartitionOptions.__optional_keys__ | MappingOptions.__optional_keys__
+    if unknown := shared.keys() - known:
+        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+    return cast(Options, {**dict.fromkeys(Options.__optional_keys__), **_DEFAULTS, **shared, **own})
+
+
+def problem_of(
+    given: Options,
+    graph: Any,
+    machine: Machine,
+    shares: Array | None = None,
+    **start: ArrayLike | None,
+) -> Problem:
+    """Check what is wanted. `shares` make it a plain partition; `start` names its argument."""
+    graph, k = as_graph(graph), machine.num_pes
+    n, targets = graph.num_vertices, machine.speeds if shares is None else shares
+    balances = balances_of(graph, given["balance"], targets, given["imbalance"])
+    starts = [block_array(pes, name, n, k) for name, pes in start.items() if pes is not None]
+    groups = check_groups(given["groups"], n)
+    return Problem(
+        graph,
+        machine,
+        balances,
+        priced=shares is None,
+        start=starts[0] if starts else None,
+        fixed=check_fixed(given["fixed"], n, k, groups),
+        groups=groups,
+        connected=_switch(given["connected"], "connected"),
+        allow_empty=_switch(given["allow_empty"], "allow_empty"),
+        objective=one_of(given["objective"], "objective", OBJECTIVES),
+    )
+
+
+def _switch(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def shows_shared_options(function: F) -> F:
+    """List the options in ``**shared`` in a function's signature and docstring, for `help`."""
     signature = inspect.signature(function)
-    own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
-    shared = [
-        p
-        for p in inspect.signature(Options).parameters.values()
-        if p.name not in signature.parameters
-    ]
-    function.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
-    described = inspect.cleandoc(Options.__doc__ or "").partition("----------\n")[2]
+    *own, _ = signature.parameters.values()
+    for name, kind in (PartitionOptions.__annotations__ | MappingOptions.__annotations__).items():
+        if name not in signature.parameters:
+            shown = {"default": _DEFAULTS.get(name), "annotation": kind.__forward_arg__}
+            own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, **shown))
+    function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
+    described = inspect.cleandoc(SharedOptions.__doc__ or "").partition("----------\n")[2]
     function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("**shared", described)
     return function

@@ -6,18 +6,23 @@ import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.adapters import registry
 from partmap.adapters.registry import Backend
-from partmap.api.options import Imbalance, Options, door
+from partmap.api.options import (
+    Imbalance,
+    PartitionOptions,
+    options_of,
+    problem_of,
+    shows_shared_options,
+)
 from partmap.api.pipeline import solve
-from partmap.api.planning import Choices
 from partmap.balance import Balance
-from partmap.checks import Array, weight_array
+from partmap.checks import Array, first_true, weight_array
 from partmap.errors import InputError, InputWarning
 from partmap.graph.arcs import tails_of
 from partmap.machine import Machine
@@ -26,7 +31,7 @@ from partmap.problem import Problem
 from partmap.result import Result
 
 
-@door
+@shows_shared_options
 def partition(
     graph: Any,
     k: int,
@@ -39,7 +44,7 @@ def partition(
     initial: ArrayLike | None = None,
     options: Mapping[str, Any] | None = None,
     repair: bool = True,
-    **shared: Any,
+    **shared: Unpack[PartitionOptions],
 ) -> Result:
     """Split a graph into `k` balanced blocks with a small cut.
 
@@ -75,15 +80,16 @@ def partition(
         If it crashes or passes `timeout`.
     """
     started, shares = time.perf_counter(), block_shares(k, target_weights)
-    given = Options(backend=backend, imbalance=imbalance, fixed=fixed, seed=seed, **shared)
-    problem = given.problem(graph, Machine.hierarchy([k]), shares, initial=initial)
+    given = options_of(shared, backend=backend, imbalance=imbalance, fixed=fixed, seed=seed)
+    problem = problem_of(given, graph, Machine.hierarchy([k]), shares, initial=initial)
     if problem.fixed is not None and problem.start is not None:
-        for v in np.flatnonzero((problem.fixed >= 0) & (problem.fixed != problem.start))[:1]:
+        astray = (problem.fixed >= 0) & (problem.fixed != problem.start)
+        if (v := first_true(astray)) is not None:
             raise InputError(f"initial[{v}] is not the block that the vertex is fixed to")
     for name in [] if repair else ["preset", "time_limit", "connected"]:
-        if getattr(given, name):
+        if given.get(name):
             raise InputError(f"{name} cannot apply with repair=False, which keeps one run as it is")
-    is_search = given.preset is not None or given.time_limit is not None
+    is_search = given["preset"] is not None or given["time_limit"] is not None
     is_plain = not is_search and (
         backend is not None or initial is not None or options or not repair
     )
@@ -93,10 +99,10 @@ def partition(
             warnings.warn(remark, InputWarning, stacklevel=2)
         if "volume" in chosen.rules():
             problem = replace(problem, objective="volume")
-        given = replace(given, backend=str(chosen))
+        given["backend"] = str(chosen)
         problem = _with_native_rules(problem, chosen, shares) if repair else problem
-    choices = Choices(preset="fast", native=options or {}, single_run=bool(is_plain), repair=repair)
-    return solve(problem, given, choices, started)
+    given |= {"native": options or {}, "single_run": bool(is_plain), "repair": repair}
+    return solve(problem, given, started)
 
 
 def _backend(problem: Problem, name: str | None, is_plain: bool, repair: bool) -> Backend:

@@ -1,128 +1,122 @@
-"""The one way from a problem to a result.
-
-reduce → strategy → repair → refine → rules → expand → score
-"""
+"""The one way from a problem to a result."""
 
 from __future__ import annotations
 
 import time
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from partmap.api.options import Options
-from partmap.api.planning import Choices, Course, plan_for
-from partmap.api.stamps import check_seed, stamped, warn_if_unbalanced
+from partmap.api.planning import choose, settings_of
+from partmap.api.provenance import check_seed, warn_if_unbalanced, with_provenance
+from partmap.api.time_limit import search_until
 from partmap.balance import TOO_UNEVEN
-from partmap.checks import Array
-from partmap.graph.csr import Extra, to_csr
-from partmap.kernels.topology import topology_of
+from partmap.checks import Array, seconds_or_none
+from partmap.constraints import enforcement, groups
 from partmap.metrics.quality import score
+from partmap.multilevel.context import Context
+from partmap.multilevel.instance import Draft, Instance
+from partmap.multilevel.reductions import Reduction, find_traits, reduce, renumber
+from partmap.multilevel.whole_mapping import refine_mapping
+from partmap.objectives import OBJECTIVES
+from partmap.objectives.cut import Cut
 from partmap.problem import Problem
-from partmap.result import Result
+from partmap.result import Result, rank
 from partmap.scheduler import workers
 from partmap.scheduler.engine import Engine
-from partmap.search import anytime, reductions, rules
-from partmap.search.instance import Instance
-from partmap.search.presets import PRESETS
-from partmap.search.solvers import default_runs
+from partmap.strategies.catalogue import Method
 
 
-def solve(problem: Problem, given: Options, choices: Choices, started: float) -> Result:
-    seed, course = check_seed(given.seed), plan_for(problem, given, choices)
-    engine = Engine(given.threads, choices.scheduler, given.executor, given.progress)
-    method, plan = (
-        course.method,
-        replace(course.plan, width=1 if given.reproducible else engine.budget),
-    )
-    if method and method.uses_backends and not choices.single_run and given.executor is None:
+def solve(problem: Problem, given: Options, started: float) -> Result:
+    seed, limit = check_seed(given["seed"]), seconds_or_none(given["time_limit"], "time_limit")
+    engine = Engine(given["threads"], given["scheduler"], given["executor"], given["progress"])
+    method, context = choose(problem, given, engine.budget)
+    if method and method.uses_backends and not given["single_run"] and given["executor"] is None:
         workers.warm_up(engine.budget)
+    deadline = limit and engine.now() + limit - (time.perf_counter() - started)
+    result = search(problem, method, context, engine, seed, deadline)
+    cause = _cause(problem, result) if context.repair else "repair is off"
+    warn_if_unbalanced(result, problem.balances, problem.fixed, problem.groups, cause, 4)
+    return with_provenance(result, engine, started, settings_of(problem, given, context))
 
-    instance, strategy = _instance(problem), method.load() if method else None
-    shortcuts = reductions.FOR_SPEED if plan.preset and (not method or method.renumbers) else []
-    reduced = reductions.reduce(instance, reductions.FOR_RULES + shortcuts)
-    if course.time_limit:
-        deadline = engine.now() + course.time_limit - (time.perf_counter() - started)
-        pes, draft = anytime.until(deadline, engine, strategy, reduced.instance, plan, seed)
+
+def search(
+    problem: Problem,
+    method: Method | None,
+    context: Context,
+    engine: Engine,
+    seed: int,
+    deadline: float | None,
+) -> Result:
+    """The phases, from top to bottom. Without a method, the problem's start is only refined."""
+    original, objective = Instance.of(problem), OBJECTIVES[problem.objective](problem)
+    preset, strategy = context.preset, method.load() if method else None
+
+    # Reduce the problem to one of least J, without groups.
+    reduced = reduce(original, _reductions(objective, method, context))
+    instance = reduced.instance
+
+    # Construct a mapping, balance it, and refine it against J.
+    if deadline:
+        pes, draft = search_until(deadline, engine, strategy, instance, context, seed)
     else:
-        pes, draft = engine.run(anytime.attempt(strategy, reduced.instance, plan, seed))
-    effort = plan.preset or PRESETS["fast"]
-    if plan.repair:
-        pes = rules.obeying(reduced.instance, pes, effort.sweeps if plan.preset else 0, seed)
-    pes = reduced.expand(pes)
-    if problem.connected and problem.groups is not None:
-        pes = rules.connected_across_components(instance, pes, seed)
-    mappings = [pes]
-    if problem.objective == "volume" and plan.repair and len(pes):
-        mappings += engine.run(rules.with_less_volume(instance, pes, effort.volume, seed))
+        drafts = [Draft(instance.start)] if instance.start is not None and context.refines else []
+        drafts += [engine.run(strategy(instance, context, seed))] if strategy else []
+        draft, mate = drafts[0], drafts[1].pes if len(drafts) > 1 else None
+        pes = instance.repair(draft.pes) if context.repair else draft.pes
+        pes = engine.run(refine_mapping(instance, pes, preset.cycles, seed, mate))
 
-    start = problem.start if plan.refines else None
-    result = _best(problem, instance, mappings, start, beats_default=choices.method != "hash")
-    result = replace(
-        result,
+    # Enforce the rules, and expand to the user's graph.
+    if context.repair:
+        pes = enforcement.enforce(instance, pes, preset.sweeps, seed)
+    mappings = [enforcement.enforce_expanded(original, reduced.expand(pes), seed)]
+
+    # Refine against the true objective, and return the best by the true weights.
+    if context.repair and len(pes):
+        mappings += engine.run(objective.refine(original, mappings[0], preset, seed))
+    start = problem.start if context.refines else None
+    return replace(
+        _best(objective, original, mappings, start, not (method and method.is_random)),
         raw_assignment=reduced.expand(draft.pes if draft.raw is None else draft.raw),
         positions=None if draft.positions is None else reduced.expand(draft.positions),
     )
-    cause = _cause(problem, result) if plan.repair else "repair is off"
-    warn_if_unbalanced(result, problem.balances, problem.fixed, problem.groups, cause, 4)
-    return stamped(result, engine, started, _settings(problem, course))
 
 
-def _instance(problem: Problem) -> Instance:
-    first, *others = problem.balances
-    return Instance(
-        to_csr(problem.graph, first.loads),
-        problem.machine,
-        topology_of(problem.machine),
-        first,
-        Extra.of(others) if others else None,
-        problem.fixed,
-        problem.groups,
-        problem.start,
-        problem.graph.vertex_sizes.astype(np.float64) if problem.objective == "volume" else None,
-        problem.connected,
-        problem.allow_empty,
-    )
+def _reductions(objective: Cut, method: Method | None, context: Context) -> list[Reduction]:
+    reductions: list[Reduction] = [objective.reduce, *groups.REDUCTIONS]
+    if context.preset.cycles.rounds or (
+        context.preset.searches and method and method.uses_backends
+    ):
+        reductions.append(find_traits)
+    if context.preset.searches and (not method or method.uses_backends):
+        reductions.append(renumber)
+    return reductions
 
 
 def _best(
-    problem: Problem,
+    objective: Cut,
     instance: Instance,
     mappings: list[Array],
     start: Array | None,
     beats_default: bool,
 ) -> Result:
-    """Score by the true weights. Never lose to a lawful start, or to a launcher's default order."""
-    graph, machine, default = problem.graph, problem.machine, None
-    scored = partial(
-        score, graph, balances=problem.balances, machine=machine if problem.priced else None
-    )
-    results, rivals = [scored(pes) for pes in mappings], []
-    if problem.priced and graph.num_vertices <= machine.num_pes:
-        default = scored(machine.launch_order()[: graph.num_vertices])
+    """Never lose to a lawful start, or to a launcher's default order."""
+    problem, machine, default = objective.problem, instance.machine, None
+    priced = machine if problem.priced else None
+    scored = partial(score, problem.graph, balances=problem.balances, machine=priced)
+    (first, *others), rivals = map(scored, mappings), []
+    if priced and instance.traits.one_vertex_a_pe:
+        default = scored(machine.launch_order()[: instance.graph.n])
         rivals += [default] * beats_default
     if start is not None:
         rivals.append(scored(start))
-    may_idle = problem.allow_empty or graph.num_vertices < machine.num_pes
-    idle = machine.num_pes if may_idle else results[0].empty_blocks or 0
-    lawful = [r for r in results[1:] if (r.empty_blocks or 0) <= idle]
-    lawful += [
-        r
-        for r in rivals
-        if (r.empty_blocks or 0) <= idle and rules.keeps_rules(instance, r.assignment)
-    ]
-    best = min([results[0], *lawful], key=partial(_rank, problem))
+    others += [rival for rival in rivals if enforcement.keeps_rules(instance, rival.assignment)]
+    if not problem.allow_empty and instance.graph.n >= machine.num_pes:
+        others = [r for r in others if (r.empty_blocks or 0) <= (first.empty_blocks or 0)]
+    best = min([first, *others], key=lambda result: rank(result, objective.value(result)))
     return replace(best, default_order_cost=default.cost) if default else best
-
-
-def _rank(problem: Problem, result: Result) -> tuple[float, Any]:
-    if problem.objective == "volume":
-        value = result.volume_cost if problem.priced else result.total_volume
-    else:
-        value = result.cost if problem.priced else result.cut
-    return 0 if result.balanced else result.imbalance + 1, value
 
 
 def _cause(problem: Problem, result: Result) -> str:
@@ -138,14 +132,3 @@ def _cause(problem: Problem, result: Result) -> str:
     if problem.groups is not None:
         return "the groups are too uneven to pack within it; allow a larger imbalance"
     return TOO_UNEVEN
-
-
-def _settings(problem: Problem, course: Course) -> dict[str, Any]:
-    bounds = [balance.imbalance for balance in problem.balances]
-    is_one = len(set(bounds)) == 1
-    settings = course.settings | {"imbalance": bounds[0] if is_one else bounds}
-    if problem.priced:
-        return {"machine": str(problem.machine)} | settings
-    # A plain partition names one backend: the user's, or the one that leads the preset's.
-    (backend,) = course.settings["backend"] or [str(default_runs()[0])]
-    return settings | {"k": problem.machine.num_pes, "backend": backend}

@@ -1,11 +1,11 @@
-"""Turn a call's arguments into a plan, and refuse those that cannot apply."""
+"""Turn a call's options into a method and its context, and refuse those that cannot apply."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 from partmap.adapters import registry
 from partmap.adapters.registry import Backend
@@ -13,116 +13,102 @@ from partmap.api.options import Backends, Options
 from partmap.checks import one_of, seconds_or_none
 from partmap.errors import InputError, InputWarning
 from partmap.machine import Tree
+from partmap.multilevel.context import Context
+from partmap.multilevel.initial import default_runs
 from partmap.problem import Problem
-from partmap.search.plan import Plan
-from partmap.search.presets import CHEAP_POLISH, PRESETS, Polish
 from partmap.strategies.catalogue import METHODS, SINGLE_RUN, Method, choose_method
-
-_FEW_RANKS = 4096
-
-
-@dataclass(frozen=True, kw_only=True)
-class Choices:
-    """What only some of the three functions let their users choose."""
-
-    method: str | None = None
-    preset: str | None = None  # unless the user names a preset or a backend
-    parallel_backend: Backends = None
-    scheduler: str = "queue"
-    adaptive: bool = True
-    refine: bool | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)  # of the method
-    native: Mapping[str, Any] = field(default_factory=dict)  # of the backend
-    single_run: bool = False
-    repair: bool = True
+from partmap.tuning import presets
+from partmap.tuning.presets import PRESETS, Cycles, Preset
 
 
-class Course(NamedTuple):
-    method: Method | None  # None if a given mapping is only refined
-    plan: Plan
-    time_limit: float | None
-    settings: dict[str, Any]
-
-
-def plan_for(problem: Problem, given: Options, choices: Choices) -> Course:
-    name = choose_method(choices.method, problem.machine)
-    method = SINGLE_RUN if choices.single_run else METHODS[name]
-    limit, timeout = (
-        seconds_or_none(getattr(given, key), key) for key in ("time_limit", "timeout")
-    )
-    if limit and given.reproducible:
+def choose(problem: Problem, given: Options, threads: int) -> tuple[Method | None, Context]:
+    """There is no method if a given mapping is only to be refined."""
+    name = choose_method(given["method"], problem.machine)
+    method = SINGLE_RUN if given["single_run"] else METHODS[name]
+    timeout = seconds_or_none(given["timeout"], "timeout")
+    if given["time_limit"] and given["reproducible"]:
         raise InputError("a result within a time limit cannot be reproducible; drop one of them")
-    for option in choices.options:
+    for option in given["options"]:
         one_of(option, f"{name} option", method.options or ["(it has none)"])
-    serial, parallel = _backends(name, problem, given, choices)
-    refines, preset = problem.start is not None and not choices.single_run, given.preset
-    if preset is not None or serial is None or refines:
-        preset = one_of(preset or choices.preset or method.preset, "preset", PRESETS)
-    _warn_of_idle_choices(name, preset, given, choices)
-    # With one rank a core, the top split of an uneven tree cannot see which teams fit below.
-    is_few = problem.graph.num_vertices <= min(problem.machine.num_pes, _FEW_RANKS)
-    is_uneven = isinstance(problem.machine, Tree) and problem.machine.sizes is None
-    wanted = True if preset and method.refines and is_few and is_uneven else None
-    polish = _polish(
-        method, preset, refines or (wanted if choices.refine is None else choices.refine), limit
-    )
-    plan = Plan(
-        PRESETS[preset] if preset else None,
-        polish,
-        serial,
-        parallel,
-        adaptive=choices.adaptive,
-        repair=choices.repair,
-        refines=refines,
-        timeout=timeout,
-        options=choices.options,
-    )
+    serial, parallel = _backends(name, problem, given)
+    refines, preset = problem.start is not None and not given["single_run"], presets.PLAIN
+    if given["preset"] is not None or serial is None or refines:
+        default = method.preset if problem.priced else "fast"
+        preset = PRESETS[one_of(given["preset"] or default, "preset", PRESETS)]
+    _warn_of_idle_options(name, preset, given)
+    cycles = _cycles(problem, method, preset, refines or given["refine"], given["time_limit"])
+    preset = replace(preset, cycles=cycles, top_starts=1 if given["reproducible"] else threads)
+    switches = given["adaptive"], given["repair"], refines
+    context = Context(preset, serial, parallel, *switches, timeout, given["options"])
+    return None if refines and serial is None else method, context
+
+
+def settings_of(problem: Problem, given: Options, context: Context) -> dict[str, Any]:
+    """What is needed to repeat the call."""
+    bounds = [balance.imbalance for balance in problem.balances]
     settings = {
-        "method": name,
-        "preset": preset,
-        "backend": _names(serial),
-        "parallel_backend": _names(parallel),
-        "options": dict(choices.options or choices.native),
-        "time_limit": limit,
+        "method": choose_method(given["method"], problem.machine),
+        "preset": context.preset.name,
+        "backend": _names(context.serial),
+        "parallel_backend": _names(context.parallel),
+        "options": dict(given["options"] or given["native"]),
+        "imbalance": bounds[0] if len(set(bounds)) == 1 else bounds,
     }
-    settings |= {
-        key: getattr(choices, key) for key in ("scheduler", "adaptive", "refine", "repair")
-    }
-    settings |= {key: getattr(given, key) for key in ("seed", "balance", "reproducible")}
+    plain: Mapping[str, Any] = given
+    settings |= {key: plain[key] for key in ("scheduler", "adaptive", "refine", "repair", "seed")}
+    settings |= {key: plain[key] for key in ("balance", "reproducible")}
+    settings["time_limit"] = seconds_or_none(given["time_limit"], "time_limit")
     settings |= {key: getattr(problem, key) for key in ("connected", "allow_empty", "objective")}
-    return Course(None if refines and serial is None else method, plan, limit, settings)
+    if problem.priced:
+        return {"machine": str(problem.machine)} | settings
+    # A plain partition names one backend: the user's, or the one that leads the preset's.
+    backend = (context.serial or default_runs())[0]
+    return settings | {"k": problem.machine.num_pes, "backend": str(backend)}
 
 
-def _warn_of_idle_choices(
-    method: str, preset: str | None, given: Options, choices: Choices
-) -> None:
+def _cycles(
+    problem: Problem, method: Method, preset: Preset, refine: bool | None, limit: float | None
+) -> Cycles:
+    by_default, machine = preset.searches and method.refines, problem.machine
+    # With one rank a core, the top split of an uneven tree cannot see which teams fit below.
+    is_few = problem.graph.num_vertices <= min(machine.num_pes, presets.FEW_RANKS)
+    if refine is None and by_default and is_few and isinstance(machine, Tree):
+        refine = None if machine.sizes else True
+    if refine is False or not (refine or limit or by_default):
+        return Cycles()
+    if not method.refines:
+        return presets.CHEAP_CYCLES
+    return preset.thorough if refine or limit or not method.uses_backends else preset.cycles
+
+
+def _warn_of_idle_options(name: str, preset: Preset, given: Options) -> None:
     """Released programs pass these, so they cannot be refused."""
     idle = {
-        f"adaptive=False does not apply to the method {method}": not choices.adaptive
-        and method != "multisection",
+        f"adaptive=False does not apply to the method {name}": not given["adaptive"]
+        and name != "multisection",
         "parallel_backend does not apply beside a preset and a backend, whose tries take one "
-        "thread each": preset and given.backend and choices.parallel_backend,
+        "thread each": preset.searches and given["backend"] and given["parallel_backend"],
     }
     for message in filter(idle.get, idle):
         warnings.warn(message, InputWarning, stacklevel=5)
 
 
 def _backends(
-    method: str, problem: Problem, given: Options, choices: Choices
+    method: str, problem: Problem, given: Options
 ) -> tuple[list[Backend] | None, list[Backend | None] | None]:
-    serial, parallel, machine = given.backend, choices.parallel_backend, problem.machine
+    serial, parallel, machine = given["backend"], given["parallel_backend"], problem.machine
     if serial is None and parallel is None:
         return None, None
     if not METHODS[method].uses_backends:
         raise InputError(f"the method {method} runs no backend, so none can be chosen")
     levels = machine.num_levels if isinstance(machine, Tree) and method == "multisection" else 1
     alone = _for_each_level(parallel if serial is None else serial, levels, [])
-    alone = [backend.with_options(choices.native) for backend in alone]
+    alone = [backend.with_options(given["native"]) for backend in alone]
     together = alone if parallel is None else _for_each_level(parallel, levels, ["threads"])
-    if given.reproducible:
+    if reproducible := given["reproducible"]:
         # Which of two backends runs would depend on the budget, so the serial one always does.
         together = alone = [backend.made_reproducible() for backend in alone]
-    return alone, [b if _may_use_threads(b, given.reproducible) else None for b in together]
+    return alone, [b if _may_use_threads(b, reproducible) else None for b in together]
 
 
 def _may_use_threads(backend: Backend, reproducible: bool) -> bool:
@@ -139,12 +125,3 @@ def _for_each_level(specs: Backends, levels: int, needs: list[str]) -> list[Back
     if len(names) not in (1, levels):
         raise InputError(f"name one backend, or one for each of {levels} levels, not {len(names)}")
     return [registry.resolve(name, needs) for name in names] * (levels // len(names))
-
-
-def _polish(method: Method, preset: str | None, refine: bool | None, limit: float | None) -> Polish:
-    if refine is False or (refine is None and not limit and (preset is None or not method.refines)):
-        return Polish(0)
-    if not method.refines:
-        return CHEAP_POLISH
-    chosen = PRESETS[preset or "eco"]
-    return chosen.thorough if refine or limit or not method.uses_backends else chosen.final

@@ -24,8 +24,8 @@ from partmap.errors import BalanceWarning, CapabilityError, InputError
 from partmap.graph import Graph
 from partmap.graph.csr import to_csr
 from partmap.machine import Machine
-from partmap.search.presets import PRESETS
 from partmap.strategies.catalogue import METHODS
+from partmap.tuning.presets import PRESETS
 
 _SWITCHES = {"refine": {"refine": True}, "raw": {"refine": False, "repair": False}}
 _SET_BY_SWEEP = {"graph", "machine", "k", "imbalance", "threads", "seed", "executor", "progress"}

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from partmap.checks import Array
+from partmap.checks import Array, first_true
 from partmap.errors import InputError
 
 Adjacency = tuple[Array, Array, Array | None]
@@ -32,7 +32,7 @@ def from_symmetric(
     if weights is not None and mirror_weights is not None:
         # Fractional repeats may have been added up in another order.
         tolerance = 1e-12 * weights if weights.dtype.kind == "f" else 0
-        for arc in np.flatnonzero(np.abs(weights - mirror_weights) > tolerance)[:1]:
+        if (arc := first_true(np.abs(weights - mirror_weights) > tolerance)) is not None:
             raise InputError(
                 f"the edge from {name(int(keys[arc] >> 32))} to {name(int(adjncy[arc]))} weighs "
                 f"{weights[arc]} one way and {mirror_weights[arc]} the other"

@@ -11,6 +11,7 @@ from partmap.checks import (
     MAX_VERTICES,
     Array,
     all_are,
+    first_true,
     id_array,
     number_array,
     weight_array,
@@ -48,7 +49,7 @@ def from_csr(
     offsets = id_array(xadj, "xadj", heads.size + 1)
     if len(offsets) == 0 or offsets[0] != 0 or offsets[-1] != heads.size:
         raise InputError(f"xadj must start at 0 and end at len(adjncy), which is {heads.size}")
-    for v in np.flatnonzero(offsets[1:] < offsets[:-1])[:1]:
+    if (v := first_true(offsets[1:] < offsets[:-1])) is not None:
         raise InputError(f"xadj must not fall, but xadj[{v + 1}] is below xadj[{v}]")
     n = whole_number(len(offsets) - 1, "the number of vertices", 0, MAX_VERTICES)
     tails = arcs.tails_of(offsets)

@@ -35,24 +35,24 @@ class Csr(NamedTuple):
         return self.n + len(self.adjncy)
 
 
-class Extra(NamedTuple):
+class ExtraWeights(NamedTuple):
     """The vertex weights after the first, where several are balanced at once."""
 
     loads: Array  # int64, a row for each vertex
     capacity: Array  # int64, a row for each block
 
     @classmethod
-    def of(cls, balances: Sequence[Balance]) -> Extra:
+    def of(cls, balances: Sequence[Balance]) -> ExtraWeights:
         return cls(*(np.column_stack([getattr(b, key) for b in balances]) for key in cls._fields))
 
     def room(self, blocks: Array) -> Array:
         return self.capacity - self.merged(blocks, len(self.capacity)).loads
 
-    def merged(self, clusters: Array, count: int) -> Extra:
+    def merged(self, clusters: Array, count: int) -> ExtraWeights:
         loads = np.zeros((count, self.loads.shape[1]), np.int64)
         for total, column in zip(loads.T, self.loads.T, strict=True):
             np.add.at(total, clusters, column)
-        return Extra(loads, self.capacity)
+        return ExtraWeights(loads, self.capacity)
 
 
 def to_csr(graph: Graph, loads: Array | None = None) -> Csr:

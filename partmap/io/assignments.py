@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.checks import MAX_PES, Array, block_array, one_of
+from partmap.checks import MAX_PES, Array, block_array, first_true, one_of
 from partmap.graph import Graph, as_graph
 from partmap.io.graphs.scotch import vertex_ids
 from partmap.io.ids import ID_WORDS, id_column, row_order
@@ -100,7 +100,7 @@ def _read_openfoam(source: Source, graph: Graph | None, least: int, most: int) -
     if graph is not None and len(blocks) != graph.num_vertices:
         cause = f"it has {len(blocks)} blocks, but the graph has {graph.num_vertices} vertices"
         raise source.error(cause)
-    for cell in np.flatnonzero((blocks < least) | (blocks > most))[:1]:
+    if (cell := first_true((blocks < least) | (blocks > most))) is not None:
         raise source.error(f"the block {blocks[cell]} of cell {cell} is not from {least} to {most}")
     return blocks.astype(np.int32)
 

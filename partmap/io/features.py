@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from partmap.checks import Array
+from partmap.checks import Array, first_true
 from partmap.graph import Graph
 from partmap.graph.arcs import tails_of
 from partmap.io.graphs.columns import HEADER_WORDS, edge_columns, end_columns
@@ -75,7 +75,7 @@ def read_edge_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) 
     order = np.argsort(listed, kind="stable")
     wrong = ~np.isin(listed, edges)
     wrong[order[1:]] |= listed[order[1:]] == listed[order[:-1]]
-    for row in np.flatnonzero(wrong)[:1]:
+    if (row := first_true(wrong)) is not None:
         raise table.error(row, "the graph has no such edge, or it is listed twice")
     return table.matrix(_chosen(table, names, [i for i in columns if i not in sides]))[order]
 

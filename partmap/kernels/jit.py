@@ -24,7 +24,14 @@ wide: Callable[[Any], int] = numba.int64
 
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Numba notices a change to a kernel's own file only, so the shared helpers go into its name.
-_HELPERS = ("methods/formulas.py", "heap.py", "refinement/moves.py", "rng.py", "topology.py")
+_HELPERS: tuple[str, ...] = (
+    "methods/formulas.py",
+    "heap.py",
+    "refinement/moves.py",
+    "rng.py",
+    "topology.py",
+)
+_HELPERS += ("../tuning/kernel_presets.py",)
 _STAMP = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _HELPERS))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap import exact
-from partmap.checks import Array, block_array, number_array, weight_array
+from partmap.checks import Array, block_array, first_true, number_array, weight_array
 from partmap.cost_model import Aggregate, CostModel, Formula, Polynomial
 from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
@@ -189,7 +189,7 @@ def apply(formula: Formula, rows: Any, what: str) -> Array:
         raise InputError(
             f"the {what} model failed on {len(rows[0])} features: {type(error).__name__}: {error}"
         ) from error
-    for i in np.flatnonzero(~((costs >= 0) & np.isfinite(costs)))[:1]:
+    if (i := first_true(~((costs >= 0) & np.isfinite(costs)))) is not None:
         raise bad_cost(what, costs[i], rows[i])
     return costs
 
@@ -217,7 +217,7 @@ def _arc_rows(graph: Graph, values: ArrayLike | None) -> Array:
     if len(rows) != arcs:
         numbers = np.cumsum(upward) - 1
         return rows[np.where(upward, numbers, numbers[mirror])]
-    for arc in np.flatnonzero((rows != rows[mirror]).any(axis=1))[:1]:
+    if (arc := first_true((rows != rows[mirror]).any(axis=1))) is not None:
         raise InputError(f"edge_features[{arc}] and [{mirror[arc]}] are one edge's, but differ")
     return rows
 

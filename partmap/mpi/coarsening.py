@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from partmap.kernels.distributed.rows import take_rows
 from partmap.mpi.ptscotch import VARIABLE, Library
 from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.team import Route, Team
+from partmap.multilevel.coarsening import coarsening
+from partmap.scheduler.task import inline
+from partmap.tuning import presets
 
 NARROW_EDGES = 2**29  # the most that a build with 32-bit integers is given
-_STALLED = 0.95  # a level that keeps more of its vertices is not worth making
 _DETERMINISTIC = 0  # SCOTCH_OPTIONNUMDETERMINISTIC
 _FINEST_WEIGHT = 2**20  # edge weights are rounded to this share of the mean, if integers allow
 
@@ -53,7 +56,7 @@ class Dgraph:
         """Whole, positive and with a sum that fits."""
         if rows.edge_weights is None:
             return None
-        total = self.team.total(float(rows.edge_weights.sum(dtype=np.float64))) or 1.0
+        total = self.team.sum(float(rows.edge_weights.sum(dtype=np.float64))) or 1.0
         room = min(2.0 ** (self.library.bits - 3), 2.0 * rows.num_edges * _FINEST_WEIGHT)
         return np.rint(rows.edge_weights / total * room).clip(1)
 
@@ -72,12 +75,12 @@ class Dgraph:
         """Fill `coarse`, and return the pair of vertices here that each of its own stands for."""
         pairs = np.empty((self.sizes()[0] + 1, 2), self.integer)
         with contextlib.ExitStack() as stack:
-            arguments = self.seeded(seed, stack), 0, _STALLED, 0, coarse.handle
+            arguments = self.seeded(seed, stack), 0, presets.SPREAD_STALL, 0, coarse.handle
             self.team.roll_call()
             stalled = self.library.call(
                 "dgraphCoarsen", *arguments, self.library.pointer(pairs), fine=1
             )
-        return None if any(self.team.each(stalled)) else pairs[: coarse.sizes()[0]]
+        return None if any(self.team.allgather(stalled)) else pairs[: coarse.sizes()[0]]
 
     def _data(self) -> tuple[Any, Any]:
         ffi, kind = self.library.ffi, f"int{self.library.bits}_t"
@@ -91,6 +94,10 @@ class Dgraph:
         """The rank's vertices, and the vertices and edges of all."""
         own, vertices, arcs = self._data()[0]
         return own, vertices, arcs // 2
+
+    @functools.cached_property
+    def n(self) -> int:
+        return self.sizes()[1]
 
     def rows(self) -> Rows:
         (n, _, arcs), pointers = self._data()
@@ -109,20 +116,23 @@ class Dgraph:
 
 def coarsen(team: Team, library: Library, rows: Rows, edges: int, least: int, seed: int) -> Coarse:
     """Match until about `edges` edges are left, but leave `least` vertices. Levels are not kept."""
-    starts, graphs = rows.starts, [Dgraph(team, library)]
-    clusters = np.arange(rows.n) + starts[team.rank]
-    try:
-        graphs[0].build(rows)
-        while max((sizes := graphs[0].sizes())[1:]) > edges and sizes[1] >= 2 * least:
-            graphs.append(Dgraph(team, library))
-            if (pairs := graphs[0].match(graphs[1], seed)) is None:
-                break
-            graphs.pop(0).close()
-            coarse_starts, images = team.starts(len(pairs)), np.empty(sizes[0], np.int64)
-            numbers = np.arange(len(pairs)).repeat(2) + coarse_starts[team.rank]
-            Route(team, starts, pairs.ravel().astype(np.int64)).write(images, numbers)
-            clusters, starts = Route(team, starts, clusters).read(images), coarse_starts
-        return Coarse(rows if starts is rows.starts else graphs[0].rows(), clusters)
-    finally:
-        for graph in graphs:
-            graph.close()
+    starts, clusters = rows.starts, np.arange(rows.n) + rows.starts[team.rank]
+
+    def scheme(fine: Dgraph) -> Dgraph | None:
+        nonlocal starts, clusters
+        own, *totals = fine.sizes()
+        coarse = stack.enter_context(contextlib.closing(Dgraph(team, library)))
+        if max(totals) <= edges or (pairs := fine.match(coarse, seed)) is None:
+            return None
+        fine.close()
+        coarse_starts, images = team.starts(len(pairs)), np.empty(own, np.int64)
+        numbers = np.arange(len(pairs)).repeat(2) + coarse_starts[team.rank]
+        Route(team, starts, pairs.ravel().astype(np.int64)).write(images, numbers)
+        clusters, starts = Route(team, starts, clusters).read(images), coarse_starts
+        return coarse
+
+    with contextlib.ExitStack() as stack:
+        finest = stack.enter_context(contextlib.closing(Dgraph(team, library)))
+        finest.build(rows)
+        levels = inline(coarsening(finest, 2 * least - 1, scheme, stall=1))  # `match` judges that
+        return Coarse(rows if len(levels) == 1 else levels[-1].rows(), clusters)

@@ -18,18 +18,21 @@ from partmap.machine import Machine
 from partmap.mpi.rows import Rows
 from partmap.mpi.team import Team
 from partmap.result import Result
-
-_BYTES = 200  # that mapping takes at its peak, for each vertex and edge
+from partmap.tuning import presets
 
 
 @dataclass(frozen=True)
-class Wish:
+class Settings:
     """The options that all ranks agree on."""
 
     machine: Machine
     preset: str
     imbalance: float
     seed: int
+
+    @property
+    def effort(self) -> presets.Spread:
+        return presets.PRESETS[self.preset].spread
 
     def map(self, graph: Graph) -> Result:
         """Map on this rank alone."""
@@ -42,7 +45,7 @@ class Wish:
 def gather(team: Team, rows: Rows, root: int = 0, advice: str = "") -> Graph | None:
     """The whole graph on `root`, if it fits there."""
     n = int(rows.starts[-1])
-    needed = _BYTES * (n + rows.num_edges)
+    needed = presets.BYTES_GATHERED * (n + rows.num_edges)
     if team.rank == root and (n > MAX_VERTICES or needed > available_memory()):
         raise CapabilityError(
             f"{n:,} vertices and {rows.num_edges:,} edges take about {needed / 2**30:.1f} GiB, "
@@ -62,14 +65,14 @@ def gather(team: Team, rows: Rows, root: int = 0, advice: str = "") -> Graph | N
     return Graph.from_csr(np.append(0, np.cumsum(degrees)), adjncy, loads, weights)
 
 
-def map_gathered(team: Team, rows: Rows, wish: Wish, advice: str = "") -> Result:
+def map_gathered(team: Team, rows: Rows, settings: Settings, advice: str = "") -> Result:
     graph, summary = gather(team, rows, advice=advice), None
     pes: Array = np.zeros(0, np.int32)
     if graph is not None:
-        result = wish.map(graph)
+        result = settings.map(graph)
         summary, pes = replace(result, assignment=pes, raw_assignment=None), result.assignment
     own = team.exchange(pes.astype(np.int32), np.diff(rows.starts) * (team.rank == 0))[0]
-    return replace(team.of(0, summary), assignment=own)
+    return replace(team.bcast(0, summary), assignment=own)
 
 
 def available_memory() -> int:

@@ -11,20 +11,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.balance import TOO_UNEVEN
+from partmap.balance import TOO_UNEVEN, warn_of_imbalance
 from partmap.checks import Array, one_of, real_number, whole_number
-from partmap.errors import BalanceWarning, InputError
+from partmap.errors import InputError
 from partmap.machine import Machine, as_machine
 from partmap.mpi import ptscotch
 from partmap.mpi.team import Team, together
 from partmap.result import Result
-from partmap.search.presets import PRESETS
+from partmap.tuning import presets
 
 if TYPE_CHECKING:
-    from partmap.mpi.gathering import Wish
+    from partmap.mpi.gathering import Settings
     from partmap.mpi.rows import Rows
-
-GATHERED = 2**20  # the most edges, and vertices, of a graph that is simply gathered
 
 
 def map_graph(
@@ -66,27 +64,22 @@ def map_graph(
         # These load Numba, which a program that only reorders its ranks need not wait for.
         from partmap.mpi.rows import checked_rows
 
-        wish, ranks = _agreed(team, machine, preset, imbalance, seed)
+        settings, ranks = _agreed(team, machine, preset, imbalance, seed)
         rows = checked_rows(team, xadj, adjncy, vertex_weights, edge_weights)
-        result, method, remark = _solve(team, rows, wish)
+        result, method, remark = _solve(team, rows, settings)
     if ranks is not None:
         loads = result.loads[np.argsort(ranks)]
         result = replace(result, assignment=ranks[result.assignment], loads=loads)
     if remark:
         warnings.warn(remark, RuntimeWarning, stacklevel=2)
     if not result.balanced:
-        warnings.warn(
-            f"the result is not balanced: its imbalance is {result.imbalance:.2%} and the bound "
-            f"{wish.imbalance:.2%}, because {TOO_UNEVEN}",
-            BalanceWarning,
-            stacklevel=2,
-        )
-    settings = {**result.settings, **vars(wish), "machine": str(wish.machine)}
-    settings |= {"ranks": team.size, "distribution": method}
-    return replace(result, seconds=time.perf_counter() - started, settings=settings)
+        warn_of_imbalance("its imbalance", result.imbalance, settings.imbalance, TOO_UNEVEN, 2)
+    told = {**result.settings, **vars(settings), "machine": str(settings.machine)}
+    told |= {"ranks": team.size, "distribution": method}
+    return replace(result, seconds=time.perf_counter() - started, settings=told)
 
 
-def _solve(team: Team, rows: Rows, wish: Wish) -> tuple[Result, str, str | None]:
+def _solve(team: Team, rows: Rows, settings: Settings) -> tuple[Result, str, str | None]:
     """The result, how it was made, and a warning."""
     from partmap.mpi.coarsening import NARROW_EDGES
     from partmap.mpi.gathering import map_gathered
@@ -95,42 +88,42 @@ def _solve(team: Team, rows: Rows, wish: Wish) -> tuple[Result, str, str | None]
 
     size = max(rows.num_edges, int(rows.starts[-1]))
     try:
-        if size <= GATHERED or team.size == 1:
-            return map_gathered(team, rows, wish), "gathered", None
+        if size <= presets.GATHERED or team.size == 1:
+            return map_gathered(team, rows, settings), "gathered", None
         library = ptscotch.locate(wide=size > NARROW_EDGES)
-        if all(team.each(library is not None)) and library:
-            return map_spread(team, rows, wish, library), "spread", None
+        if all(team.allgather(library is not None)) and library:
+            return map_spread(team, rows, settings, library), "spread", None
         remark = (
             f"a graph of {rows.num_edges:,} edges was gathered on rank 0; "
             f"to keep it spread, {ptscotch.ADVICE}"
         )
-        return map_gathered(team, rows, wish, f"; {ptscotch.ADVICE}"), "gathered", remark
+        return map_gathered(team, rows, settings, f"; {ptscotch.ADVICE}"), "gathered", remark
     finally:
         workers.shutdown()  # the solver needs the memory
 
 
 def _agreed(
     team: Team, machine: Machine | str | None, preset: str, imbalance: float, seed: int
-) -> tuple[Wish, Array | None]:
+) -> tuple[Settings, Array | None]:
     """The options, and the rank of each PE if the machine is the communicator."""
-    from partmap.mpi.gathering import Wish
+    from partmap.mpi.gathering import Settings
 
     machine = None if machine is None else as_machine(machine)
     own: dict[str, Any] = {
-        "preset": one_of(preset, "preset", PRESETS),
+        "preset": one_of(preset, "preset", presets.PRESETS),
         "imbalance": real_number(imbalance, "imbalance"),
         "seed": whole_number(seed, "seed"),
     }
     shown = own | {"machine": machine and f"{machine} (checksum {_checksum(machine)})"}
-    first = team.of(0, shown)
-    for name in (name for name in shown if shown[name] != first[name]):
+    first = team.bcast(0, shown)
+    if name := next((name for name in shown if shown[name] != first[name]), None):
         raise InputError(f"{name} is {shown[name]}, but {first[name]} on rank 0")
     if machine is not None:
-        return Wish(machine, **own), None
+        return Settings(machine, **own), None
     nodes = team.nodes()
     sizes = np.unique(nodes, return_counts=True)[1].tolist()
     machine = Machine.tree(sizes, [1, 10]) if len(sizes) > 1 else Machine.hierarchy(sizes)
-    return Wish(machine, **own), np.argsort(nodes, kind="stable").astype(np.int32)
+    return Settings(machine, **own), np.argsort(nodes, kind="stable").astype(np.int32)
 
 
 def _checksum(machine: Machine) -> str:

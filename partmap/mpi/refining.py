@@ -1,4 +1,4 @@
-"""Lower J and restore balance, with each rank working on its own share."""
+"""Lower J and restore balance, with each rank working on its own local graph."""
 
 from __future__ import annotations
 
@@ -9,90 +9,93 @@ import numpy as np
 from partmap.checks import Array
 from partmap.kernels.graphs.subgraphs import cost_of, loads_of
 from partmap.kernels.topology import TABLE, UNIFORM, Topology
-from partmap.mpi.share import Share
+from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.team import Team
-from partmap.search.levels import Level
-from partmap.search.refiner import Refiner
-from partmap.search.seeds import derive
+from partmap.multilevel.levels import Level
+from partmap.multilevel.parallel import shared_capacity
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.v_cycle import v_cycle
+from partmap.scheduler.seeds import derive
 
 
 @dataclass(frozen=True)
-class SharedRefiner:
+class SpreadRefiner:
     """Its methods take and return the PEs of this rank's rows."""
 
     team: Team
-    share: Share
+    local: LocalGraph
     topology: Topology
     capacity: Array
     domains: Array | None = None  # of each PE, if a cycle must keep each vertex in its own
 
     def improve(self, pes: Array, sweeps: int, seed: int) -> Array:
         trial = self.cycle(pes, sweeps, seed, anchored=False)
-        if not self.team.total(np.bincount(trial, minlength=len(self.capacity))).all():
+        if not self.team.sum(np.bincount(trial, minlength=len(self.capacity))).all():
             trial = self.cycle(pes, sweeps, seed, anchored=True)
-        # Two shares may move the two ends of one edge, so only the sum tells what was won.
+        # Two local graphs may move the two ends of one edge, so only the sum tells what was won.
         return self.repair(min(trial, pes, key=self.rank))
 
     def cycle(self, pes: Array, sweeps: int, seed: int, *, anchored: bool) -> Array:
-        """A V-cycle on all shares at once. Each gets its own part of a PE's room."""
-        blocks = self.share.read(pes)
+        """A V-cycle on all local graphs at once. Each gets its own part of a PE's room."""
+        blocks = self.local.read(pes)
         own, room = self._loads(blocks)
-        portion = own / np.maximum(self.capacity - room, 1) * (1 - 1e-12)
-        capacity = np.maximum(own + np.floor(room * portion).astype(np.int64), 0)
+        capacity = shared_capacity(own, self.capacity - room, self.capacity)
         fixed = self._fixed(blocks, anchored)
-        if self.share.n:
-            used, local = np.unique(blocks, return_inverse=True)
-            local = local.astype(np.int32)
-            level = Level(self.share.graph, np.where(fixed >= 0, local, -1).astype(np.int32))
+        if self.local.n:
+            used, few = np.unique(blocks, return_inverse=True)
+            few = few.astype(np.int32)
+            level = Level(self.local.graph, np.where(fixed >= 0, few, -1).astype(np.int32))
             refiner = Refiner(capacity[used], _among(self.topology, used), sweeps, packs=False)
             if self.domains is not None:
                 names, kinds = np.unique(self.domains[used], return_inverse=True)
-                level = level._replace(kinds=kinds.astype(np.int32)[local])
+                level = level._replace(kinds=kinds.astype(np.int32)[few])
                 refiner = replace(refiner, allowed=names[:, None] == self.domains[used])
-            best = refiner.v_cycle(level, refiner.judge(level, local), derive(seed, self.team.rank))
+            best = v_cycle(
+                refiner, level, refiner.evaluate(level, few), derive(seed, self.team.rank)
+            )
             blocks = used[best.blocks]
-        return self.share.written(blocks)
+        return self.local.written(blocks)
 
     def repair(self, pes: Array) -> Array:
         """The ranks that hold part of an overloaded PE take turns, each with all the room."""
         waiting = True
         while True:
-            blocks = self.share.read(pes)
+            blocks = self.local.read(pes)
             own, room = self._loads(blocks)
-            able = self.team.each(waiting and bool(own[room < 0].any()))
+            able = self.team.allgather(waiting and bool(own[room < 0].any()))
             if not any(able):
                 return pes
-            level = Level(self.share.graph, self._fixed(blocks, True))
+            level = Level(self.local.graph, self._fixed(blocks, True))
             if self.team.rank == able.index(True):
                 refiner, waiting = Refiner(np.maximum(own + room, 0), self.topology), False
                 tries = blocks, refiner.repair(level, blocks)
                 blocks = min(tries, key=lambda tried: refiner.overload(level, tried))
-            pes = self.share.written(blocks)
+            pes = self.local.written(blocks)
 
     def rank(self, pes: Array) -> tuple[int, float]:
         """The overload, and a measure of J."""
-        blocks, graph, n = self.share.read(pes), self.share.graph, self.share.n
+        blocks, graph, n = self.local.read(pes), self.local.graph, self.local.n
         own_rows = graph._replace(xadj=np.minimum(graph.xadj, graph.xadj[n]))
         overload = -int(np.minimum(self._loads(blocks)[1], 0).sum())
-        return overload, self.team.total(cost_of(own_rows, self.topology, blocks))
+        return overload, self.team.sum(cost_of(own_rows, self.topology, blocks))
 
     def _loads(self, blocks: Array) -> tuple[Array, Array]:
-        """The share's load on each PE, and the room that all shares leave there."""
-        own = loads_of(self.share.graph, blocks, len(self.capacity))
-        return own, self.capacity - self.team.total(own)
+        """The local graph's load on each PE, and the room that all local graphs leave there."""
+        own = loads_of(self.local.graph, blocks, len(self.capacity))
+        return own, self.capacity - self.team.sum(own)
 
     def _fixed(self, blocks: Array, anchored: bool) -> Array:
         """Ghosts stay. An anchor on each PE keeps it from emptying, but may end as an island."""
-        n, k, team = self.share.n, len(self.capacity), self.team
+        n, k, team = self.local.n, len(self.capacity), self.team
         fixed = blocks.copy()
         fixed[:n] = -1
         if not anchored:
             return fixed
-        lightest = np.argsort(self.share.graph.vertex_weights[:n], kind="stable")
+        lightest = np.argsort(self.local.graph.vertex_weights[:n], kind="stable")
         used, firsts = np.unique(blocks[lightest], return_index=True)
         claims = np.zeros(k, np.int64)
         claims[used] = np.bincount(blocks[:n], minlength=k)[used] * team.size + team.rank
-        kept = lightest[firsts[team.most(claims)[used] == claims[used]]]
+        kept = lightest[firsts[team.max(claims)[used] == claims[used]]]
         fixed[kept] = blocks[kept]
         return fixed
 

@@ -8,7 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.checks import MAX_VERTICES, Array, id_array, number_array, weight_array, whole_number
+from partmap.checks import (
+    MAX_VERTICES,
+    Array,
+    first_true,
+    id_array,
+    number_array,
+    weight_array,
+    whole_number,
+)
 from partmap.errors import InputError
 from partmap.graph.arcs import tails_of
 from partmap.kernels.distributed.rows import asymmetry
@@ -56,8 +64,8 @@ def checked_rows(
     loads = _weights(team, vertex_weights, "vertex_weights", len(offsets) - 1)
     weights = _weights(team, edge_weights, "edge_weights", len(heads))
     offsets, heads, weights = _simple(team, starts, offsets, heads, weights)
-    rows = Rows(starts, team.total(len(heads)) // 2, offsets, heads, loads, weights)
-    if team.total(asymmetry(first, offsets, heads, weights)) % 2**64:
+    rows = Rows(starts, team.sum(len(heads)) // 2, offsets, heads, loads, weights)
+    if team.sum(asymmetry(first, offsets, heads, weights)) % 2**64:
         _settle_asymmetry(team, rows)
     return rows
 
@@ -77,7 +85,7 @@ def _weights(team: Team, values: ArrayLike | None, name: str, size: int) -> Arra
     weights = None if values is None else weight_array(values, name, size)
     if weights is not None and weights.ndim != 1:
         raise InputError(f"{name} must have one dimension, not shape {weights.shape}")
-    kinds = team.each("" if not size else "none" if weights is None else weights.dtype.kind)
+    kinds = team.allgather("" if not size else "none" if weights is None else weights.dtype.kind)
     given = [rank for rank, kind in enumerate(kinds) if kind in ("i", "f")]
     if given and "none" in kinds:
         text = f"rank {given[0]} gives {name}, and rank {kinds.index('none')} does not"
@@ -95,7 +103,7 @@ def _simple(
 
     if weights is not None:
         most = weights.max(initial=0).item() * int(np.diff(xadj).max(initial=0))
-        weights = weights.astype(np.float64) if max(team.each(most)) >= 2**63 else weights
+        weights = weights.astype(np.float64) if max(team.allgather(most)) >= 2**63 else weights
     data = np.ones(len(heads), np.int32) if weights is None else weights
     shape = len(xadj) - 1, max(1, int(starts[-1]))
     matrix = csr_array((data, heads.astype(np.int64), xadj), shape=shape)
@@ -108,7 +116,7 @@ def _simple(
         xadj -= np.searchsorted(loops, xadj)
         heads, data = np.delete(heads, loops), np.delete(data, loops)
     heads = heads.astype(np.int64, copy=False)
-    if all(team.each(bool((data == 1).all()))):
+    if all(team.allgather(bool((data == 1).all()))):
         return xadj, heads, None
     return xadj, heads, data.astype(np.int64) if weights is None else data
 
@@ -134,7 +142,7 @@ def _settle_asymmetry(team: Team, rows: Rows) -> None:
             f"one-way edge: vertex {tail} lists vertex {head}, which does not list it back"
         )
     tolerance = 1e-12 * weights if weights.dtype.kind == "f" else 0
-    for e in np.flatnonzero(abs(weights - back_weights) > tolerance)[:1]:
+    if (e := first_true(abs(weights - back_weights) > tolerance)) is not None:
         raise InputError(
             f"the edge between vertices {tails[e]} and {heads[e]} has two weights, "
             f"{weights[e]} and {back_weights[e]}"

@@ -1,4 +1,4 @@
-"""The metrics of a whole mapping, added up over the shares."""
+"""The metrics of a whole mapping, added up over the local graphs."""
 
 from __future__ import annotations
 
@@ -12,30 +12,28 @@ from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.kernels.graphs.borders import border_of, pieces_of
 from partmap.metrics.quality import score
-from partmap.mpi.gathering import Wish
+from partmap.mpi.gathering import Settings
+from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.rows import Rows
-from partmap.mpi.share import Share
 from partmap.mpi.team import Team
 from partmap.result import Result
 
 
-def scored(team: Team, rows: Rows, share: Share, pes: Array, wish: Wish) -> Result:
-    machine, k, blocks = wish.machine, wish.machine.num_pes, share.read(pes)
-    # With no rows for ghosts, each arc is in one share alone.
-    arcs = share.graph.xadj[share.n]
-    graph = Graph((share.graph.xadj.clip(0, arcs), share.graph.adjncy[:arcs], share.edge_weights))
+def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Settings) -> Result:
+    machine, k, blocks = settings.machine, settings.machine.num_pes, local.read(pes)
+    # With no rows for ghosts, each arc is in one local graph alone.
+    arcs = local.graph.xadj[local.n]
+    graph = Graph((local.graph.xadj.clip(0, arcs), local.graph.adjncy[:arcs], local.edge_weights))
     own = score(graph, blocks, [Balance(graph.vertex_weights, machine.speeds, 0)], machine)
     _, tails, is_copy = border_of(graph, blocks)
-    volumes = team.total(np.bincount(blocks[tails[is_copy]], minlength=k))
-    sums = team.total(
-        np.array([own.cut, own.cost, own.volume_cost, *(own.level_cuts or ())], object)
-    )
+    volumes = team.sum(np.bincount(blocks[tails[is_copy]], minlength=k))
+    sums = team.sum(np.array([own.cut, own.cost, own.volume_cost, *(own.level_cuts or ())], object))
 
     weights = np.ones(rows.n, np.int64) if rows.vertex_weights is None else rows.vertex_weights
-    loads = team.total(exact.totals_by(pes, weights, k).astype(object))
+    loads = team.sum(exact.totals_by(pes, weights, k).astype(object))
     fits = weights.dtype.kind == "i" and loads.max() < 2**63
     balance = Balance(
-        loads.astype(np.int64 if fits else np.float64), machine.speeds, wish.imbalance
+        loads.astype(np.int64 if fits else np.float64), machine.speeds, settings.imbalance
     )
     loads, imbalance, balanced = balance.measure(np.arange(k))
     return replace(
@@ -47,8 +45,8 @@ def scored(team: Team, rows: Rows, share: Share, pes: Array, wish: Wish) -> Resu
         imbalance=imbalance,
         imbalances=(imbalance,),
         loads=loads,
-        pieces=_pieces(team, share, graph, blocks),
-        empty_blocks=int((team.total(np.bincount(pes, minlength=k)) == 0).sum()),
+        pieces=_pieces(team, local, graph, blocks),
+        empty_blocks=int((team.sum(np.bincount(pes, minlength=k)) == 0).sum()),
         cut=sums[0],
         cost=sums[1],
         volume_cost=sums[2],
@@ -58,16 +56,16 @@ def scored(team: Team, rows: Rows, share: Share, pes: Array, wish: Wish) -> Resu
     )
 
 
-def _pieces(team: Team, share: Share, graph: Graph, blocks: Array) -> int:
-    """The pieces of all shares, less those that an edge between two shares joins."""
+def _pieces(team: Team, local: LocalGraph, graph: Graph, blocks: Array) -> int:
+    """The pieces of all local graphs, less those that an edge between two local graphs joins."""
     count, roots = pieces_of(graph, blocks)  # each ghost is a piece by itself
-    names = share.read(share.written(share.ids[roots]))
-    xadj, adjncy = share.graph.xadj[share.n :], share.graph.adjncy
-    ghosts, inner = np.arange(share.n, len(blocks)).repeat(np.diff(xadj)), adjncy[xadj[0] :]
+    names = local.read(local.written(local.ids[roots]))
+    xadj, adjncy = local.graph.xadj[local.n :], local.graph.adjncy
+    ghosts, inner = np.arange(local.n, len(blocks)).repeat(np.diff(xadj)), adjncy[xadj[0] :]
     joins = (blocks[ghosts] == blocks[inner]) & (names[ghosts] < names[inner])
     pairs = np.unique(np.column_stack([names[ghosts[joins]], names[inner[joins]]]), axis=0)
     joined, ends = np.unique(team.gather(pairs.ravel()), return_inverse=True)
     if len(joined):
         links = Graph.from_edges(ends.reshape(-1, 2))
         count -= len(joined) - pieces_of(links, np.zeros(len(joined), np.int32))[0]
-    return team.total(count - (len(blocks) - share.n))
+    return team.sum(count - (len(blocks) - local.n))

@@ -9,9 +9,9 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.machine import Machine, Tree
-from partmap.mpi.gathering import Wish
-from partmap.search.budget import cost_shares
-from partmap.search.seeds import derive
+from partmap.mpi.gathering import Settings
+from partmap.scheduler.seeds import derive
+from partmap.tuning.work_model import slack_claims
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,15 @@ class Top:
         split = [i for i, firsts in enumerate(machine.firsts) if 2 < len(firsts) <= machine.num_pes]
         return Top(machine, split[-1]) if split else None
 
-    def wish(self, whole: Wish) -> Wish:
+    def settings(self, whole: Settings) -> Settings:
         """A flat machine of the domains, with their part of the imbalance."""
-        firsts, parts = self.machine.firsts[self.level], np.sqrt(cost_shares(self.machine))
+        firsts, parts = self.machine.firsts[self.level], slack_claims(self.machine)
         speeds = np.add.reduceat(self.machine.speeds, firsts[:-1])
         imbalance = whole.imbalance * float(parts[self.level + 1 :].sum() / parts.sum())
         flat = Machine.hierarchy([len(speeds)], speeds=speeds)
         return replace(whole, machine=flat, imbalance=imbalance)
 
-    def map_within(self, graph: Graph, domains: Array, chosen: range, whole: Wish) -> Array:
+    def map_within(self, graph: Graph, domains: Array, chosen: range, whole: Settings) -> Array:
         """The PE of each vertex in a chosen domain, and 0 for the others."""
         machine, firsts = self.machine, self.machine.firsts[self.level]
         matrix, pes = graph.to_scipy(), np.zeros(graph.num_vertices, np.int32)
@@ -51,6 +51,6 @@ class Top:
             tree = Tree(inner, machine.distances[: self.level + 1], machine.speeds[first:stop])
             slack = max(0.0, float(most * tree.speeds.sum() / (loads[own].sum() or 1)) - 1)
             part = Graph.from_scipy(matrix[own][:, own]).replace(vertex_weights=loads[own])
-            wish = Wish(tree, whole.preset, slack, derive(whole.seed, "within", domain))
-            pes[own] = first + wish.map(part).assignment
+            settings = Settings(tree, whole.preset, slack, derive(whole.seed, "within", domain))
+            pes[own] = first + settings.map(part).assignment
         return pes

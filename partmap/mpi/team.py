@@ -50,22 +50,22 @@ class Team:
         self.failure = error
         return error
 
-    def each(self, value: Any) -> list[Any]:
+    def allgather(self, value: Any) -> list[Any]:
         """A small value from each rank."""
         self.roll_call()
         return self.comm.allgather(value)
 
-    def of(self, rank: int, value: Any) -> Any:
+    def bcast(self, rank: int, value: Any) -> Any:
         """The value that one rank has."""
         self.roll_call()
         return self.comm.bcast(value, rank)
 
-    def total(self, value: Any) -> Any:
+    def sum(self, value: Any) -> Any:
         """The sum of numbers or arrays of any type. Integers of Python do not overflow."""
         self.roll_call()
         return self.comm.allreduce(value)
 
-    def most(self, values: Array) -> Array:
+    def max(self, values: Array) -> Array:
         """The largest of each entry."""
         largest = np.empty_like(values)
         self.roll_call()
@@ -74,7 +74,7 @@ class Team:
 
     def starts(self, count: int) -> Array:
         """Where each rank's `count` items start among all, and last how many there are."""
-        return np.cumsum([0, *self.each(count)], dtype=np.int64)
+        return np.cumsum([0, *self.allgather(count)], dtype=np.int64)
 
     def exchange(self, values: Array, counts: Array) -> tuple[Array, Array]:
         """Send each rank in turn its count of `values`. Return what arrives, and its counts."""
@@ -104,7 +104,7 @@ class Team:
         shared = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
         leader = shared.bcast(self.rank)
         shared.Free()
-        return np.array(self.each(leader))
+        return np.array(self.allgather(leader))
 
 
 class Route:

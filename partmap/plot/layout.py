@@ -9,8 +9,8 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.graph.csr import Csr, to_csr
-from partmap.kernels.graphs.coarsen import heavy_edge_levels
 from partmap.kernels.graphs.subgraphs import induced
+from partmap.multilevel.coarsening import heavy_edge_levels
 
 _COARSEST, _SMOOTHING = 2000, 20
 _VIEW = np.array([[0.8, -0.6, 0], [0.3, 0.4, 0.87], [-0.52, -0.7, 0.5]])  # across, up, nearer
@@ -51,14 +51,14 @@ def _connected(graph: Csr) -> Array:
         angles = np.arange(graph.n) * 2 * np.pi / max(1, graph.n)
         return np.column_stack([np.cos(angles), np.sin(angles)]) / 2 + 0.5
     rng = np.random.default_rng(0)
-    graphs, clusterings = heavy_edge_levels(graph, _COARSEST, rng)
-    matrix = _matrix(graphs.pop())
+    levels = heavy_edge_levels(graph, _COARSEST, rng)
+    matrix = _matrix(levels[-1].graph)
     scale = matrix.sum(axis=1)[:, None] ** -0.5
     start = rng.random(len(scale))
     vectors = eigsh((matrix * scale * scale.T).tocsr(), 3, which="LA", v0=start, tol=1e-5)[1]
     points = vectors[:, 1::-1] * scale
-    while graphs:
-        matrix, points = _matrix(graphs.pop()), points[clusterings.pop()]
+    while len(levels) > 1:
+        points, matrix = points[levels.pop().clusters], _matrix(levels[-1].graph)
         for _ in range(_SMOOTHING):
             points = (points + matrix @ points / matrix.sum(axis=1)[:, None]) / 2
     # Eigenvectors crowd most vertices together, so ranks take the place of much of their values.

@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from partmap.checks import Array
+from partmap.multilevel.context import Context
+from partmap.multilevel.instance import Draft, Instance
 from partmap.scheduler.task import Job, Task, single
-from partmap.search.instance import Draft, Instance
-from partmap.search.plan import Plan
 
 
-def block(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
+def block(instance: Instance, context: Context, seed: int) -> Job[Draft]:
     """Runs of consecutive vertices."""
     return _deal(instance, np.arange(instance.graph.n), "block")
 
 
-def hashed(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
+def hashed(instance: Instance, context: Context, seed: int) -> Job[Draft]:
     """Runs of a pseudo-random order, which unlike a plain hash keep the balance bound."""
     return _deal(instance, np.random.default_rng(seed).permutation(instance.graph.n), "hash")
 

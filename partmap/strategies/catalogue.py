@@ -11,7 +11,7 @@ from partmap.errors import CapabilityError
 from partmap.machine import Machine
 
 if TYPE_CHECKING:
-    from partmap.search.instance import Strategy
+    from partmap.multilevel.instance import Strategy
 
 _ANY = ("tree", "mesh", "torus", "matrix")
 
@@ -24,21 +24,21 @@ class Method:
     refines: bool = False  # unless the user says
     options: tuple[str, ...] = ()
     preset: str = "eco"  # unless the user says
-    renumbers: bool = False  # whether it gains from a numbering with locality
+    is_random: bool = False  # a baseline that must not give way to a better default order
 
     def load(self) -> Strategy:
         return pkgutil.resolve_name(f"partmap.strategies.{self.target}")
 
 
 METHODS = {
-    "multisection": Method("multisection:multisection", ("tree",), True, True, renumbers=True),
-    "placement": Method("placement:placement", _ANY, True, True, renumbers=True),
+    "multisection": Method("multisection:multisection", ("tree",), True, True),
+    "placement": Method("placement:placement", _ANY, True, True),
     "core-tree": Method("core_tree:core_tree", ("tree",), options=("tree_volume",)),
     "som": Method(
         "som:som", ("mesh", "torus"), refines=True, options=("multilevel", "steps"), preset="fast"
     ),
     "block": Method("baselines:block", _ANY),
-    "hash": Method("baselines:hashed", _ANY),
+    "hash": Method("baselines:hashed", _ANY, is_random=True),
 }
 
 

@@ -10,16 +10,16 @@ from partmap.checks import Array, real_number
 from partmap.exact import total
 from partmap.graph.csr import Csr
 from partmap.kernels.methods.trees import pour, tree_order
+from partmap.multilevel.context import Context
+from partmap.multilevel.instance import Draft, Instance
 from partmap.scheduler.task import Job, Task, single
-from partmap.search.instance import Draft, Instance
-from partmap.search.plan import Plan
 
 
-def core_tree(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
+def core_tree(instance: Instance, context: Context, seed: int) -> Job[Draft]:
     balance, weight = instance.balance, int(instance.graph.vertex_weights.sum())
     targets = np.minimum(np.ceil(balance.shares * weight).astype(np.int64), balance.capacity)
     volume = int(targets.max())
-    if (asked := plan.options.get("tree_volume")) is not None:
+    if (asked := context.options.get("tree_volume")) is not None:
         share = real_number(asked, "tree_volume", positive=True) / (total(balance.weights) or 1)
         volume = round(min(share, 2) * weight)
     call = partial(_place, instance.graph, targets, balance.capacity, max(1, volume))

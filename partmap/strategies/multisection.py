@@ -10,45 +10,44 @@ import numpy as np
 from partmap.adapters.registry import Backend
 from partmap.adapters.split import Split
 from partmap.checks import Array
+from partmap.constraints.slack import Capacities
 from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import split
 from partmap.machine import Tree
+from partmap.multilevel import parallel
+from partmap.multilevel.context import Context
+from partmap.multilevel.evolution import EvolutionarySearch
+from partmap.multilevel.initial import Run, default_runs, flow_runs, solve
+from partmap.multilevel.instance import Draft, Instance
+from partmap.multilevel.levels import Level
+from partmap.multilevel.recursive_bisection import bisected_or_direct
+from partmap.multilevel.refinement import Refiner
+from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
-from partmap.search import halving, slabs
-from partmap.search.budget import affordable, allowance, cost_shares, work_shares
-from partmap.search.capacities import Capacities
-from partmap.search.instance import Draft, Instance
-from partmap.search.plan import Plan
-from partmap.search.presets import HALVING
-from partmap.search.race import LARGE, Search, finest
-from partmap.search.refiner import Refiner
-from partmap.search.seeds import derive
-from partmap.search.solvers import Run, default_runs, expert_runs, solve
+from partmap.tuning.configure import configure, shared_copy_size
+from partmap.tuning.traits import SplitShape
+from partmap.tuning.work_model import slack_claims
 
 
-def multisection(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
+def multisection(instance: Instance, context: Context, seed: int) -> Job[Draft]:
     """Under a preset, a large mesh is coarsened once, and all splits are made on that copy."""
-    levels = [instance.level]
-    if plan.preset and plan.adaptive and not instance.is_network:
-        size = max(LARGE, plan.preset.coarse * instance.balance.k)
-        levels = yield from slabs.coarsened(levels[0], size, seed)
-    if plan.preset is None or len(levels) == 1:
-        return Draft((yield from _down_the_tree(instance, plan, seed)))
-    coarse = replace(
-        instance, graph=levels[-1].graph, fixed=levels[-1].fixed, extra=levels[-1].extra
-    )
-    pes = yield from _down_the_tree(coarse, plan, seed)
-    refiner = instance.refiner(sweeps=plan.preset.sweeps)
-    return Draft((yield from slabs.uncoarsened(refiner, levels, pes, seed)))
+    preset, traits = context.preset, instance.traits
+    size = shared_copy_size(preset, traits) if context.adaptive else traits.n
+    levels = yield from parallel.coarsen(instance.level, size, seed)
+    top = levels[-1]
+    coarse = replace(instance, graph=top.graph, fixed=top.fixed, extra=top.extra)
+    pes = yield from _down_the_tree(coarse, context, seed)
+    refiner = instance.refiner(sweeps=preset.sweeps)
+    return Draft((yield from parallel.uncoarsen(refiner, levels, pes, seed)))
 
 
-def _down_the_tree(instance: Instance, plan: Plan, seed: int) -> Job[Array]:
+def _down_the_tree(instance: Instance, context: Context, seed: int) -> Job[Array]:
     machine, n = instance.machine, instance.graph.n
     assert isinstance(machine, Tree)
-    # Under a preset, slack goes where the distance is. The root measured better than the share.
-    splitter = _one_run if plan.preset is None else partial(_search, default_runs(plan.timeout))
-    claims = np.ones(machine.num_levels) if plan.preset is None else np.sqrt(cost_shares(machine))
-    budget = Capacities(instance, machine, claims if plan.adaptive else None, bool(plan.preset))
+    searches = context.preset.searches
+    splitter = partial(_search, default_runs(context.timeout)) if searches else _one_run
+    claims = slack_claims(machine) if searches else np.ones(machine.num_levels)
+    budget = Capacities(instance, machine, claims if context.adaptive else None, searches)
     pes = np.zeros(n, np.int32)
 
     def divide(graph: Csr, vertices: Array, level: int, first: int, stop: int) -> Job[None]:
@@ -57,7 +56,9 @@ def _down_the_tree(instance: Instance, plan: Plan, seed: int) -> Job[Array]:
         problem, used = budget.split(graph, vertices, level, firsts)
         blocks = _obvious(problem, level)
         if blocks is None:
-            blocks = yield from splitter(instance, plan, problem, level, derive(seed, level, first))
+            blocks = yield from splitter(
+                instance, context, problem, level, derive(seed, level, first)
+            )
         pes[vertices] = firsts[used][blocks]
         if level > 0:
             parts = (
@@ -87,49 +88,40 @@ def _obvious(problem: Split, level: int) -> Array | None:
 
 
 def _search(
-    runs: list[Run], instance: Instance, plan: Plan, problem: Split, level: int, seed: int
+    runs: list[Run], instance: Instance, context: Context, problem: Split, level: int, seed: int
 ) -> Job[Array]:
     """A preset's splitter."""
-    assert plan.preset is not None and isinstance(instance.machine, Tree)
-    whole, network = instance.graph, instance.is_network
-    work = allowance(plan.preset, whole.size, instance.machine, network)
-    work *= work_shares(instance.machine, network)[level] * problem.graph.n / whole.n
-    is_top, one_each = problem.graph.n == whole.n, whole.n <= instance.balance.k
-    effort = affordable(work, problem.graph, problem.k, network)
-    if (halves := halving.suits(problem, one_each)) and not one_each:
-        each = affordable(work / halving.DEARER, problem.graph, problem.k, network)
-        effort, halves = (each, True) if each.starts > 1 else (effort, False)
-    if is_top and one_each and effort.starts == 1:
-        effort = HALVING
-    if is_top and effort.starts > 1:
-        effort = replace(effort, starts=max(effort.starts, plan.width))
-    runs = [Run(plan.serial[level], plan.timeout)] if plan.serial else runs
-    experts = expert_runs(network, plan.timeout) if effort.experts and not plan.serial else []
-    search = Search(effort, runs, level, network=network, experts=experts)
-    if effort.starts > 1 and halves:
-        return halving.halved_or_direct(search, problem, seed)
-    return search.job(problem, seed)
-
-
-def _one_run(instance: Instance, plan: Plan, problem: Split, level: int, seed: int) -> Job[Array]:
-    """The paper's splitter: one run, of the serial backend or, given threads, the parallel one."""
-    assert plan.serial and plan.parallel
-    serial, parallel = plan.serial[level], plan.parallel[level]
-    call = partial(_run, serial, parallel or serial, problem, seed, plan.timeout)
-    facts, most = (
-        (problem.graph.n, str(serial), level, problem.slack()),
-        ANY_NUMBER if parallel else 1,
+    is_plain = problem.fixed is None and problem.extra is None
+    shape = SplitShape(level, problem.graph.n, problem.graph.size, problem.k, is_plain)
+    config, flows = configure(context.preset, instance.traits, shape), []
+    if context.serial:
+        runs = [Run(context.serial[level], context.timeout)]
+    elif config.flow_starts:
+        flows = flow_runs(instance.is_network, context.timeout)
+    search = EvolutionarySearch(config, runs, level, flow_backends=flows)
+    return (
+        bisected_or_direct(search, problem, seed) if config.bisection else search.job(problem, seed)
     )
-    return single(Task(call, *facts, max_threads=most, parallel_label=str(parallel)))
+
+
+def _one_run(
+    instance: Instance, context: Context, problem: Split, level: int, seed: int
+) -> Job[Array]:
+    """The paper's splitter: one run, of the serial backend or, given threads, the parallel one."""
+    assert context.serial and context.parallel
+    serial, threaded = context.serial[level], context.parallel[level]
+    call = partial(_run, serial, threaded or serial, problem, seed, context.timeout)
+    facts = problem.graph.n, str(serial), level, problem.slack()
+    return single(Task(call, *facts, ANY_NUMBER if threaded else 1, str(threaded)))
 
 
 def _run(
     serial: Backend,
-    parallel: Backend,
+    threaded: Backend,
     problem: Split,
     seed: int,
     timeout: float | None,
     threads: int = 1,
 ) -> Array:
-    blocks = solve(parallel if threads > 1 else serial, problem, seed, threads, timeout)
-    return Refiner(problem.capacity).repair(finest(problem), blocks)
+    blocks = solve(threaded if threads > 1 else serial, problem, seed, threads, timeout)
+    return Refiner(problem.capacity).repair(Level.of(problem), blocks)

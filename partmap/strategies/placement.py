@@ -16,30 +16,35 @@ from partmap.checks import Array
 from partmap.kernels.graphs.subgraphs import contract
 from partmap.kernels.topology import Topology
 from partmap.machine import Grid
+from partmap.multilevel.context import Context
+from partmap.multilevel.evolution import EvolutionarySearch
+from partmap.multilevel.initial import Run, Solver, default_runs
+from partmap.multilevel.instance import Draft, Instance
+from partmap.multilevel.levels import Level
+from partmap.multilevel.whole_mapping import nearby_steps, permute
 from partmap.scheduler.task import Job
-from partmap.search.instance import Draft, Instance
-from partmap.search.levels import Level
-from partmap.search.plan import Plan
-from partmap.search.polish import nearby_steps, permute
-from partmap.search.presets import PRESETS
-from partmap.search.race import Search
-from partmap.search.solvers import Run, Solver, default_runs
+from partmap.tuning import presets
 
-_SWEEPS, _HEAT = 100, 0.3
 _MOST_DIMENSIONS = 5  # of Scotch's meshes and tori
 
 
-def placement(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
+def placement(instance: Instance, context: Context, seed: int) -> Job[Draft]:
     machine, problem = instance.machine, instance.split
-    runs = [Run(plan.serial[0], plan.timeout)] if plan.serial else default_runs(plan.timeout)
+    runs = (
+        [Run(context.serial[0], context.timeout)]
+        if context.serial
+        else default_runs(context.timeout)
+    )
     solvers: list[Solver] = [
         PlaceBlocks(run, instance.topology, nearby_steps(machine)) for run in runs
     ]
     if isinstance(machine, Grid) and problem.shares is None and problem.extra is None:
-        mappers = plan.serial or list(registry.usable(["grid_mapping"]))[:1]
-        solvers[:0] = [_mapper(b, plan.timeout, machine) for b in mappers if b.can("grid_mapping")]
-    effort = (plan.preset or PRESETS["fast"]).placement
-    return Draft((yield from Search(effort, solvers, -1, instance.topology).job(problem, seed)))
+        mappers = context.serial or list(registry.usable(["grid_mapping"]))[:1]
+        solvers[:0] = [
+            _mapper(b, context.timeout, machine) for b in mappers if b.can("grid_mapping")
+        ]
+    search = EvolutionarySearch(context.preset.placement, solvers, -1, instance.topology)
+    return Draft((yield from search.job(problem, seed)))
 
 
 def _mapper(backend: Backend, timeout: float | None, grid: Grid) -> Solver:
@@ -94,10 +99,8 @@ class PlaceBlocks:
         quotient = contract(problem.graph, blocks, problem.k)._replace(vertex_weights=capacity)
         pes = np.arange(problem.k, dtype=np.int32)
         held = None if problem.fixed is None else np.where(np.isin(pes, problem.fixed), pes, -1)
-        pes = permute(
-            Level(quotient, held), self.topology, pes, capacity, self.steps, _SWEEPS, _HEAT, seed
-        )
-        return pes[blocks]
+        effort = self.steps, presets.PLACEMENT_SWEEPS, presets.PLACEMENT_HEAT, seed
+        return permute(Level(quotient, held), self.topology, pes, capacity, *effort)[blocks]
 
     def __str__(self) -> str:
         return str(self.run)

@@ -9,26 +9,26 @@ import numpy as np
 
 from partmap.adapters.registry import Backend
 from partmap.adapters.split import Split
+from partmap.multilevel.context import Context
+from partmap.multilevel.initial import solve
+from partmap.multilevel.instance import Draft, Instance
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
-from partmap.search.instance import Draft, Instance
-from partmap.search.plan import Plan
-from partmap.search.race import finest
-from partmap.search.refiner import Refiner
-from partmap.search.solvers import solve
 
 
-def single_run(instance: Instance, plan: Plan, seed: int) -> Job[Draft]:
-    assert plan.serial and plan.parallel
-    backend, epsilon = plan.serial[0], instance.balance.imbalance
+def single_run(instance: Instance, context: Context, seed: int) -> Job[Draft]:
+    assert context.serial and context.parallel
+    backend, epsilon = context.serial[0], instance.balance.imbalance
     problem = replace(instance.split, initial=instance.start)
     if instance.extra is None or "edges" in backend.rules():
         problem = replace(problem, imbalance=epsilon, extra=None)
     if backend.can("volume"):
         problem = replace(problem, sizes=instance.sizes)
     call = partial(
-        _run, backend, problem, instance.split if plan.repair else None, seed, plan.timeout
+        _run, backend, problem, instance.split if context.repair else None, seed, context.timeout
     )
-    most = ANY_NUMBER if plan.parallel[0] else 1
+    most = ANY_NUMBER if context.parallel[0] else 1
     return single(Task(call, instance.graph.n, str(backend), 0, epsilon, most))
 
 
@@ -45,7 +45,7 @@ def _run(
     if (
         bounds is None
         or "connected" in backend.rules()
-        or not refiner.overload(finest(bounds), raw)
+        or not refiner.overload(Level.of(bounds), raw)
     ):
         return Draft(raw)
-    return Draft(refiner.polish(finest(bounds), raw, np.random.default_rng(seed)), raw=raw)
+    return Draft(refiner.refine_level(Level.of(bounds), raw, np.random.default_rng(seed)), raw=raw)

@@ -11,9 +11,10 @@ from support import edges, relabelled, run, write
 import partmap as pm
 
 LOW_LIMITS = """
-import partmap.mpi.multilevel as multilevel
-mapping.GATHERED, multilevel._COARSE_EDGES = 0, (500, 4000)
-multilevel.workers.shutdown = lambda: None  # starting them anew would take most of the time
+from partmap.tuning import presets
+presets.GATHERED, presets.COARSE_EDGES = 0, (500, 4000)
+from partmap.scheduler import workers
+workers.shutdown = lambda: None  # starting them anew would take most of the time
 """
 WIDE = next(Path("/usr/lib").glob("*/scotch-int64/libptscotch.so"))
 RNG, TREE = np.random.default_rng(0), pm.Machine.hierarchy("2:2:3", "1:10:100")
@@ -78,7 +79,7 @@ def found(tmp_path_factory):
         for name, (graph, machine, imbalance) in GOOD.items()
     }
     failing = rows_of(SMALL, [5, 900])
-    failing[1]["before"] = "pm.mpi.refining.SharedRefiner._fixed = lambda *_: bytearray(2**62)"
+    failing[1]["before"] = "pm.mpi.refining.SpreadRefiner._fixed = lambda *_: bytearray(2**62)"
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("ptscotch"))
         cases |= {

@@ -28,7 +28,7 @@ def test_dolfinx_solves_the_same_problem_and_has_the_right_ghosts(tmp_path, monk
         ours = mesh.create_cell_partitioner(pm.mpi.dolfinx_partitioner("2:2", imbalance=0))
         reports = [report(mesh.create_cell_partitioner()), report(ours)]
         reports.append(report(ours, mesh.GhostMode.none))
-        pm.mpi.mapping.GATHERED = 0  # now through the PT-Scotch that DOLFINx has loaded
+        pm.mpi.mapping.presets.GATHERED = 0  # now through the PT-Scotch that DOLFINx has loaded
         reports.append(report(ours))
         if world.rank == 0:
             json.dump(reports, open("reports.json", "w"))

@@ -19,7 +19,7 @@ WEIGHTED = pm.Graph.from_edges(
     UPPER, vertex_weights=RNG.random(600), edge_weights=RNG.integers(1, 9, len(UPPER))
 )
 UNEQUAL = pm.Machine.hierarchy("2:3", "1:10", speeds=[1, 2, 1, 1, 3, 1])
-NO_LIBRARY = "pm.mpi.ptscotch.locate = lambda wide: None; pm.mpi.mapping.GATHERED = 100"
+NO_LIBRARY = "pm.mpi.ptscotch.locate = lambda wide: None; pm.mpi.mapping.presets.GATHERED = 100"
 
 
 def spoilt(**changes):

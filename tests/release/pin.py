@@ -3,7 +3,6 @@
 With that release imported, run ``python tests/release/pin.py VERSION``.
 """
 
-import json
 import pickle
 import re
 import sys

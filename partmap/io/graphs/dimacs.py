@@ -76,5 +76,5 @@ def _loads(rows: Rows, letters: Array, n: int) -> Array | None:
 
 
 def _require(rows: Rows, listed: Array, lasts: Array, what: str) -> None:
-    for row in listed[lasts >= rows.offsets[listed + 1]][:1]:
-        raise rows.error(row, f"expected {what}")
+    if len(short := listed[lasts >= rows.offsets[listed + 1]]):
+        raise rows.error(short[0], f"expected {what}")

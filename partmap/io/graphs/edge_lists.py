@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from partmap.checks import Array
+from partmap.checks import Array, first_true
 from partmap.graph import Graph, arcs, is_unit
 from partmap.io.graphs.columns import HEADER_WORDS, chosen_columns, edge_columns
 from partmap.io.graphs.matrices import check_rows
@@ -78,7 +78,7 @@ def read_edge_index(source: Source) -> Graph:
     rows = Rows(source, 0, sample_rows(_line_starts(source))[0])
     if len(rows) not in (2, 3):
         raise source.error(f"an edge index has 2 rows, or 3 with weights, not {len(rows)}")
-    for row in np.flatnonzero(rows.widths != rows.widths[0])[:1]:
+    if (row := first_true(rows.widths != rows.widths[0])) is not None:
         raise rows.error(row, f"{rows.widths[row]} fields, but the first row has {rows.widths[0]}")
     named = int(rows.initials().all() and rows.widths[0] > 1)
     fields = [slice(rows.offsets[i] + named, rows.offsets[i + 1]) for i in range(len(rows))]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partmap.checks import MAX_EDGES, MAX_VERTICES, Array
+from partmap.checks import MAX_EDGES, MAX_VERTICES, Array, first_true
 from partmap.errors import InputError
 from partmap.graph import Graph, arcs, is_unit
 from partmap.io.graphs.foreign import HYPERGRAPH, hypergraph_shape
@@ -118,7 +118,7 @@ def _from_rows(rows: Rows, header: _Header) -> Graph:
     n, before, stride = header.n, header.sizes + header.loads, 1 + header.weights
     offsets = _vertex_rows(rows, n)
     counts = np.diff(offsets) - before
-    for v in np.flatnonzero((counts < 0) | (counts & header.weights != 0))[:1]:
+    if (v := first_true((counts < 0) | (counts & header.weights != 0))) is not None:
         lack = "its size or a weight" if counts[v] < 0 else "the weight of its last edge"
         raise rows.error(v + 1, f"vertex {v + 1} lacks {lack}, which the header's format promises")
     fields: Selection = slice(offsets[0], offsets[-1], stride)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from partmap.checks import MAX_VERTICES
+from partmap.checks import MAX_VERTICES, first_true
 from partmap.graph import Graph
 from partmap.io.meshes.faces import graph_of, metis_pairs
 from partmap.io.meshes.mesh import Lists
@@ -21,7 +21,7 @@ def read(source: Source, ncommon: int | None) -> Graph:
     if n != len(rows) - 1 or n == 0:
         raise rows.error(0, f"the header claims {n} elements, and the file has {len(rows) - 1}")
     sizes = rows.widths[1:] - loads
-    for row in np.flatnonzero(sizes < 2)[:1]:
+    if (row := first_true(sizes < 2)) is not None:
         raise rows.error(row + 1, f"an element needs {loads} weights and at least two nodes")
     leading = (rows.offsets[1:-1, None] + np.arange(loads)).ravel()
     fields = np.delete(np.arange(rows.offsets[1], rows.offsets[-1]), leading - rows.offsets[1])

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from partmap.checks import Array
+from partmap.checks import Array, first_true
 from partmap.io.text.layout import are_units, bare, count_titles, sample_rows, split, titles_rows
 from partmap.io.text.rows import Rows, Selection, is_comment
 from partmap.io.text.source import Source
@@ -61,8 +61,8 @@ class Table(Rows):
         return self.cells(np.arange(len(self)), index)
 
     def cells(self, rows: Array, index: int) -> Array:
-        for row in rows[self.widths[rows] <= index][:1]:
-            raise self.error(row, f"{self.title(index)} is empty")
+        if len(short := rows[self.widths[rows] <= index]):
+            raise self.error(short[0], f"{self.title(index)} is empty")
         return self.offsets[rows] + index
 
     def sample(self, index: int) -> Array:
@@ -133,7 +133,9 @@ class Table(Rows):
         self._even = extremes <= {self.width}
         if not self._even:
             widths = self.widths
-            for row in np.flatnonzero(widths > self.width if lenient else widths != self.width)[:1]:
+            if (
+                row := first_true(widths > self.width if lenient else widths != self.width)
+            ) is not None:
                 like = "the header" if self.header else f"line {self.line(0)}"
                 raise self.error(row, f"{widths[row]} fields, but {like} has {self.width}")
 

@@ -9,23 +9,7 @@ from partmap.graph.csr import Csr
 from partmap.kernels import rng as random
 from partmap.kernels.graphs.subgraphs import contract
 from partmap.kernels.jit import helper, kernel, wide
-
-_WINDOW = 1024  # vertices are shuffled within windows, which keeps memory access local
-_PAIRED, _DENSER = 0.56, 1.15  # how far a matching of a grid may be from halving it exactly
-
-
-def coarsen(
-    graph: Csr,
-    labels: Array,
-    limit: int,
-    rng: np.random.Generator,
-    *,
-    pairs: bool = False,
-    rounds: int = 0,
-) -> tuple[Csr, Array]:
-    """The coarse graph, and each vertex's `cluster`."""
-    clusters, count = cluster(graph, labels, limit, rng, pairs=pairs, rounds=rounds)
-    return contract(graph, clusters, count), clusters
+from partmap.tuning import kernel_presets as tuned
 
 
 def cluster(
@@ -65,28 +49,13 @@ def coarsen_in_order(graph: Csr, labels: Array, limit: int) -> tuple[Csr, Array]
     for _ in range(3):
         clusters, mates, marks = np.full((3, graph.n), -1, np.int32)
         count = _match_in_order(graph, labels, limit, clusters, mates, marks)
-        if count > _PAIRED * graph.n:
+        if count > tuned.PAIRED * graph.n:
             return None
         graph, labels = contract(graph, clusters, count), coarse_values(labels, clusters, count)
-        if len(graph.adjncy) * finest.n > _DENSER * len(finest.adjncy) * graph.n:
+        if len(graph.adjncy) * finest.n > tuned.DENSER * len(finest.adjncy) * graph.n:
             return None
         whole = clusters[whole]
     return graph, whole
-
-
-def heavy_edge_levels(
-    graph: Csr, size: int, rng: np.random.Generator
-) -> tuple[list[Csr], list[Array]]:
-    """Ever coarser graphs by heavy-edge matching, down to `size`, and the maps between them."""
-    graphs, clusterings = [graph], []
-    limit = max(2, 4 * int(graph.vertex_weights.sum()) // max(1, size))
-    while (graph := graphs[-1]).n > size:
-        coarse, clusters = coarsen(graph, np.zeros(graph.n, np.int32), limit, rng, pairs=True)
-        if coarse.n > 0.9 * graph.n:
-            break
-        graphs.append(coarse)
-        clusterings.append(clusters)
-    return graphs, clusterings
 
 
 def coarse_values(values: Array, clusters: Array, count: int) -> Array:
@@ -155,8 +124,8 @@ def _cluster(
 ) -> int:
     order, sizes, touched, waiting = scratch
     n = len(clusters)
-    for start in range(0, n, _WINDOW):
-        random.shuffle(seed, order, start, start + _WINDOW if start + _WINDOW < n else n)
+    for start in range(0, n, tuned.WINDOW):
+        random.shuffle(seed, order, start, start + tuned.WINDOW if start + tuned.WINDOW < n else n)
     for i in range(n):
         v = wide(order[i])
         if sizes[v] != 1:

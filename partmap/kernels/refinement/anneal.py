@@ -16,6 +16,8 @@ from partmap.checks import Array
 from partmap.kernels import rng as random
 from partmap.kernels.jit import kernel, step, wide
 from partmap.kernels.refinement.moves import (
+    ARCS_MOVED,
+    LISTED,
     State,
     cost_at,
     crowding,
@@ -25,13 +27,7 @@ from partmap.kernels.refinement.moves import (
     move,
 )
 from partmap.kernels.topology import UNIFORM, distance
-
-# Temperatures, in units of a border vertex's edge weight. From about 0.4 on, borders melt.
-_HOT, _COLD = 0.18, 0.04
-# The excess that costs as much as a vertex's edges: this many vertices, or this share of a block.
-_GIVE_VERTICES, _GIVE_SHARE = 7, 0.03
-_ARCS_AN_OFFER = 3
-_SPARSE, _POWER = 7, 0.8
+from partmap.tuning import kernel_presets as tuned
 
 
 def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
@@ -40,21 +36,28 @@ def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
     if strength == 0:
         return
     # The more edges share a vertex's weight, the more ways a border has to melt.
-    temperatures = np.linspace(_HOT, _COLD, sweeps) * strength * min(1, _SPARSE / degree) ** _POWER
+    temperatures = (
+        np.linspace(tuned.HOT, tuned.COLD, sweeps)
+        * strength
+        * min(1, tuned.SPARSE / degree) ** tuned.POWER
+    )
     stiffness, seed = stiffening(state, load, sweeps) * strength, random.new_state(rng)
     # Moves are dear in a dense graph, so there the schedule skips ahead to keep within its work.
-    work, done = _ARCS_AN_OFFER * int(state.counts[0]) + 5000, state.counts[2]
-    batch, at = max(4, 2_000_000 // int(state.counts[0])), 0  # short calls let Ctrl-C through
+    work, done = (
+        tuned.ARCS_AN_OFFER * int(state.counts[LISTED]) + tuned.FREE_ARCS,
+        state.counts[ARCS_MOVED],
+    )
+    batch, at = max(4, 2_000_000 // int(state.counts[LISTED])), 0  # short calls let Ctrl-C through
     while at < sweeps:
         cancel.check()
         _sweeps(state, temperatures[at : at + batch], stiffness[at : at + batch], work, seed)
-        at = max(at + batch, min(sweeps - 1, (state.counts[2] - done) // work))
+        at = max(at + batch, min(sweeps - 1, (state.counts[ARCS_MOVED] - done) // work))
 
 
 def stiffening(state: State, load: float, sweeps: int) -> Array:
     """The price of a squared excess in each sweep, where a typical vertex has this `load`."""
     block = float(state.graph.vertex_weights.sum()) / len(state.room)
-    give = max(1.0, min(_GIVE_VERTICES * load, _GIVE_SHARE * block))
+    give = max(1.0, min(tuned.GIVE_VERTICES * load, tuned.GIVE_SHARE * block))
     return 10 ** np.linspace(-1, 0, sweeps) / give**2
 
 
@@ -65,7 +68,7 @@ def _typical_border_vertex(state: State) -> tuple[float, float, float]:
     Light edges count for less in the degree, which is (Σw)² / Σw².
     """
     log_strength = load = degree = count = 0.0
-    for i in range(state.counts[0]):
+    for i in range(state.counts[LISTED]):
         v = state.border[i]
         vertex = state.vertices[v]
         strength = 0.0
@@ -112,21 +115,21 @@ def _offer(state: State, v: int, temperature: float, stiffness: float, seed: Arr
 
 @kernel
 def _sweeps(state: State, temperatures: Array, stiffness: Array, work: int, seed: Array) -> None:
-    border, done = state.border, state.counts[2]
+    border, done = state.border, state.counts[ARCS_MOVED]
     for sweep in range(len(temperatures)):
-        if state.counts[2] - done > work * (sweep + 1) and sweep < len(temperatures) - 1:
+        if state.counts[ARCS_MOVED] - done > work * (sweep + 1) and sweep < len(temperatures) - 1:
             continue
-        stop = state.counts[0]
+        stop = state.counts[LISTED]
         for i in range(stop):
             v = wide(border[i])
             if not is_inside(state, v) and not state.vertices[v]["fixed"]:
                 _offer(state, v, temperatures[sweep], stiffness[sweep], seed)
         if sweep % 4 == 3:
             kept = 0
-            for i in range(state.counts[0]):
+            for i in range(state.counts[LISTED]):
                 v = wide(border[i])
                 inside = is_inside(state, v)
                 state.vertices[v]["listed"] = not inside
                 border[kept] = v
                 kept += not inside
-            state.counts[0] = kept
+            state.counts[LISTED] = kept

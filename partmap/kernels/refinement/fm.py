@@ -9,14 +9,20 @@ from partmap.checks import Array
 from partmap.kernels import rng as random
 from partmap.kernels.heap import Heap, clear, new_heap, pop, push
 from partmap.kernels.jit import helper, kernel, step, wide
-from partmap.kernels.refinement.moves import State, best_move, is_inside, may_leave, move
+from partmap.kernels.refinement.moves import (
+    ARCS_MOVED,
+    LISTED,
+    State,
+    best_move,
+    is_inside,
+    may_leave,
+    move,
+)
+from partmap.tuning import kernel_presets as tuned
 
-_FEW_LINKS, _HUB_LINKS = 8, 12
-_ARCS_A_START = 60  # on average; past that, as in dense graphs, a round only makes gaining moves
 
-
-def local_search(state: State, rng: np.random.Generator, rounds: int, patience: int) -> None:
-    """Lower the cost without overloading any block.
+def local_search(state: State, rng: np.random.Generator, rounds: int, patience: int) -> float:
+    """Lower the cost without overloading any block, and return by how much.
 
     From each border vertex in turn, a search moves the best vertex nearby, uphill if need be. It
     gives up `patience` moves past the best point and goes back there.
@@ -29,8 +35,9 @@ def local_search(state: State, rng: np.random.Generator, rounds: int, patience: 
         cancel.check()
         gain = _round(state, heap, scratch, seed, stamp, patience)
         total += gain
-        if gain <= 0.02 * total:
+        if gain <= tuned.LEAST_GAIN * total:
             break
+    return total
 
 
 @step
@@ -52,9 +59,10 @@ def _search(
         if heap.items[0] and gain < heap.keys[1]:
             push(heap, v, gain)
             continue
-        # A walk that has lost several times its largest step rarely comes back.
         scale = abs(gain) if abs(gain) > scale else scale
-        if best - total - gain > 3.0 * scale or (count == 0 and _is_hopeless(state, v, gain)):
+        if best - total - gain > tuned.DEEPEST * scale or (
+            count == 0 and _is_hopeless(state, v, gain)
+        ):
             break
         moved[count], sources[count], seen[v] = v, state.blocks[v], stamp
         count += 1
@@ -65,7 +73,7 @@ def _search(
         for e in range(xadj[v], xadj[v + 1]):
             u = wide(adjncy[e])
             vertex = state.vertices[u]
-            if seen[u] != stamp and not vertex["fixed"] and vertex["links"] <= _HUB_LINKS:
+            if seen[u] != stamp and not vertex["fixed"] and vertex["links"] <= tuned.HUB_LINKS:
                 block, gain = best_move(state, u, state.room, no_rank)
                 if block >= 0:
                     push(heap, u, gain)
@@ -83,7 +91,7 @@ def _is_hopeless(state: State, v: int, gain: float) -> bool:
     weight = 0.0
     for i in range(vertex["first"], vertex["first"] + vertex["links"]):
         weight += state.links[i]["weight"]
-    return gain < -0.51 * weight
+    return gain < -tuned.HOPELESS * weight
 
 
 @kernel
@@ -92,7 +100,7 @@ def _round(
 ) -> float:
     starts, count, xadj = scratch[3], 0, state.graph.xadj
     arcs = links = 1
-    for i in range(state.counts[0]):
+    for i in range(state.counts[LISTED]):
         v = wide(state.border[i])
         if not is_inside(state, v) and not state.vertices[v]["fixed"]:
             starts[count] = v
@@ -100,14 +108,14 @@ def _round(
             arcs += xadj[v + 1] - xadj[v]
             links += (xadj[v + 1] - xadj[v]) * state.vertices[v]["links"]
     # Each arc of a move searches a neighbour's links, which is slow where hubs touch many blocks.
-    allowed = _ARCS_A_START * min(1.0, _FEW_LINKS * arcs / links)
+    allowed = tuned.ARCS_A_START * min(1.0, tuned.FEW_LINKS * arcs / links)
     random.shuffle(seed, starts, wide(0), wide(count))
-    gain, done = 0.0, state.counts[2]
+    gain, done = 0.0, state.counts[ARCS_MOVED]
     for i in range(count):
         v = wide(starts[i])
         if abs(scratch[0, v]) == stamp:
             continue
-        if state.counts[2] - done < allowed * i + 100_000:
+        if state.counts[ARCS_MOVED] - done < allowed * i + tuned.FREE_SEARCH:
             gain += _search(state, heap, scratch, v, stamp, patience)
         else:
             target, own = best_move(state, v, state.room, state.room[:0])

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph.csr import Csr, Extra
+from partmap.graph.csr import Csr, ExtraWeights
 from partmap.kernels.jit import helper, kernel, subroutine, wide
 from partmap.kernels.topology import UNIFORM, Topology, distance
+from partmap.tuning import kernel_presets as tuned
 
 _LINK = np.dtype([("block", np.int32), ("edges", np.int32), ("weight", np.float64)])
 _VERTEX = np.dtype(
     [("first", np.int64), ("links", np.int32), ("listed", np.bool_), ("fixed", np.bool_)],
     align=True,
 )
-_MOST_CANDIDATES = 8
-_LONGEST_WALK = 150  # vertices, in search of a way round one that wants to leave its block
+LISTED, LINKS_USED, ARCS_MOVED, WALKS = range(4)  # the fields of `State.counts`
 _NO_EXTRA = np.zeros((0, 0), np.int64), np.zeros((0, 0), np.int64), np.zeros(0)
 
 
@@ -50,7 +50,7 @@ def new_state(
     fixed: Array | None = None,
     kinds: Array | None = None,
     allowed: Array | None = None,
-    extra: Extra | None = None,
+    extra: ExtraWeights | None = None,
     connected: bool = False,
 ) -> State:
     """Prepare to change `blocks` in place. `fixed` marks the vertices that must stay."""
@@ -66,14 +66,14 @@ def new_state(
     further: tuple[Array, Array, Array] = (
         _NO_EXTRA if extra is None else _further(graph, blocks, extra)
     )
-    trail = np.zeros(graph.n + _LONGEST_WALK if connected else 0, np.int64)
+    trail = np.zeros(graph.n + tuned.LONGEST_WALK if connected else 0, np.int64)
     rules = kinds, allowed, *further, trail
     state = State(graph, topology, blocks, room, vertices, links, border, counts, *rules)
     _find_border(state)
     return state
 
 
-def _further(graph: Csr, blocks: Array, extra: Extra) -> tuple[Array, Array, Array]:
+def _further(graph: Csr, blocks: Array, extra: ExtraWeights) -> tuple[Array, Array, Array]:
     scale = max(1, graph.vertex_weights.sum()) / np.maximum(extra.loads.sum(axis=0), 1)
     return extra.loads, extra.room(blocks), scale
 
@@ -114,13 +114,13 @@ def enlist(state: State, v: int) -> None:
     vertex = state.vertices[v]
     if not vertex["listed"]:
         vertex["listed"] = True
-        state.border[state.counts[0]] = v
-        state.counts[0] += 1
+        state.border[state.counts[LISTED]] = v
+        state.counts[LISTED] += 1
     if vertex["first"] == 0:
         xadj, adjncy, _, weights = state.graph
-        vertex["first"] = state.counts[1]
+        vertex["first"] = state.counts[LINKS_USED]
         degree = xadj[v + 1] - xadj[v]
-        state.counts[1] += degree if degree < len(state.room) else len(state.room)
+        state.counts[LINKS_USED] += degree if degree < len(state.room) else len(state.room)
         for e in range(xadj[v], xadj[v + 1]):
             _add_link(state, v, wide(state.blocks[adjncy[e]]), weights[e])
 
@@ -197,8 +197,8 @@ def may_jump(state: State, v: int) -> bool:
 def _has_way_round(
     xadj: Array, adjncy: Array, blocks: Array, trail: Array, counts: Array, v: int
 ) -> bool:
-    counts[3] += 2
-    wanted, seen, start, missing = counts[3] - 1, counts[3], len(blocks), -1
+    counts[WALKS] += 2
+    wanted, seen, start, missing = counts[WALKS] - 1, counts[WALKS], len(blocks), -1
     for e in range(xadj[v], xadj[v + 1]):
         if blocks[adjncy[e]] == blocks[v]:
             trail[adjncy[e]], trail[start], missing = wanted, adjncy[e], missing + 1
@@ -225,7 +225,7 @@ def move(state: State, v: int, target: int) -> None:
     xadj, adjncy, loads, weights = state.graph
     source = wide(state.blocks[v])
     state.blocks[v] = target
-    state.counts[2] += xadj[v + 1] - xadj[v]
+    state.counts[ARCS_MOVED] += xadj[v + 1] - xadj[v]
     state.room[source] += loads[v]
     state.room[target] -= loads[v]
     for j in range(state.extra.shape[1]):
@@ -267,7 +267,7 @@ def best_move(state: State, v: int, room: Array, rank: Array) -> tuple[int, floa
         if state.links[i]["block"] == source:
             stay = -state.links[i]["weight"]
     # With real distances each candidate costs a pass over the links, so a hub tries its heavy ones.
-    least = least / (stop - first) if stop - first > _MOST_CANDIDATES and not uniform else -1.0
+    least = least / (stop - first) if stop - first > tuned.MOST_CANDIDATES and not uniform else -1.0
     best, lowest, tried = -1, np.inf, 0
     for i in range(first, stop):
         block, weight = wide(state.links[i]["block"]), state.links[i]["weight"]
@@ -281,6 +281,6 @@ def best_move(state: State, v: int, room: Array, rank: Array) -> tuple[int, floa
         if cost < lowest or (cost == lowest and room[block] > room[best]):
             best, lowest = block, cost
         tried += not uniform
-        if tried == _MOST_CANDIDATES:
+        if tried == tuned.MOST_CANDIDATES:
             break
     return best, (stay if uniform or best < 0 else cost_at(state, v, source)) - lowest

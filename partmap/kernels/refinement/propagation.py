@@ -15,10 +15,7 @@ from partmap.graph.csr import Csr
 from partmap.kernels import rng as random
 from partmap.kernels.graphs.subgraphs import loads_of
 from partmap.kernels.jit import helper, kernel, wide
-
-# The excess at which a vertex pays as much as its edges weigh: first in blocks, last in vertices.
-_SOFT, _HARD = 1.0, 1.0
-_NOISE = 0.7  # in the first sweep, in units of a vertex's edge weight over the root of its degree
+from partmap.tuning import kernel_presets as tuned
 
 
 def propagate(
@@ -33,12 +30,12 @@ def propagate(
     k, weight = len(capacity), max(1.0, float(graph.vertex_weights.sum()))
     strength, load = float(graph.edge_weights.sum()) / weight, weight / max(1, graph.n)
     gives = np.geomspace(
-        max(_SOFT * weight / k, load), max(_HARD * load, 1e-3 * weight / k), sweeps
+        max(tuned.SOFT * weight / k, load), max(tuned.HARD * load, 1e-3 * weight / k), sweeps
     )
     room, seed = (capacity - loads_of(graph, blocks, k)).astype(np.float64), random.new_state(rng)
     movers = np.arange(graph.n) if pinned is None else np.flatnonzero(~pinned)
     ties, touched = np.zeros(k), np.empty(k + 2, np.int32)
-    for give, noise in zip(gives, np.linspace(_NOISE, 0, sweeps), strict=True):
+    for give, noise in zip(gives, np.linspace(tuned.NOISE, 0, sweeps), strict=True):
         cancel.check()
         _sweep(graph, blocks, room, movers, ties, touched, strength / give, noise, seed)
 

@@ -8,6 +8,7 @@ from partmap.checks import Array
 from partmap.kernels.heap import Heap, clear, new_heap, pop, push
 from partmap.kernels.jit import kernel, step, wide
 from partmap.kernels.refinement.moves import (
+    LISTED,
     State,
     best_move,
     cost_at,
@@ -19,9 +20,9 @@ from partmap.kernels.refinement.moves import (
     move,
 )
 from partmap.kernels.topology import UNIFORM
+from partmap.tuning import kernel_presets as tuned
 
 _FAR = 2**40
-_NEARBY = 64
 
 
 def overload(state: State) -> int:
@@ -58,7 +59,7 @@ def _count_hops(state: State, hops: Array) -> bool:
     changed = True
     while changed:
         changed = False
-        for i in range(state.counts[0]):
+        for i in range(state.counts[LISTED]):
             v = wide(state.border[i])
             vertex, source, load = state.vertices[v], state.blocks[v], state.graph.vertex_weights[v]
             if vertex["fixed"] or load == 0 or hops[source] == 0:
@@ -82,7 +83,7 @@ def _jump_target(state: State, v: int, cursor: int) -> tuple[int, float]:
     k, source, load = len(state.room), wide(state.blocks[v]), state.graph.vertex_weights[v]
     best, lowest = -1, np.inf
     if state.topology.kind != UNIFORM:
-        for block in range(source - _NEARBY, source + _NEARBY):
+        for block in range(source - tuned.NEARBY, source + tuned.NEARBY):
             if 0 <= block < k and state.room[block] >= load and may_enter(state, v, block):
                 cost = cost_at(state, v, block)
                 if cost < lowest:
@@ -116,7 +117,7 @@ def _way_out(state: State, v: int, hops: Array, jump: bool, cursor: int) -> tupl
 def _drain(state: State, heap: Heap, hops: Array, jump: bool) -> int:
     xadj, adjncy, loads, _ = state.graph
     moves = cursor = wide(0)
-    for i in range(len(loads) if jump else state.counts[0]):
+    for i in range(len(loads) if jump else state.counts[LISTED]):
         v = i if jump else wide(state.border[i])
         if state.room[state.blocks[v]] < 0 and (jump or not is_inside(state, v)):
             push(heap, v, np.inf)  # priced when it first comes out

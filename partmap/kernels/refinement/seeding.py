@@ -9,8 +9,7 @@ from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import group
 from partmap.kernels.jit import helper, kernel, wide
 from partmap.kernels.topology import Topology, distance
-
-_DONORS = 8  # blocks asked on each side of an empty one; close numbers tend to be close PEs
+from partmap.tuning import kernel_presets as tuned
 
 
 def seed_blocks(
@@ -56,7 +55,7 @@ def _seed(
         best, lowest = -1, np.inf
         for side in range(2):
             at, asked = places[i] + side, 0
-            while 0 < at <= len(nexts) and asked < _DONORS:
+            while 0 < at <= len(nexts) and asked < tuned.DONORS:
                 if nexts[at - 1] < stops[at - 1]:
                     v, asked = spare[nexts[at - 1]], asked + 1
                     loss = _loss(graph, topology, blocks, v, empty[i])

@@ -13,8 +13,7 @@ from partmap.kernels import rng as random
 from partmap.kernels.graphs.subgraphs import cost_of
 from partmap.kernels.jit import helper, kernel, wide
 from partmap.kernels.topology import Topology, distance
-
-_STAGES = 24
+from partmap.tuning import kernel_presets as tuned
 
 
 def anneal_swaps(
@@ -39,10 +38,20 @@ def anneal_swaps(
     holders = np.full(len(capacity), -1, np.int32)
     holders[pes] = np.arange(graph.n)
     cost = lowest
-    for fraction in np.linspace(1, 0, _STAGES) ** 2:
+    for fraction in np.linspace(1, 0, tuned.SWAP_STAGES) ** 2:
         cancel.check()
         temperature = heat * fraction * cost / graph.n
-        _offer(graph, topology, pes, holders, capacity, steps, seed, offers // _STAGES, temperature)
+        _offer(
+            graph,
+            topology,
+            pes,
+            holders,
+            capacity,
+            steps,
+            seed,
+            offers // tuned.SWAP_STAGES,
+            temperature,
+        )
         cost = cost_of(graph, topology, pes)
         if cost < lowest:
             best, lowest = pes.copy(), cost

@@ -9,19 +9,30 @@ from partmap.checks import Array
 from partmap.kernels import rng as random
 from partmap.kernels.jit import helper, kernel, step, wide
 from partmap.kernels.refinement.anneal import stiffening
-from partmap.kernels.refinement.moves import State, crowding, enlist, is_inside, may_leave, move
+from partmap.kernels.refinement.moves import (
+    LISTED,
+    State,
+    crowding,
+    enlist,
+    is_inside,
+    may_leave,
+    move,
+)
 from partmap.kernels.topology import distance
-
-_HOT, _COLD = 0.6, 0.1  # in units of a vertex's size
-_EDGES = 4  # what a vertex's edges are worth in that unit, for the price of excess
-_HUB = 8  # a vertex with this many times the mean degree is offered a move only now and then
+from partmap.tuning import kernel_presets as tuned
 
 
 def anneal_volume(state: State, sizes: Array, rng: np.random.Generator, sweeps: int) -> None:
     """Blocks may end a little overloaded."""
     unit, seed = float(sizes.mean()) or 1.0, random.new_state(rng)
-    stiffness = stiffening(state, float(state.graph.vertex_weights.mean()), sweeps) * _EDGES * unit
-    for temperature, price in zip(np.linspace(_HOT, _COLD, sweeps) * unit, stiffness, strict=True):
+    stiffness = (
+        stiffening(state, float(state.graph.vertex_weights.mean()), sweeps)
+        * tuned.VOLUME_EDGES
+        * unit
+    )
+    for temperature, price in zip(
+        np.linspace(tuned.VOLUME_HOT, tuned.VOLUME_COLD, sweeps) * unit, stiffness, strict=True
+    ):
         cancel.check()
         _sweep(state, sizes, temperature, price, seed)
 
@@ -64,12 +75,14 @@ def _loss(state: State, sizes: Array, v: int, target: int) -> float:
 @kernel
 def _sweep(state: State, sizes: Array, temperature: float, stiffness: float, seed: Array) -> None:
     xadj, adjncy, _, _ = state.graph
-    for i in range(state.counts[0]):
+    for i in range(state.counts[LISTED]):
         v = wide(state.border[i])
         vertex = state.vertices[v]
         if is_inside(state, v) or vertex["fixed"]:
             continue
-        if random.uniform(seed) * (xadj[v + 1] - xadj[v]) * len(sizes) > _HUB * len(adjncy):
+        if random.uniform(seed) * (xadj[v + 1] - xadj[v]) * len(sizes) > tuned.VOLUME_HUB * len(
+            adjncy
+        ):
             continue
         pick = random.below(seed, wide(vertex["links"]))
         if state.links[vertex["first"] + pick]["block"] == state.blocks[v]:

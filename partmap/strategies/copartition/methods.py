@@ -11,8 +11,8 @@ from partmap.checks import Array
 from partmap.kernels.graphs.subgraphs import cost_of
 from partmap.kernels.topology import CUT
 from partmap.metrics.coupling import count_pairs
+from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task, single
-from partmap.search.seeds import derive
 from partmap.strategies.copartition.operators import Operators, project
 from partmap.strategies.copartition.strays import remove_strays
 from partmap.strategies.copartition.system import System

@@ -12,21 +12,23 @@ import numpy as np
 from partmap.adapters import registry
 from partmap.adapters.split import Split
 from partmap.checks import Array, one_of
+from partmap.constraints.floors import fill_empty_blocks
 from partmap.graph.arcs import run_starts, tails_of
 from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import contract, split, with_anchors
 from partmap.kernels.refinement.fm import local_search
 from partmap.kernels.refinement.rebalance import rebalance
 from partmap.metrics.coupling import count_pairs
+from partmap.multilevel.coarsening import coarsen
+from partmap.multilevel.evolution import EvolutionarySearch
+from partmap.multilevel.initial import Run, default_runs
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Candidate, Refiner
+from partmap.multilevel.v_cycle import uncoarsen, v_cycle
+from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task, single
-from partmap.search.empty_blocks import fill_empty_blocks
-from partmap.search.levels import Level, coarsen_to
-from partmap.search.presets import COUPLING_PRESETS, CouplingPreset
-from partmap.search.race import Search, finest
-from partmap.search.refiner import Candidate, Refiner
-from partmap.search.seeds import derive
-from partmap.search.solvers import Run, default_runs
 from partmap.strategies.copartition.staircase import Plan, plan
+from partmap.tuning.presets import PRESETS, Coupling
 
 _COARSE_SIZE = 60  # vertices a new part, where the tied graph is partitioned
 
@@ -41,13 +43,13 @@ class Links(NamedTuple):
 
 @dataclass(frozen=True)
 class Operators:
-    preset: CouplingPreset
+    preset: Coupling
     plain: Sequence[Run]
     pinning: Sequence[Run]  # for problems with fixed vertices
 
     @classmethod
     def choose(cls, preset: str, backend: str | None) -> Operators:
-        effort = COUPLING_PRESETS[one_of(preset, "preset", COUPLING_PRESETS)]
+        effort = PRESETS[one_of(preset, "preset", PRESETS)].coupling
         if backend is not None:
             chosen = [Run(registry.resolve(backend))]
             return cls(effort, chosen, chosen)
@@ -57,7 +59,7 @@ class Operators:
 
     def partition(self, level: Level, capacity: Array, seed: int) -> Job[Array]:
         problem = Split(level.graph, capacity, extra=level.extra)
-        return _searched(Search(self.preset.interface, self.plain), problem, seed)
+        return _searched(EvolutionarySearch(self.preset.interface, self.plain), problem, seed)
 
     def repartition_faces(self, level: Level, old: Array, capacity: Array, seed: int) -> Job[Array]:
         """Repartition the cells that face each set of partners apart, into the same parts."""
@@ -80,7 +82,7 @@ class Operators:
         fixed[vertices] = blocks
         problem = Split(graph, capacity, fixed=fixed if len(vertices) else None)
         solvers = self.pinning if len(vertices) else self.plain
-        return _searched(Search(self.preset.whole, solvers), problem, seed)
+        return _searched(EvolutionarySearch(self.preset.whole, solvers), problem, seed)
 
     def repartition(self, graph: Csr, old: Array, capacity: Array, seed: int) -> Job[Array]:
         calls = [
@@ -101,14 +103,14 @@ class Operators:
         )
         level, size = Level(graph, None, kinds=old), _COARSE_SIZE * max(k, len(used))
         limit = max(1, int(graph.vertex_weights.sum()) // size)
-        levels = coarsen_to(level, None, size, limit, rng)
+        levels = coarsen(level.labelled(), size, limit, rng)
         blocks = self._partition_tied(levels[-1], staircase, capacity, seed)
-        best = refiner.uncoarsen(levels, blocks, rng)
+        best = uncoarsen(refiner, levels, blocks, rng)
         if best.overload:
-            best = refiner.uncoarsen([level], _poured(level, best.blocks, staircase), rng)
+            best = uncoarsen(refiner, [level], _poured(level, best.blocks, staircase), rng)
         for cycle in range(len(self.preset.interface.generations)):
-            best = refiner.v_cycle(level, best, derive(seed, cycle))
-        return refiner.judge(level, Refiner(capacity).repair(Level(graph), best.blocks))
+            best = v_cycle(refiner, level, best, derive(seed, cycle))
+        return refiner.evaluate(level, Refiner(capacity).repair(Level(graph), best.blocks))
 
     def _partition_tied(self, level: Level, staircase: Plan, capacity: Array, seed: int) -> Array:
         """Partition with a fixed vertex for each new part, tied to the old parts that feed it."""
@@ -130,9 +132,9 @@ class Operators:
         )
 
 
-def _searched(search: Search, problem: Split, seed: int) -> Job[Array]:
+def _searched(search: EvolutionarySearch, problem: Split, seed: int) -> Job[Array]:
     blocks = yield from search.job(problem, seed)
-    return fill_empty_blocks(Refiner(problem.capacity), finest(problem), blocks)
+    return fill_empty_blocks(Refiner(problem.capacity), Level.of(problem), blocks)
 
 
 def project(graph: Csr, links: Links, k: int, seed: int) -> Job[Array]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from partmap import cancel
 from partmap.checks import Array
-from partmap.search.levels import Level
-from partmap.search.refiner import Refiner
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.v_cycle import v_cycle
 from partmap.strategies.copartition.operators import Links, evict
 
 _CUT_A_MESSAGE = 0.5  # what a message is worth, in the interface's mean cut for a part
@@ -34,7 +35,7 @@ def remove_strays(
     def limited_to(pairs: Array) -> Refiner:
         return replace(refiner, allowed=touches @ (~pairs).astype(np.int32) == 0)
 
-    best, sent = refiner.judge(level, blocks), traffic(blocks)
+    best, sent = refiner.evaluate(level, blocks), traffic(blocks)
     worth, failed = _CUT_A_MESSAGE * best.cost / len(capacity), np.zeros(sent.shape, np.bool_)
     for _ in range(max(100, _MOST_WORK // (graph.size + touches.shape[0] * len(capacity)))):
         cancel.check()
@@ -48,12 +49,12 @@ def remove_strays(
         assert strict.allowed is not None
         trial, fits = evict(strict, level, best.blocks, ~strict.allowed[kinds, best.blocks])
         if fits:
-            tried = strict.judge(level, strict.polish(level, trial, rng))
+            tried = strict.evaluate(level, strict.refine_level(level, trial, rng))
             if tried.rank() <= (best.overload, best.cost + worth) and _keeps_parts(
                 tried.blocks, blocks
             ):
                 best, sent = tried, traffic(tried.blocks)
-    smooth = replace(limited_to(sent > 0), sweeps=sweeps).v_cycle(level, best, seed)
+    smooth = v_cycle(replace(limited_to(sent > 0), sweeps=sweeps), level, best, seed)
     return smooth.blocks if _keeps_parts(smooth.blocks, blocks) else best.blocks
 
 

@@ -13,10 +13,10 @@ from partmap.balance import Balance
 from partmap.checks import MAX_PES, Array, id_array, number_array, weight_array, whole_number
 from partmap.errors import InputError
 from partmap.graph import Graph
-from partmap.graph.csr import Extra, to_csr
+from partmap.graph.csr import ExtraWeights, to_csr
 from partmap.metrics.coupling import Interedges, any_of, coupled_vertices
-from partmap.search.levels import Level
-from partmap.search.refiner import Refiner
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner
 from partmap.strategies.copartition.interface import interface_graph
 from partmap.strategies.copartition.operators import Links
 
@@ -56,14 +56,14 @@ class Component:
     def level(self) -> Level:
         return Level(self.interface, extra=self.extra)
 
-    def _extra(self, faces: list[Array]) -> Extra | None:
+    def _extra(self, faces: list[Array]) -> ExtraWeights | None:
         """With several partners, the cells that face each are one more weight to balance."""
         if len(faces) < 2 or not self.count:
             return None
         bounds = [
             Balance(weights, np.ones(self.count), self.balance.imbalance) for weights in faces
         ]
-        return Extra.of(bounds)
+        return ExtraWeights.of(bounds)
 
     def tight_room(self) -> Array:
         loads = self.interface.vertex_weights

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from partmap.constraints.floors import fill_empty_blocks
 from partmap.kernels.graphs.subgraphs import with_anchors
 from partmap.metrics.predicted import Prediction
-from partmap.search.empty_blocks import fill_empty_blocks
-from partmap.search.levels import Level
-from partmap.search.refiner import Refiner
-from partmap.search.seeds import derive
+from partmap.multilevel import v_cycle
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner
+from partmap.scheduler.seeds import derive
 from partmap.strategies.enhance.linearization import Linearization
 from partmap.strategies.enhance.passes import Migration, Passes
 
@@ -40,7 +41,7 @@ class Compact:
             refiner = Refiner(capacity, sweeps=_SWEEPS if cycles > 1 else _SWEEPS // 2, packs=False)
             blocks = fill_empty_blocks(Refiner(capacity), Level(graph), current.assignment)
             trial = workload.predict(
-                refiner.cycle(Level(graph, None), blocks, derive(seed, cycle)).blocks
+                v_cycle.cycle(refiner, Level(graph), blocks, derive(seed, cycle)).blocks
             )
             if cycle:
                 slack, factor = (
@@ -68,7 +69,7 @@ class Compact:
                 fill_empty_blocks(Refiner(capacity), Level(graph), start.assignment), anchors
             )
             trial = workload.predict(
-                Refiner(capacity, rounds=3, packs=False).polish(level, blocks, rng)[: graph.n]
+                Refiner(capacity, rounds=3, packs=False).refine_level(level, blocks, rng)[: graph.n]
             )
             too_far = total_cost(trial, migration) >= total_cost(best, migration)
             best = best if too_far else trial

@@ -14,7 +14,6 @@ from partmap.checks import Array
 from partmap.graph.arcs import run_starts, tails_of
 from partmap.graph.csr import Csr
 from partmap.kernels import rng as random
-from partmap.kernels.graphs.coarsen import heavy_edge_levels
 from partmap.kernels.graphs.subgraphs import contract
 from partmap.kernels.methods.formulas import pack
 from partmap.kernels.methods.streaming import (
@@ -26,6 +25,7 @@ from partmap.kernels.methods.streaming import (
     stream_once,
 )
 from partmap.metrics.predicted import Workload, aggregated, apply, bad_cost
+from partmap.multilevel.coarsening import heavy_edge_levels
 from partmap.strategies.enhance.reaggregation import Reaggregator
 
 _COARSEST = 20  # vertices a part
@@ -63,14 +63,15 @@ class Passes:
 
     def multilevel(self, graph: Csr, blocks: Array, rng: np.random.Generator) -> Array:
         """Algorithm 3."""
-        graphs, clusterings = heavy_edge_levels(graph, _COARSEST * self.workload.k, rng)
+        levels = heavy_edge_levels(graph, _COARSEST * self.workload.k, rng)
         layers = [self.finest(graph)]
-        for coarse, clusters in zip(graphs[1:], clusterings, strict=True):
-            layers.append(_coarser(layers[-1], coarse, clusters))
+        for level in levels[1:]:
+            assert level.clusters is not None
+            layers.append(_coarser(layers[-1], level.graph, level.clusters))
         blocks = _mode(layers[-1].owners, blocks)
         blocks = self.repartition(layers[-1], blocks, rng, computation_only=True)
-        for layer, clusters in zip(layers[:0:-1], clusterings[::-1], strict=True):
-            blocks = self.repartition(layer, blocks, rng)[clusters]
+        for layer, level in zip(layers[:0:-1], levels[:0:-1], strict=True):
+            blocks = self.repartition(layer, blocks, rng)[level.clusters]
         return self.repartition(layers[0], blocks, rng)
 
     def repartition(

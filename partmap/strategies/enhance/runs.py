@@ -11,9 +11,9 @@ from partmap.adapters.registry import Backend
 from partmap.adapters.split import Split, unless_equal
 from partmap.checks import Array
 from partmap.metrics.predicted import Prediction
+from partmap.multilevel.initial import solve
+from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task
-from partmap.search.seeds import derive
-from partmap.search.solvers import solve
 from partmap.strategies.enhance.compact import Compact, total_cost
 from partmap.strategies.enhance.linearization import Linearization
 from partmap.strategies.enhance.passes import Migration, Passes

@@ -1,4 +1,4 @@
-"""How hard to try, and with what."""
+"""What one call searches with: its preset, its backends and its switches."""
 
 from __future__ import annotations
 
@@ -7,18 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from partmap.adapters.registry import Backend
-from partmap.search.presets import Polish, Preset
+from partmap.tuning.presets import Preset
 
 
 @dataclass(frozen=True)
-class Plan:
-    preset: Preset | None  # None: one run of the user's backend for each split
-    polish: Polish  # of the whole mapping, after the strategy
+class Context:
+    preset: Preset
     serial: Sequence[Backend] | None = None  # the user's backend for each level
     parallel: Sequence[Backend | None] | None = None
     adaptive: bool = True
     repair: bool = True
     refines: bool = False  # whether to go on from the start ourselves, and not hand it to a backend
     timeout: float | None = None
-    width: int = 1  # how many tasks the top split can have for the time of one
     options: Mapping[str, Any] = field(default_factory=dict)  # the method's own

@@ -8,8 +8,8 @@ from partmap.checks import Array
 from partmap.graph.arcs import tails_of
 from partmap.kernels.graphs.walks import breadth_first
 from partmap.kernels.refinement.seeding import seed_blocks
-from partmap.search.levels import Level
-from partmap.search.refiner import Refiner
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner
 
 
 def fill_empty_blocks(
@@ -41,9 +41,8 @@ def _spare(refiner: Refiner, level: Level, blocks: Array) -> Array:
     """The vertices that may go, in the order in which they should. Each block keeps one."""
     graph, pinned = level.graph, level.pinned
     if refiner.connected:  # whatever a walk meets last can go without cutting anything off
-        order = breadth_first(graph, blocks, None if pinned is None else np.flatnonzero(pinned))[
-            ::-1
-        ]
+        roots = None if pinned is None else np.flatnonzero(pinned)
+        order = breadth_first(graph, blocks, roots)[::-1]
     else:
         tails = tails_of(graph.xadj)
         ties = np.bincount(

@@ -11,10 +11,10 @@ from partmap.graph.arcs import run_starts
 from partmap.kernels.graphs.borders import components_of, pieces_of
 from partmap.kernels.graphs.subgraphs import loads_of
 from partmap.kernels.graphs.walks import breadth_first, spread
-from partmap.search.levels import Level
-from partmap.search.refiner import Candidate, Refiner
-
-_PATIENCE, _MOST_TRIES = 4, 40
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Candidate, Refiner
+from partmap.multilevel.v_cycle import uncoarsen
+from partmap.tuning import presets
 
 
 def connect(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Generator) -> Array:
@@ -26,14 +26,14 @@ def connect(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Genera
     blocks = np.where(stray, -1, blocks).astype(np.int32)
     spread(level.graph, blocks)
     # Annealing would let the excess of a large stray run off only slowly.
-    best = refiner.judge(level, refiner.polish(level, refiner.repair(level, blocks), rng))
-    shaker, stalled = replace(refiner, sweeps=max(30, refiner.sweeps)), 0
-    for _ in range(_MOST_TRIES):
-        if not best.overload or stalled == _PATIENCE:
+    best = uncoarsen(refiner, [level], refiner.repair(level, blocks), rng)
+    shaker, stalled = replace(refiner, sweeps=max(presets.RECONNECT_SWEEPS, refiner.sweeps)), 0
+    for _ in range(presets.RECONNECT_TRIES):
+        if not best.overload or stalled == presets.RECONNECT_PATIENCE:
             break
         blocks = _bridgeheads(refiner, level, best.blocks, components, rng)
-        trial = refiner.judge(level, shaker.polish(level, refiner.repair(level, blocks), rng))
-        stalled = 0 if trial.overload < 0.98 * best.overload else stalled + 1
+        trial = uncoarsen(shaker, [level], refiner.repair(level, blocks), rng)
+        stalled = 0 if trial.overload < presets.RECONNECT_PROGRESS * best.overload else stalled + 1
         best = min(best, trial, key=Candidate.rank)
     return best.blocks
 

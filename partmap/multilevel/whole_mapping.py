@@ -10,41 +10,41 @@ from partmap.checks import Array
 from partmap.kernels.refinement.swaps import anneal_swaps
 from partmap.kernels.topology import Topology
 from partmap.machine import Grid, Machine, Tree
+from partmap.multilevel.instance import Instance
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Candidate, Refiner
+from partmap.multilevel.v_cycle import v_cycle
+from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task
-from partmap.search.instance import Instance
-from partmap.search.levels import Level
-from partmap.search.presets import Polish
-from partmap.search.refiner import Candidate, Refiner
-from partmap.search.seeds import derive
-
-_SWAP_HEATS = (0.05, 0.005)  # a warm run and a nearly greedy one
-_MOST_SWAP_WORK = 2_000_000  # arcs looked at in each sweep's worth of offers
+from partmap.tuning import presets
+from partmap.tuning.presets import Cycles
 
 
-def improve(
-    instance: Instance, pes: Array, polish: Polish, seed: int, mate: Array | None = None
+def refine_mapping(
+    instance: Instance, pes: Array, cycles: Cycles, seed: int, mate: Array | None = None
 ) -> Job[Array]:
     """Rounds of V-cycles side by side, each round going on from the best so far."""
-    if not polish.cycles:
+    if not cycles.rounds:
         return pes
-    level, refiner = (
-        instance.level,
-        instance.refiner(sweeps=polish.sweeps, rounds=polish.rounds, network=instance.is_network),
-    )
-    one_each = level.graph.n <= instance.balance.k and np.bincount(pes, minlength=1).max() <= 1
-    best = refiner.judge(level, pes)
-    for cycle in range(polish.cycles):
+    level, swaps = instance.level, instance.traits.one_vertex_a_pe
+    effort = {"sweeps": cycles.sweeps, "rounds": presets.FINAL_ROUNDS}
+    refiner = instance.refiner(label_propagation=instance.is_network, **effort)
+    if swaps:
+        pes = instance.ranked(pes, instance.repair(instance.machine.launch_order()[: level.n]))[0]
+        swaps = np.bincount(pes, minlength=1).max() <= 1
+    best = refiner.evaluate(level, pes)
+    for cycle in range(cycles.rounds):
         if best.rank() == (0, 0):
             break
         calls = []
-        for i in range(polish.width):
+        for i in range(cycles.width):
             own = derive(seed, "improve", cycle, i)
-            if one_each:
-                steps, heat = nearby_steps(instance.machine), _SWAP_HEATS[i % 2]
+            if swaps:
+                steps, heat = nearby_steps(instance.machine), presets.SWAP_HEATS[i % 2]
                 calls.append(partial(_swap, refiner, level, best.blocks, steps, heat, own))
             else:
-                calls.append(partial(refiner.v_cycle, level, best, own, mate))
-        results = yield [Task(call, level.graph.n, "refine") for call in calls]
+                calls.append(partial(v_cycle, refiner, level, best, own, mate))
+        results = yield [Task(call, level.n, "refine") for call in calls]
         best = min(*results, best, key=Candidate.rank)
     return best.blocks
 
@@ -77,10 +77,10 @@ def permute(
     """Anneal a mapping with one vertex a PE, at a cost that is bounded for dense graphs."""
     graph = level.graph
     if level.fixed is not None:  # too heavy to go anywhere else
-        graph = graph._replace(
-            vertex_weights=np.where(level.fixed >= 0, 2**62, graph.vertex_weights)
-        )
-    offers = sweeps * min(20 * graph.n, _MOST_SWAP_WORK * graph.n // max(1, 20 * graph.size) + 1)
+        loads = np.where(level.fixed >= 0, 2**62, graph.vertex_weights)
+        graph = graph._replace(vertex_weights=loads)
+    most = presets.SWAP_WORK * graph.n // max(1, presets.SWAP_OFFERS * graph.size) + 1
+    offers = sweeps * min(presets.SWAP_OFFERS * graph.n, most)
     rng = np.random.default_rng(seed)
     return anneal_swaps(graph, topology, pes, capacity, steps, rng, offers, heat)
 
@@ -88,7 +88,7 @@ def permute(
 def _swap(
     refiner: Refiner, level: Level, pes: Array, steps: Array, heat: float, seed: int
 ) -> Candidate:
-    capacity, sweeps = refiner.capacity, max(10, refiner.sweeps)
+    capacity, sweeps = refiner.capacity, max(presets.SWAP_SWEEPS, refiner.sweeps)
     pes = permute(level, refiner.topology, pes, capacity, steps, sweeps, heat, seed)
     # PEs may have room for a second vertex, which swaps never try.
-    return refiner.v_cycle(level, refiner.judge(level, pes), seed)
+    return v_cycle(refiner, level, refiner.evaluate(level, pes), seed)

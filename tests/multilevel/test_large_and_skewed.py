@@ -12,10 +12,11 @@ from partmap.graph.csr import to_csr
 from partmap.kernels.graphs.coarsen import coarsen_in_order
 from partmap.kernels.graphs.subgraphs import reordered
 from partmap.kernels.graphs.walks import in_rows
+from partmap.multilevel import parallel, survey
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner
 from partmap.scheduler.engine import Engine
-from partmap.search import slabs, traits
-from partmap.search.levels import Level
-from partmap.search.refiner import Refiner
+from partmap.tuning import presets
 
 
 def matrix(csr):
@@ -24,8 +25,8 @@ def matrix(csr):
 
 @pytest.fixture
 def small_slabs(monkeypatch):
-    monkeypatch.setattr(slabs, "_SLAB_SIZE", 2000)
-    monkeypatch.setattr("partmap.strategies.multisection.LARGE", 500)
+    monkeypatch.setattr(presets, "SLAB_SIZE", 2000)
+    monkeypatch.setattr(presets, "LARGE", 500)
 
 
 @pytest.mark.parametrize("shape", [[120, 90], [60, 14, 13]])
@@ -34,7 +35,7 @@ def test_coarsening_in_slabs_is_a_true_contraction(small_slabs, shape, holes):
     grid = pm.generate.grid(shape)
     graph = to_csr(pm.restrict(grid, np.random.default_rng(0).random(grid.num_vertices) >= holes))
     engine = Engine(2)
-    levels = engine.run(slabs.coarsened(Level(graph), 200, 0))
+    levels = engine.run(parallel.coarsen(Level(graph), 200, 0))
     assert len(engine.trace) > 4 * len(levels) > 4
     for fine, coarse in itertools.pairwise(levels):
         n = fine.graph.n
@@ -74,7 +75,7 @@ def test_networks_are_told_from_meshes():
     pairs = np.random.default_rng(0).integers(5000, size=(25_000, 2))
     networks = pm.generate.kronecker(11), pm.Graph.from_edges(pairs)
     meshes = pm.generate.delaunay(5000, dimensions=3), relabelled(pm.generate.grid([20] * 3))
-    assert [traits.is_network(to_csr(g)) for g in networks + meshes] == [True, True, False, False]
+    assert [survey.is_network(to_csr(g)) for g in networks + meshes] == [True, True, False, False]
 
 
 @needs_backend("metis")
@@ -87,7 +88,7 @@ def test_the_core_of_a_skewed_graph_gathers_in_one_block():
 def test_a_grid_is_boxed_in_layers_as_it_is_whole(shape):
     graph = to_csr(pm.generate.grid(shape))
     engine = Engine(threads=2)
-    levels = engine.run(slabs.coarsened(Level(graph), graph.n // 12, seed=0))
+    levels = engine.run(parallel.coarsen(Level(graph), graph.n // 12, seed=0))
     assert max(task.size for task in engine.trace) < graph.n
     whole, clusters = coarsen_in_order(graph, np.zeros(graph.n, np.int32), 48)
     assert (levels[1].clusters == clusters).all()
@@ -108,8 +109,10 @@ def test_a_scrambled_grid_is_boxed_whole_once_it_is_renumbered(shape):
 def test_slabs_never_both_move_the_ends_of_one_edge():
     graph = to_csr(pm.generate.grid([60, 40]))
     blocks = np.random.default_rng(0).integers(4, size=graph.n, dtype=np.int32)
-    halves = slabs._between(graph, np.array([0, 1200, 2400]))
-    job = slabs._side_by_side(Refiner(np.full(4, 700), sweeps=20), Level(graph), halves, blocks, 0)
+    halves = parallel._between(graph, np.array([0, 1200, 2400]))
+    job = parallel._side_by_side(
+        Refiner(np.full(4, 700), sweeps=20), Level(graph), halves, blocks, 0
+    )
     moved = Engine(threads=2).run(job) != blocks
     tails, heads = matrix(graph).nonzero()
     across = (tails < 1200) & (heads >= 1200)

@@ -17,16 +17,13 @@ from partmap.checks import Array
 from partmap.graph.csr import Csr
 from partmap.kernels.graphs.coarsen import cluster, coarsen_in_order
 from partmap.kernels.graphs.subgraphs import contract, induced, loads_of
+from partmap.multilevel.coarsening import cluster_limit, coarsening
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.survey import edge_lengths, is_lattice
+from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task, single
-from partmap.search.levels import Level
-from partmap.search.refiner import Refiner
-from partmap.search.seeds import derive
-from partmap.search.traits import edge_lengths, is_lattice
-
-_SLAB_SIZE, _MOST_SLABS = 300_000, 64  # vertices and arcs
-_SEAMS = 0.1  # the largest share of the edges that may join two slabs
-_ACROSS_PLANES = 0.2  # the least share of a grid's edges that span exactly one plane
-_PAIRS_A_SLAB = 5  # of planes, so that an odd one out in the last slab does not spoil it
+from partmap.tuning import presets
 
 
 class Slab(NamedTuple):
@@ -40,18 +37,10 @@ class Slab(NamedTuple):
     @classmethod
     def of(cls, graph: Csr, first: int, stop: int) -> Slab:
         arcs = slice(graph.xadj[first], graph.xadj[stop])
-        rows = Csr(
-            graph.xadj[first : stop + 1],
-            graph.adjncy[arcs],
-            graph.vertex_weights[first:stop],
-            graph.edge_weights[arcs],
-        )
-        return cls(
-            first,
-            rows,
-            int(rows.adjncy.min(initial=first)),
-            int(rows.adjncy.max(initial=stop - 1)) + 1,
-        )
+        xadj, loads = graph.xadj[first : stop + 1], graph.vertex_weights[first:stop]
+        rows = Csr(xadj, graph.adjncy[arcs], loads, graph.edge_weights[arcs])
+        low, high = rows.adjncy.min(initial=first), rows.adjncy.max(initial=stop - 1) + 1
+        return cls(first, rows, int(low), int(high))
 
     @property
     def own(self) -> slice:
@@ -64,31 +53,27 @@ class Slab(NamedTuple):
     def graph(self) -> Csr:
         xadj, adjncy, loads, weights = self.rows
         ghosts = self.own.start, self.high - self.low - self.own.stop
-        return Csr(
-            np.pad(xadj - xadj[0], ghosts, "edge"),
-            adjncy - np.int32(self.low),
-            np.pad(loads, ghosts),
-            weights,
-        )
+        xadj = np.pad(xadj - xadj[0], ghosts, "edge")
+        return Csr(xadj, adjncy - np.int32(self.low), np.pad(loads, ghosts), weights)
 
 
-def coarsened(finest: Level, size: int, seed: int) -> Job[list[Level]]:
+def coarsen(finest: Level, size: int, seed: int) -> Job[list[Level]]:
     """Levels down to between one and a few times `size` vertices."""
-    levels, boxes = [finest], is_lattice(finest.graph)
-    limit = max(2, 4 * int(finest.graph.vertex_weights.sum()) // size)
-    while (level := levels[-1]).graph.n > 3 * size:
-        boxed = (yield from _boxed(level, limit)) if boxes else None
-        coarse, boxes = (
-            boxed or (yield from _clustered(level, limit, derive(seed, len(levels)))),
-            bool(boxed),
+    if finest.n <= (enough := presets.SHARED_MARGIN * size):
+        return [finest]
+    limit, depths = cluster_limit(finest.graph, size), itertools.count(1)
+
+    def scheme(level: Level) -> Job[Level]:
+        own, boxed = (
+            derive(seed, next(depths)),
+            level.is_lattice and (yield from _boxed(level, limit)),
         )
-        if coarse.graph.n > 0.85 * level.graph.n:
-            break
-        levels.append(coarse)
-    return levels
+        return boxed or (yield from _clustered(level, limit, own))
+
+    return (yield from coarsening(finest.labelled(None, is_lattice(finest.graph)), enough, scheme))
 
 
-def uncoarsened(refiner: Refiner, levels: list[Level], blocks: Array, seed: int) -> Job[Array]:
+def uncoarsen(refiner: Refiner, levels: list[Level], blocks: Array, seed: int) -> Job[Array]:
     """Carry the coarsest level's `blocks`, which are refined already, to the finest."""
     while len(levels) > 1:
         blocks = blocks[levels.pop().clusters]
@@ -102,32 +87,35 @@ def uncoarsened(refiner: Refiner, levels: list[Level], blocks: Array, seed: int)
                 blocks = yield from _side_by_side(half, level, layout, blocks, own)
         else:
             rng = np.random.default_rng(own)
-            call = partial(refiner.polish, level, blocks, rng, finest=len(levels) == 1)
+            call = partial(refiner.refine_level, level, blocks, rng, finest=len(levels) == 1)
             blocks = yield from single(Task(call, level.graph.n, "refine"))
     return blocks
+
+
+def shared_capacity(held: Array, loads: Array, capacity: Array) -> Array:
+    """A part of the graph may use as much of a block's room as it holds of the block's load."""
+    return (held + np.floor(held / loads.clip(1) * (capacity - loads)).astype(np.int64)).clip(0)
 
 
 def _side_by_side(
     refiner: Refiner, level: Level, slabs: list[Slab], blocks: Array, seed: int
 ) -> Job[Array]:
-    """Each slab may use as much of a block's room as it holds of its load."""
     held = np.array(
         [loads_of(s.rows, s.around(blocks)[s.own], len(refiner.capacity)) for s in slabs]
     )
-    loads = held.sum(axis=0)
-    spare = np.floor(held / loads.clip(1) * (refiner.capacity - loads)).astype(np.int64)
+    rooms = shared_capacity(held, held.sum(axis=0), refiner.capacity)
     fixed = np.full(level.graph.n, -1, np.int32) if level.fixed is None else level.fixed
     calls = []
-    for slab, room in zip(slabs, held + spare, strict=True):
+    for slab, room in zip(slabs, rooms, strict=True):
         own, nearby = replace(refiner, capacity=room), (slab.around(blocks), slab.around(fixed))
-        calls.append(partial(_polish, slab, own, *nearby, derive(seed, slab.first)))
+        calls.append(partial(_refine, slab, own, *nearby, derive(seed, slab.first)))
     return np.concatenate((yield _tasks("refine", calls, level.graph.n)))
 
 
 def _slabs(graph: Csr) -> list[Slab]:
-    count = min(_MOST_SLABS, graph.size // _SLAB_SIZE)
+    count = min(presets.MOST_SLABS, graph.size // presets.SLAB_SIZE)
     if count > 1:
-        count = min(count, int(_SEAMS * graph.n / max(1, edge_lengths(graph).mean())))
+        count = min(count, int(presets.SEAMS * graph.n / max(1, edge_lengths(graph).mean())))
     count = 1 << max(0, count.bit_length() - 1)
     return _between(graph, np.linspace(0, graph.n, count + 1))
 
@@ -135,10 +123,14 @@ def _slabs(graph: Csr) -> list[Slab]:
 def _layers(graph: Csr) -> list[Slab]:
     """Slabs of an even number of planes, if the graph is a grid that is numbered plane by plane."""
     lengths = edge_lengths(graph)
-    if not len(lengths) or (lengths == lengths.max()).mean() < _ACROSS_PLANES:
+    if not len(lengths) or (lengths == lengths.max()).mean() < presets.ACROSS_PLANES:
         return []
     pair = 2 * int(lengths.max())
-    count = min(_MOST_SLABS, graph.size // _SLAB_SIZE, graph.n // (_PAIRS_A_SLAB * pair))
+    count = min(
+        presets.MOST_SLABS,
+        graph.size // presets.SLAB_SIZE,
+        graph.n // (presets.PAIRS_A_SLAB * pair),
+    )
     firsts = np.linspace(0, graph.n, max(1, count), endpoint=False) // pair * pair
     return _between(graph, np.append(firsts, graph.n))
 
@@ -153,18 +145,22 @@ def _tasks(label: str, calls: list[partial[Any]], n: int) -> list[Task]:
 
 def _boxed(level: Level, limit: int) -> Job[Level | None]:
     """As `coarsen_in_order`. Slabs other than layers would put the boxes out of line."""
-    labels, layers = level.labels(), _layers(level.graph)
+    labels, layers = level.labels, _layers(level.graph)
+    assert labels is not None
     if len(layers) < 2:
         call = partial(coarsen_in_order, level.graph, labels, limit)
         boxed = yield from single(Task(call, level.graph.n, "coarsen"))
-        return level.coarser(*boxed) if boxed else None
+        return level.coarser(boxed[0], boxed[1], is_lattice=True) if boxed else None
     calls = [partial(_box, layer, layer.around(labels), limit) for layer in layers]
     parts = yield _tasks("coarsen", calls, level.graph.n)
-    return None if any(part is None for part in parts) else (yield from _merged(level, parts))
+    if any(part is None for part in parts):
+        return None
+    return (yield from _merged(level, parts))._replace(is_lattice=True)
 
 
 def _clustered(level: Level, limit: int, seed: int) -> Job[Level]:
-    labels, slabs = level.labels(), _slabs(level.graph)
+    labels, slabs = level.labels, _slabs(level.graph)
+    assert labels is not None
     calls = [partial(_cluster, s, s.around(labels), limit, derive(seed, s.first)) for s in slabs]
     return (yield from _merged(level, (yield _tasks("coarsen", calls, level.graph.n))))
 
@@ -206,7 +202,7 @@ def _contract(slab: Slab, clusters: Array, first: int, stop: int) -> tuple[Array
     return np.diff(xadj), coarse.adjncy[arcs] + low, loads, coarse.edge_weights[arcs]
 
 
-def _polish(slab: Slab, refiner: Refiner, blocks: Array, fixed: Array, seed: int) -> Array:
+def _refine(slab: Slab, refiner: Refiner, blocks: Array, fixed: Array, seed: int) -> Array:
     held = blocks.copy()
     held[slab.own] = fixed[slab.own]
     # If both ends of an edge between slabs moved, each would count on the other to stay.
@@ -215,4 +211,4 @@ def _polish(slab: Slab, refiner: Refiner, blocks: Array, fixed: Array, seed: int
     seam = slab.own.start + np.searchsorted(xadj, onward, side="right") - 1
     held[seam] = blocks[seam]
     rng = np.random.default_rng(seed)
-    return refiner.polish(Level(slab.graph(), held), blocks, rng, finest=False)[slab.own]
+    return refiner.refine_level(Level(slab.graph(), held), blocks, rng, finest=False)[slab.own]

@@ -13,6 +13,7 @@ from partmap.checks import Array
 from partmap.kernels.heap import Heap, clear, new_heap, pop, push
 from partmap.kernels.jit import helper, kernel, step, wide
 from partmap.kernels.refinement.moves import (
+    LISTED,
     State,
     cost_at,
     crowding,
@@ -23,24 +24,20 @@ from partmap.kernels.refinement.moves import (
     may_leave,
     move,
 )
-
-# The share of its slack that a block counts as excess, so that full blocks make way; and whether
-# vertices may jump. Each stage is more drastic than the last.
-_STAGES = (0.0, False), (0.3, False), (0.0, True), (1.0, False), (1.0, True), (3.0, True)
-_PASSES, _MOST_TARGETS = 12, 128
+from partmap.tuning import kernel_presets as tuned
 
 
-def rebalance_several(state: State, *, jump: bool = True) -> bool:
+def rebalance_multiconstraint(state: State, *, jump: bool = True) -> bool:
     """Tell whether all blocks now fit in all weights."""
     if _fits(state):
         return True
     heap, rooms = new_heap(state.graph.n), np.column_stack([state.room, state.extra_room])
     loads = np.append(state.graph.vertex_weights.mean(), state.extra.mean(axis=0))
     slack = np.maximum(rooms.mean(axis=0), loads)
-    for share, jumps in _STAGES * 2 if jump else _STAGES[:3]:
+    for share, jumps in tuned.STAGES * 2 if jump else tuned.STAGES[:3]:
         margins = (share * slack).astype(np.int64)
         _shift(state, -margins)
-        for _ in range(_PASSES):
+        for _ in range(tuned.PASSES):
             cancel.check()
             if _relieve(state, heap, margins, jumps) <= 0:
                 break
@@ -71,13 +68,15 @@ def _is_over(state: State, block: int, margins: Array, truly: bool) -> bool:
 def _best_relief(state: State, v: int, jump: bool) -> tuple[int, float]:
     enlist(state, v)
     vertex, source, k = state.vertices[v], wide(state.blocks[v]), len(state.room)
-    others = (k if k < _MOST_TARGETS else _MOST_TARGETS) if jump and may_jump(state, v) else 0
+    others = (
+        (k if k < tuned.MOST_TARGETS else tuned.MOST_TARGETS) if jump and may_jump(state, v) else 0
+    )
     best, highest, stay = -1, -np.inf, cost_at(state, v, source)
     for i in range(vertex["links"] + others):
         if i < vertex["links"]:
             block = wide(state.links[vertex["first"] + i]["block"])
         else:
-            block = (v * _MOST_TARGETS + i) % k
+            block = (v * tuned.MOST_TARGETS + i) % k
         relief = (
             -crowding(state, v, block) if block != source and may_enter(state, v, block) else 0.0
         )
@@ -96,7 +95,7 @@ def _relieve(state: State, heap: Heap, margins: Array, jump: bool) -> int:
     moves = over = 0
     for block in range(len(state.room)):
         over += _is_over(state, block, margins, True)
-    for i in range(len(loads) if jump else state.counts[0]):
+    for i in range(len(loads) if jump else state.counts[LISTED]):
         v = i if jump else wide(state.border[i])
         if _is_over(state, wide(state.blocks[v]), margins, False) and (
             jump or not is_inside(state, v)

@@ -7,15 +7,18 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph.csr import Csr
 from partmap.kernels.distributed.rows import local_numbers, take_rows
-from partmap.kernels.graphs.coarsen import coarse_values, coarsen
+from partmap.kernels.graphs.coarsen import coarse_values
 from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.team import Route, Team
+from partmap.multilevel.coarsening import cluster_limit, coarsen
+from partmap.multilevel.levels import Level
+from partmap.tuning import presets
 
 
-class Share:
-    """`n` vertices, and after them the ghosts: their neighbours in other shares.
+class LocalGraph:
+    """`n` vertices, and after them the ghosts: their neighbours in other local graphs.
 
-    The mapping stays with the ranks that gave the rows, and shares read and write it there.
+    The mapping stays with the ranks that gave the rows, and local graphs read and write it there.
     """
 
     def __init__(self, team: Team, rows: Rows, loads: Array, homes: Array, keys: Array) -> None:
@@ -44,22 +47,24 @@ class Share:
         if self.edge_weights is None:
             weights = np.ones(len(heads) + len(tails))
         else:
-            heaviest = max(team.each(self.edge_weights.max(initial=0))) or 1
+            heaviest = max(team.allgather(self.edge_weights.max(initial=0))) or 1
             weights = np.append(self.edge_weights, self.edge_weights[outward]) / heaviest
         loads = np.append(self._own.read(loads), np.zeros(ghosts, np.int64))
         self.graph = Csr(np.append(xadj, ends), np.append(heads, tails), loads, weights)
 
     def contracted(self, labels: Array, size: int, seed: int) -> Coarse:
-        """The whole graph, with each share shrunk to about `size` vertices within `labels`."""
+        """The whole graph, with each local one shrunk to about `size` vertices within `labels`."""
         from scipy.sparse import csr_array
 
         graph, rng, ghosts = self.graph, np.random.default_rng(seed), len(self.ids) - self.n
         labels, clusters = labels.astype(np.int32), np.arange(graph.n, dtype=np.int32)
         labels[self.n :] = -1  # no edge joins two ghosts, so each stays alone, and at the end
-        limit, before = max(2, 3 * int(graph.vertex_weights.sum()) // max(1, size)), np.inf
-        while 2 * size < (n := graph.n - ghosts) < 0.9 * before:
-            (graph, step), before = coarsen(graph, labels, limit, rng), n
-            labels, clusters = coarse_values(labels, step, graph.n), step[clusters]
+        finest, limit = Level(graph).labelled(labels), cluster_limit(graph, size, 3)
+        levels = coarsen(finest, 2 * size + ghosts, limit, rng, stall=presets.SPREAD_STALL)
+        for level in levels[1:]:
+            assert level.clusters is not None
+            graph, clusters = level.graph, level.clusters[clusters]
+        n = graph.n - ghosts
         starts = self._team.starts(n)
         of_rows = self.written(clusters + starts[self._team.rank : self._team.rank + 1])
         names = coarse_values(self.read(of_rows), clusters, graph.n)
@@ -71,7 +76,7 @@ class Share:
         )
         matrix = csr_array(parts, shape=(n, starts[-1]))
         matrix.sum_duplicates()
-        edges, loads = self._team.total(matrix.nnz) // 2, graph.vertex_weights[:n]
+        edges, loads = self._team.sum(matrix.nnz) // 2, graph.vertex_weights[:n]
         xadj = matrix.indptr.astype(np.int64)
         return Coarse(Rows(starts, edges, xadj, matrix.indices, loads, matrix.data), of_rows)
 
@@ -80,7 +85,7 @@ class Share:
         return self._all.read(values)
 
     def written(self, values: Array) -> Array:
-        """The values of this rank's rows, from those of each share."""
+        """The values of this rank's rows, from those of each local graph."""
         own = np.empty(self._num_rows, values.dtype)
         self._own.write(own, values[: self.n])
         return own

@@ -1,18 +1,16 @@
-"""What every public strategy does at its start and its end."""
+"""What a result tells of how it was made, and the warning that it is not balanced."""
 
 from __future__ import annotations
 
 import functools
 import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import partmap
-from partmap.balance import TOO_UNEVEN, Balance
+from partmap.balance import TOO_UNEVEN, Balance, warn_of_imbalance
 from partmap.checks import Array, whole_number
-from partmap.errors import BalanceWarning
 from partmap.result import Report, Result
 from partmap.scheduler.engine import Engine
 
@@ -23,7 +21,7 @@ def check_seed(seed: int) -> int:
     return whole_number(seed, "seed")
 
 
-def stamped(result: R, engine: Engine, started: float, settings: dict[str, Any]) -> R:
+def with_provenance(result: R, engine: Engine, started: float, settings: dict[str, Any]) -> R:
     """Add the time, the trace and what is needed to repeat the call."""
     trace = tuple(sorted(engine.trace, key=lambda task: task.start))
     used = sorted({task.backend.partition(":")[0] for task in trace})
@@ -45,12 +43,8 @@ def warn_if_unbalanced(
     for i, balance in enumerate([] if result.balanced else balances):
         if not balance.measure(result.assignment)[2]:
             what = f"the imbalance of weight {i}" if len(balances) > 1 else "its imbalance"
-            warnings.warn(
-                f"the result is not balanced: {what} is {result.imbalances[i]:.2%} and the bound "
-                f"{balance.imbalance:.2%}, because {balance.obstacle(fixed, groups) or cause}",
-                BalanceWarning,
-                stacklevel=stacklevel,
-            )
+            cause = balance.obstacle(fixed, groups) or cause
+            warn_of_imbalance(what, result.imbalances[i], balance.imbalance, cause, stacklevel)
             return
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from partmap.adapters.split import Split, unless_equal
 from partmap.checks import Array
-from partmap.graph.csr import Csr, Extra
+from partmap.graph.csr import Csr, ExtraWeights
 from partmap.machine import Tree
-from partmap.search.instance import Instance
+from partmap.multilevel.instance import Instance
+from partmap.tuning import presets
 
 
 @dataclass(frozen=True)
@@ -30,18 +31,13 @@ class Capacities:
         room, shares, fixed, extra = room[used], shares[used], None, None
         exponents = np.where(np.diff(firsts)[used] == 1, np.inf, self._exponent(level, pes))
         if instance.fixed is not None and (homes := instance.fixed[vertices]).max(initial=-1) >= 0:
-            fixed = np.where(homes < 0, -1, np.searchsorted(firsts, homes, "right") - 1).astype(
-                np.int32
-            )
+            children = np.searchsorted(firsts, homes, "right").astype(np.int32) - 1
+            fixed = np.where(homes < 0, -1, children)
         if instance.extra is not None:
-            loads, rooms = (
-                instance.extra.loads[vertices],
-                np.add.reduceat(instance.extra.capacity[pes], starts),
-            )
-            limits = [
-                _limits(*pair, exponents) for pair in zip(loads.T, rooms[used].T, strict=True)
-            ]
-            extra = Extra(loads, np.column_stack(limits))
+            loads = instance.extra.loads[vertices]
+            rooms = np.add.reduceat(instance.extra.capacity[pes], starts)[used]
+            limits = [_limits(*pair, exponents) for pair in zip(loads.T, rooms.T, strict=True)]
+            extra = ExtraWeights(loads, np.column_stack(limits))
         if self.claims is not None:
             capacity = _limits(graph.vertex_weights, room, exponents)
             return Split(graph, capacity, unless_equal(room.clip(1)), fixed, extra=extra), used
@@ -83,7 +79,9 @@ def _limits(loads: Array, room: Array, exponents: Array) -> Array:
 
 
 def _fewest(room: Array, weight: int, imbalance: float) -> Array:
-    """The fewest children that hold `weight` with twice the usual slack to spare."""
+    """The fewest children that hold `weight` with slack to spare."""
     order = np.argsort(-room, kind="stable")
-    enough = np.flatnonzero(np.cumsum(room[order]) >= math.floor(weight * (1 + 2 * imbalance)))
+    enough = np.flatnonzero(
+        np.cumsum(room[order]) >= math.floor(weight * (1 + presets.COMPACT_SLACK * imbalance))
+    )
     return np.sort(order[: enough[0] + 1]) if len(enough) else np.arange(len(room))

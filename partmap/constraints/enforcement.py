@@ -1,65 +1,48 @@
-"""Make any mapping keep the rules, and serve the objective."""
+"""Make any mapping keep the rules."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from partmap.checks import Array
+from partmap.constraints.connectivity import connect, strays
+from partmap.constraints.floors import fill_empty_blocks
+from partmap.constraints.groups import link_fixed
 from partmap.kernels.graphs.borders import components_of
-from partmap.kernels.refinement.volume import anneal_volume, quench_volume
-from partmap.scheduler.task import Job, Task
-from partmap.search.connectivity import connect, strays
-from partmap.search.empty_blocks import fill_empty_blocks
-from partmap.search.instance import Instance
-from partmap.search.reductions import link_fixed
-from partmap.search.refiner import Refiner
-from partmap.search.seeds import derive
+from partmap.kernels.refinement.moves import State
+from partmap.multilevel.instance import Instance
+from partmap.multilevel.refinement import Refiner
+from partmap.tuning import presets
 
 
-def repaired(instance: Instance, pes: Array) -> Array:
-    """With fixed vertices in their places, and balanced."""
-    if instance.fixed is not None:
-        pes = np.where(instance.fixed >= 0, instance.fixed, pes)
-    return instance.refiner().repair(instance.level, pes)
-
-
-def obeying(instance: Instance, pes: Array, sweeps: int, seed: int) -> Array:
+def enforce(instance: Instance, pes: Array, sweeps: int, seed: int) -> Array:
     """With blocks connected and none empty, where those are rules. They outrank balance."""
-    refiner = instance.refiner(sweeps=sweeps, rounds=2, connected=instance.connected)
+    refiner = instance.refiner(
+        sweeps=sweeps, rounds=presets.FINAL_ROUNDS, connected=instance.connected
+    )
     if instance.connected:
         pes = connect(refiner, instance.level, pes, np.random.default_rng(seed))
     return _filled(instance, refiner, pes)
 
 
-def connected_across_components(instance: Instance, pes: Array, seed: int) -> Array:
+def enforce_expanded(instance: Instance, pes: Array, seed: int) -> Array:
     """Groups join components, so a block that was one piece may be two once they are expanded."""
-    if keeps_rules(instance, pes):
+    if not instance.connected or instance.groups is None or keeps_rules(instance, pes):
         return pes
     pinned = _groups_fixed(instance, pes)
     linked = link_fixed(replace(pinned, groups=None))
     assert linked is not None
-    return obeying(linked[0], repaired(linked[0], pes), 0, seed)
+    return enforce(linked[0], linked[0].repair(pes), 0, seed)
 
 
-def with_less_volume(instance: Instance, pes: Array, sweeps: int, seed: int) -> Job[list[Array]]:
-    """Anneal the true volume, of which the strategy saw only a likeness. Groups stay put."""
-    calls = [
-        partial(_less_volume, instance, pes, sweeps, derive(seed, "volume", i)) for i in (0, 1)
-    ]
-    return (yield [Task(call, instance.graph.n, "refine") for call in calls])
-
-
-def _less_volume(instance: Instance, pes: Array, sweeps: int, seed: int) -> Array:
-    instance, rng = _groups_fixed(instance, pes), np.random.default_rng(seed)
-    assert instance.sizes is not None
+def refined_within_rules(instance: Instance, pes: Array, refine: Callable[[State], None]) -> Array:
+    """Let `refine` move vertices, with groups held still. Undo it if a rule was broken."""
+    instance = _groups_fixed(instance, pes)
     refiner = instance.refiner(connected=instance.connected)
-    state = refiner.state(instance.level, moved := pes.copy())
-    anneal_volume(state, instance.sizes, rng, sweeps)
-    refiner.rebalance(state)
-    quench_volume(state, instance.sizes, rng)
+    refine(refiner.state(instance.level, moved := pes.copy()))
     moved = _filled(instance, refiner, moved)
     # The paths between fixed vertices are free here, and filling a block may have cut one.
     return moved if keeps_rules(instance, moved) else pes

@@ -1,4 +1,4 @@
-"""Have any backend solve any problem, making up for the capabilities that it lacks."""
+"""Initial partitions: the portfolio of backends, and making up for what each of them lacks."""
 
 from __future__ import annotations
 
@@ -11,14 +11,15 @@ from partmap.adapters import registry
 from partmap.adapters.registry import Backend
 from partmap.adapters.split import Split, trivial_answer
 from partmap.checks import Array
-from partmap.graph.csr import Csr, Extra
+from partmap.graph.csr import Csr, ExtraWeights
 from partmap.kernels.graphs.subgraphs import contract
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.v_cycle import cycle
 from partmap.scheduler.native import run_backend
-from partmap.search.levels import Level
-from partmap.search.refiner import Refiner
+from partmap.tuning import presets
 
 _MIXED_UNITS = 2**40
-TINY = 256  # vertices, on which a backend is quicker than the call to it
 Solver = Callable[[Split, int], Array]
 """Gives blocks for a problem and a seed. Its ``str`` names it in the trace."""
 
@@ -33,7 +34,7 @@ class Run:
     tiny: Backend | None = None  # takes its place on tiny graphs
 
     def __call__(self, problem: Split, seed: int) -> Array:
-        backend = self.tiny if self.tiny and problem.graph.n <= TINY else self.backend
+        backend = self.tiny if self.tiny and problem.graph.n <= presets.TINY else self.backend
         return solve(backend, replace(problem, grid=self.grid), seed, 1, self.timeout)
 
     def __str__(self) -> str:
@@ -45,13 +46,13 @@ def default_runs(timeout: float | None = None) -> list[Run]:
     if not registry.is_installed("metis"):
         return [Run(registry.resolve(None).made_reproducible(), timeout)]
     kway, recursive = registry.resolve("metis:kway"), registry.resolve("metis:recursive")
-    tiny = recursive.with_options({"ncuts": 8})
+    tiny = recursive.with_options({"ncuts": presets.TINY_CUTS})
     return [Run(kway, timeout, tiny=tiny), Run(recursive, timeout, tiny=tiny)]
 
 
-def expert_runs(network: bool, timeout: float | None = None) -> list[Run]:
+def flow_runs(is_network: bool, timeout: float | None = None) -> list[Run]:
     """The installed partitioners whose flows find cuts that annealing misses."""
-    names = ["mtkahypar:quality"] + ([] if network else ["kaffpa:eco"])
+    names = ["mtkahypar:quality"] + ([] if is_network else ["kaffpa:eco"])
     return [
         Run(registry.resolve(name).made_reproducible(), timeout)
         for name in names
@@ -66,7 +67,7 @@ def solve(
     if (blocks := trivial_answer(problem)) is not None:
         return blocks
     if problem.extra is not None and not (weighty := problem.extra.loads.any(axis=0)).all():
-        extra = Extra(*(np.ascontiguousarray(part[:, weighty]) for part in problem.extra))
+        extra = ExtraWeights(*(np.ascontiguousarray(part[:, weighty]) for part in problem.extra))
         problem = replace(problem, extra=extra if weighty.any() else None)
     if problem.extra is not None and not backend.can("several_weights"):
         blocks = _by_pieces(backend, problem, problem.extra, seed, threads, timeout)
@@ -85,7 +86,12 @@ def solve(
 
 
 def _by_pieces(
-    backend: Backend, problem: Split, extra: Extra, seed: int, threads: int, timeout: float | None
+    backend: Backend,
+    problem: Split,
+    extra: ExtraWeights,
+    seed: int,
+    threads: int,
+    timeout: float | None,
 ) -> Array:
     """Split by the sum of all weights, then trade small clusters until each is balanced."""
     loads = np.column_stack([problem.graph.vertex_weights, extra.loads])
@@ -94,11 +100,9 @@ def _by_pieces(
     capacity = np.ceil(shares * mixed.sum() * (1 + problem.slack())).astype(np.int64)
     graph = problem.graph._replace(vertex_weights=mixed)
     plain = replace(problem, graph=graph, capacity=capacity, extra=None)
-    blocks, level = (
-        solve(backend, plain, seed, threads, timeout),
-        Level(problem.graph, problem.fixed, extra=extra),
-    )
-    return Refiner(problem.capacity, sweeps=20).cycle(level, blocks.astype(np.int32), seed).blocks
+    blocks = solve(backend, plain, seed, threads, timeout).astype(np.int32)
+    refiner = Refiner(problem.capacity, sweeps=presets.MULTICONSTRAINT_SWEEPS)
+    return cycle(refiner, Level.of(problem), blocks, seed).blocks
 
 
 def _merge_fixed(problem: Split, fixed: Array) -> tuple[Split, Array]:
@@ -109,9 +113,8 @@ def _merge_fixed(problem: Split, fixed: Array) -> tuple[Split, Array]:
     clusters = (np.cumsum(used, dtype=np.int32) - 1)[names]
     graph = contract(problem.graph, clusters, int(used.sum()))
     extra = problem.extra and problem.extra.merged(clusters, graph.n)
-    return replace(
-        problem, graph=graph, fixed=None, extra=extra, sizes=None, initial=None
-    ), clusters
+    merged = replace(problem, graph=graph, fixed=None, extra=extra, sizes=None, initial=None)
+    return merged, clusters
 
 
 def _renamed(blocks: Array, wanted: Array, k: int) -> Array:

@@ -1,0 +1,54 @@
+"""Search again and again, with ever stronger presets, until a deadline."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from dataclasses import replace
+
+from partmap.checks import Array
+from partmap.multilevel.context import Context
+from partmap.multilevel.instance import Draft, Instance, Strategy
+from partmap.multilevel.whole_mapping import refine_mapping
+from partmap.scheduler.engine import DeadlineError, Engine
+from partmap.scheduler.seeds import derive
+from partmap.tuning import presets
+
+
+def search_until(
+    deadline: float,
+    engine: Engine,
+    strategy: Strategy | None,
+    instance: Instance,
+    context: Context,
+    seed: int,
+) -> tuple[Array, Draft]:
+    """Each result is combined with the best so far. The first always finishes."""
+    own = context.preset
+    ladder = [presets.QUICKEST, *presets.PRESETS.values()] if own.searches else [own]
+    contexts = [replace(context, preset=replace(p, top_starts=own.top_starts)) for p in ladder]
+    one_round, start = own.cycles._replace(rounds=1, width=engine.budget), engine.now()
+    if instance.start is not None and context.refines:
+        draft = Draft(instance.start)
+    else:
+        assert strategy is not None
+        draft = engine.run(strategy(instance, contexts[0], seed))
+    best, taken, rung = instance.repair(draft.pes), engine.now() - start, 0
+    with contextlib.suppress(DeadlineError):
+        for turn in itertools.count():
+            left, fresh_seed = deadline - engine.now(), derive(seed, "turn", turn)
+            if left <= 0 or instance.refiner().evaluate(instance.level, best).rank() == (0, 0):
+                break
+            climb = rung + 1 < len(contexts) and left > presets.PRESET_GROWTH * taken
+            rung, start, mate = rung + climb, engine.now(), None
+            if strategy is not None and left > presets.REPEAT_MARGIN * taken:
+                attempt = engine.run(strategy(instance, contexts[rung], fresh_seed), deadline)
+                fresh = instance.repair(attempt.pes)
+                taken, (best, mate) = engine.now() - start, instance.ranked(best, fresh)
+                draft = attempt if best is fresh else draft
+            if own.cycles.rounds:
+                job = refine_mapping(instance, best, one_round, fresh_seed, mate)
+                best = engine.run(job, deadline)
+            elif mate is None:
+                break
+    return best, draft

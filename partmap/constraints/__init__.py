@@ -1,0 +1,1 @@
+"""What a mapping must keep to, whatever the strategy and the objective."""

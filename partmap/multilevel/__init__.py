@@ -1,0 +1,1 @@
+"""The mechanism of the search. It reads a configuration from `partmap.tuning`."""

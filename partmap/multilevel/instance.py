@@ -1,0 +1,95 @@
+"""What a strategy is given, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from partmap.adapters.split import Split, unless_equal
+from partmap.balance import Balance
+from partmap.checks import Array
+from partmap.graph.csr import Csr, ExtraWeights, to_csr
+from partmap.kernels.graphs.coarsen import coarse_values
+from partmap.kernels.topology import Topology, topology_of
+from partmap.machine import Machine
+from partmap.multilevel.context import Context
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner
+from partmap.problem import Problem
+from partmap.scheduler.task import Job
+from partmap.tuning.traits import Traits
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A problem as kernels see it. Reductions may have made it smaller than the user's."""
+
+    graph: Csr
+    machine: Machine
+    topology: Topology
+    balance: Balance  # for its capacities and shares; the loads are the graph's
+    extra: ExtraWeights | None = None
+    fixed: Array | None = None
+    groups: Array | None = None  # strategies never see any
+    start: Array | None = None
+    connected: bool = False
+    allow_empty: bool = False
+    sizes: Array | None = None  # of each vertex, for backends that minimize the volume themselves
+    is_network: bool = False  # found once, by a reduction
+
+    @classmethod
+    def of(cls, p: Problem) -> Instance:
+        first, *others = p.balances
+        parts = to_csr(p.graph, first.loads), p.machine, topology_of(p.machine), first
+        extra = ExtraWeights.of(others) if others else None
+        return cls(*parts, extra, p.fixed, p.groups, p.start, p.connected, p.allow_empty)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(self.machine, self.graph.n, self.graph.size, self.is_network)
+
+    @property
+    def level(self) -> Level:
+        return Level(self.graph, self.fixed, extra=self.extra)
+
+    @property
+    def split(self) -> Split:
+        """All of it as one split."""
+        shares = unless_equal(self.balance.shares)
+        return Split(self.graph, self.balance.capacity, shares, self.fixed, extra=self.extra)
+
+    def refiner(self, **effort: Any) -> Refiner:
+        return Refiner(self.balance.capacity, self.topology, **effort)
+
+    def carried_to(self, graph: Csr, images: Array) -> Instance:
+        """The instance on another graph, in which vertex v has become ``images[v]``."""
+        fixed, start, sizes = (
+            None if values is None else coarse_values(values, images, graph.n)
+            for values in (self.fixed, self.start, self.sizes)
+        )
+        moved = replace(self, graph=graph, fixed=fixed, start=start, sizes=sizes, groups=None)
+        return replace(moved, extra=self.extra and self.extra.merged(images, graph.n))
+
+    def repair(self, pes: Array) -> Array:
+        """With fixed vertices in their places, and balanced."""
+        pes = pes if self.fixed is None else np.where(self.fixed >= 0, self.fixed, pes)
+        return self.refiner().repair(self.level, pes)
+
+    def ranked(self, *mappings: Array) -> list[Array]:
+        """The best first, by overload and then by J."""
+        return sorted(mappings, key=lambda pes: self.refiner().evaluate(self.level, pes).rank())
+
+
+class Draft(NamedTuple):
+    """A mapping that has yet to be repaired and refined."""
+
+    pes: Array
+    positions: Array | None = None
+    raw: Array | None = None  # the backend's answer, if the strategy has changed it
+
+
+Strategy = Callable[[Instance, Context, int], Job[Draft]]
+"""Its last argument is a seed."""

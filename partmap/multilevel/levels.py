@@ -1,0 +1,62 @@
+"""A graph with its constraints, at one level of a hierarchy of ever coarser graphs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap.adapters.split import Split
+from partmap.checks import Array
+from partmap.graph.csr import Csr, ExtraWeights
+from partmap.kernels.graphs.coarsen import coarse_values
+
+
+class Level(NamedTuple):
+    graph: Csr
+    fixed: Array | None = None  # a block or -1 for each vertex
+    clusters: Array | None = None  # the vertex here of each vertex of the next finer level
+    kinds: Array | None = None  # of each vertex, for `Refiner.allowed`
+    extra: ExtraWeights | None = None
+    labels: Array | None = None  # only vertices of one label are merged
+    is_lattice: bool = False  # whether it is still worth coarsening into boxes
+
+    @classmethod
+    def of(cls, split: Split) -> Level:
+        return cls(split.graph, split.fixed, extra=split.extra)
+
+    def as_split(self, finer: Split) -> Split:
+        return replace(finer, graph=self.graph, fixed=self.fixed, extra=self.extra)
+
+    @property
+    def n(self) -> int:
+        return self.graph.n
+
+    @property
+    def pinned(self) -> Array | None:
+        return None if self.fixed is None else self.fixed >= 0
+
+    def coarser(self, graph: Csr, clusters: Array, is_lattice: bool = False) -> Level:
+        """The level of `graph`, which is this one's with `clusters` contracted."""
+        fixed, kinds, labels = (
+            None if values is None else coarse_values(values, clusters, graph.n)
+            for values in (self.fixed, self.kinds, self.labels)
+        )
+        extra = self.extra and self.extra.merged(clusters, graph.n)
+        return Level(graph, fixed, clusters, kinds, extra, labels, is_lattice)
+
+    def labelled(self, labels: Array | None = None, is_lattice: bool = False) -> Level:
+        """Ready to be coarsened within `labels`, and within its fixed sets and kinds."""
+        labels = np.zeros(self.n, np.int32) if labels is None else labels
+        labels = labels if self.fixed is None else overlay(labels, self.fixed + 1)
+        labels = labels if self.kinds is None else overlay(labels, self.kinds)
+        return self._replace(labels=labels, is_lattice=is_lattice)
+
+
+def overlay(a: Array, b: Array) -> Array:
+    """Labels that are equal where both `a` and `b` are."""
+    both = a.astype(np.int64) * (int(b.max(initial=0)) + 1) + b
+    if both.max(initial=0) >= 2**31:
+        both = np.unique(both, return_inverse=True)[1]
+    return both.astype(np.int32)

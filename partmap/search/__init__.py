@@ -1,1 +1,0 @@
-"""What strategies share: presets, solvers, levels, refining and combining."""

@@ -1,0 +1,1 @@
+"""How hard to try: thresholds, and pure functions of numbers that apply them."""

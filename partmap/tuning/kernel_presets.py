@@ -1,0 +1,46 @@
+"""The thresholds inside kernels. They are compiled in, so a change here recompiles every kernel."""
+
+# Clustering
+WINDOW = 1024  # vertices are shuffled within windows of this many, which keeps memory access local
+PAIRED, DENSER = (
+    0.56,
+    1.15,
+)  # vertices and mean degree, at most, after a matching that halves a grid
+
+# Moves
+MOST_CANDIDATES = 8  # blocks priced for one vertex; with distances each takes a pass over its links
+LONGEST_WALK = 150  # vertices searched for a way round one that wants to leave a connected block
+NEARBY = 64  # blocks on each side that a jump considers; close numbers tend to be close PEs
+DONORS = 8  # blocks on each side that an empty one asks for a vertex, for the same reason
+
+# Annealing
+HOT, COLD = 0.18, 0.04  # in a border vertex's edge weight; from about 0.4 on, borders melt
+SPARSE, POWER = (
+    7,
+    0.8,
+)  # heat falls by this power of the degree past 7, as dense borders melt sooner
+GIVE_VERTICES, GIVE_SHARE = (
+    7,
+    0.03,
+)  # excess, in vertices or of a block, that costs a vertex's edges
+ARCS_AN_OFFER, FREE_ARCS = 3, 5000  # that a sweep's moves may go over; dense graphs skip sweeps
+VOLUME_HOT, VOLUME_COLD = 0.6, 0.1  # in a vertex's size
+VOLUME_EDGES = 4  # what a vertex's edges are worth in that unit, for the price of excess
+VOLUME_HUB = 8  # times the mean degree, past which a vertex is too dear to offer in every sweep
+SWAP_STAGES = 24  # temperatures, after each of which the best mapping is remembered
+
+# Fiduccia-Mattheyses search
+FEW_LINKS, HUB_LINKS = 8, 12  # blocks touched, past which moves are rationed, and not followed up
+ARCS_A_START, FREE_SEARCH = 60, 100_000  # arcs; past that, as in dense graphs, only gains are taken
+LEAST_GAIN = 0.02  # share of all gain so far, below which a round is the last
+DEEPEST = 3.0  # times its largest step; a search that has lost more rarely comes back
+HOPELESS = 0.51  # share of a vertex's edge weight; a first move that loses more starts nothing
+
+# Label propagation
+SOFT, HARD = 1.0, 1.0  # excess that costs a vertex its edges: first in blocks, and last in vertices
+NOISE = 0.7  # at first, in a vertex's edge weight over the root of its degree; it breaks ties
+
+# Rebalancing several weights. A stage counts a share of its slack as excess, so that full blocks
+# make way, and may let vertices jump. Each is more drastic than the last.
+STAGES = (0.0, False), (0.3, False), (0.0, True), (1.0, False), (1.0, True), (3.0, True)
+PASSES, MOST_TARGETS = 12, 128  # in a stage, and blocks priced for a jump; both bound the time

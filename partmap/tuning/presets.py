@@ -1,0 +1,234 @@
+"""Every threshold of the search, with its unit and its reason.
+
+The size of a graph is its vertices plus its arcs. Work is counted in units of size that METIS could
+partition in the same time. The kernels' own figures are in `kernel_presets`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+
+@dataclass(frozen=True)
+class SplitConfig:
+    """How one split is searched."""
+
+    starts: int = 1  # independent multilevel runs, each giving one partition
+    tries: int = 1  # initial partitions that compete within a start
+    sweeps: int = 0  # of annealing, on each level
+    generations: tuple[int, ...] = ()  # partitions that are combined with another, in each round
+    flow_starts: int = 0  # starts that are one run of a backend with flow-based refinement
+    label_propagation: bool = False  # in place of plain clustering and annealing
+    bisection: bool = False  # whether recursive bisection competes with the direct split
+
+
+class Cycles(NamedTuple):
+    """V-cycles on the cost J of a whole mapping."""
+
+    rounds: int = 0
+    sweeps: int = 0  # of annealing, on each level
+    width: int = 2  # side by side, in each round
+
+
+class Spread(NamedTuple):
+    """The effort on a graph that is spread over MPI ranks."""
+
+    tries: int  # ranks that map the coarse graph, each with a seed of its own
+    layouts: int  # ways to deal the graph out; each frees the seams of the one before
+    sweeps: int  # of annealing, in the V-cycle of each layout
+    last_sweeps: int  # in the one that follows the mapping of a tree's lower levels
+
+
+class Coupling(NamedTuple):
+    """The effort of co-partitioning."""
+
+    interface: SplitConfig
+    whole: SplitConfig  # for the extension
+    native: bool  # whether backends with their own fixed vertices compete with METIS
+    extra_starts: int  # that the method lean thins out, beside AWARE's and PROJREPART's
+    thinning_rounds: int
+
+
+@dataclass(frozen=True)
+class Preset:
+    """How hard a call tries."""
+
+    name: str | None
+    work: float  # for all splits together, in plain runs of METIS on the whole problem
+    lower_work: float  # more, in proportion to the share of J that lies below the top level
+    flat_work: float  # the same for a plain partition, whose one split is all of its cost
+    coarse: int  # vertices a block on the coarse copy of a large mesh
+    sweeps: int  # on the way back up from it, and after stray pieces have been absorbed
+    volume: int  # sweeps on the true volume
+    placement: SplitConfig  # for the one split of a machine that is no tree
+    cycles: Cycles  # after the strategy
+    thorough: Cycles  # in their place, for a mapping from elsewhere
+    spread: Spread
+    coupling: Coupling
+    top_starts: int = 1  # the least for a top split with several; spare threads make them free
+
+    @property
+    def searches(self) -> bool:
+        """Whether splits are searched, and are not one plain run of a backend each."""
+        return self.name is not None
+
+
+PRESETS = {
+    "fast": Preset(
+        "fast",
+        work=2.3,
+        lower_work=2,
+        flat_work=2.5,
+        coarse=100,
+        sweeps=30,
+        volume=60,
+        placement=SplitConfig(starts=2, tries=3, sweeps=50),
+        cycles=Cycles(),
+        thorough=Cycles(2, sweeps=50),
+        spread=Spread(4, 2, 100, 40),
+        coupling=Coupling(SplitConfig(tries=2, sweeps=30), SplitConfig(), False, 0, 1),
+    ),
+    "eco": Preset(
+        "eco",
+        work=7.5,
+        lower_work=7,
+        flat_work=20,
+        coarse=200,
+        sweeps=80,
+        volume=300,
+        placement=SplitConfig(starts=4, tries=6, sweeps=100, generations=(2,)),
+        cycles=Cycles(),
+        thorough=Cycles(4, sweeps=100),
+        spread=Spread(8, 4, 150, 100),
+        coupling=Coupling(SplitConfig(2, 4, 100, (1,)), SplitConfig(2, 3, 40), True, 4, 2),
+    ),
+    "strong": Preset(
+        "strong",
+        work=110,
+        lower_work=0,
+        flat_work=250,
+        coarse=600,
+        sweeps=250,
+        volume=1000,
+        placement=SplitConfig(starts=12, tries=9, sweeps=200, generations=(6, 4, 2, 2)),
+        cycles=Cycles(1, sweeps=100),
+        thorough=Cycles(12, sweeps=200),
+        spread=Spread(16, 8, 200, 200),
+        coupling=Coupling(
+            SplitConfig(4, 8, 200, (2, 2)), SplitConfig(4, 6, 150, (2, 2)), True, 14, 3
+        ),
+    ),
+}
+PLAIN = replace(PRESETS["fast"], name=None, sweeps=0, thorough=PRESETS["eco"].thorough)
+"""For a named backend without a preset."""
+QUICKEST = replace(
+    PRESETS["fast"], work=0, lower_work=0, flat_work=0, sweeps=0, placement=SplitConfig()
+)
+"""The first mapping within a time limit."""
+CHEAP_CYCLES = Cycles(1, width=1)
+"""For methods whose worth is their speed."""
+
+LADDER = [
+    SplitConfig(),
+    SplitConfig(sweeps=20),
+    SplitConfig(sweeps=45),
+    SplitConfig(tries=3, sweeps=45),
+    SplitConfig(starts=2, tries=2, sweeps=40),
+    SplitConfig(starts=2, tries=4, sweeps=60),
+    SplitConfig(starts=2, tries=6, sweeps=90, generations=(2,)),
+    SplitConfig(starts=4, tries=6, sweeps=90, generations=(2, 2)),
+    SplitConfig(starts=8, tries=8, sweeps=100, generations=(4, 2, 2)),
+    SplitConfig(starts=10, tries=9, sweeps=150, generations=(6, 4, 2, 2), flow_starts=2),
+    SplitConfig(starts=16, tries=12, sweeps=200, generations=(8, 4, 4, 2, 2), flow_starts=4),
+]
+"""A split takes the highest rung that its part of the preset's work pays for."""
+
+# Traits of a graph
+TRAIT_VERTICES = 500  # with fewer, degrees and growth say too little, and it counts as a mesh
+SKEWED = 0.8  # standard deviation of the degrees over their mean; a mesh's is well below
+EXPANDING = 3.0  # growth of a ball by one hop; a mesh's is below 2
+BALL = 2000  # vertices over which growth is measured; smaller balls grow fast in any graph
+LATTICE = 0.6  # mean degree over the largest; in a grid only the boundary has fewer
+EDGE_SAMPLES = 1000  # edges whose span is measured; enough for a share to a few per cent
+FITS_CACHE = 10_000  # vertices, below which their numbering does not affect speed
+SCATTERED = (
+    0.1,
+    0.25,
+)  # a mesh is renumbered if this share of all numbers is spanned by that of edges
+
+# The model of work, fitted to measured times
+WORK_PER_BLOCK, WORK_PER_CALL = 3000, 5000  # of METIS, beside the size of its graph
+WORK_PER_COARSENING, WORK_PER_MOVE = 0.35, 0.5  # for a unit of size; for one offer of annealing
+WORK_PER_FLOW_START = 30  # plain runs of METIS
+FM_SWEEPS = 10  # sweeps that take as long as the local search after them
+MESH_BORDER = 3.5, 0.4  # a mesh's share of border vertices is a × (blocks / vertices) ** b
+NETWORK_BORDER = 6  # units of a network's size for each offer, since nearly all is border
+BLOCK_CREDIT, SMALL_CREDIT = 0.5, 50_000  # share of the blocks' work, and work, that a call earns
+NETWORK_WORK = 3.0  # times a mesh's; its tries differ far more, so more of them pay
+TRIES_WORK = 2.0  # V-cycles' worth, at most; with many blocks tries are dear and all much alike
+SHARE_POWER = 0.8  # of a level's share of J, for its share of work; gains level off with effort
+
+# Coarsening
+STALL = 0.85  # share of its vertices, past which a level is not worth making
+MATCHING_STALL, SPREAD_STALL = 0.9, 0.95  # the same; pairs shrink less, and ghosts not at all
+PROPAGATION_ROUNDS = 3  # for clustering a network; its communities have settled by then
+INITIAL_SIZE = 100  # vertices a block for initial partitions; fewer leave the backend few cuts
+CLUSTER_LIMIT = 4  # times the mean weight of a coarsest vertex; heavier ones pack badly
+NETWORK_SIZES = 2, 6, 3, 16  # vertices a block, by start, since communities' sizes are unknown
+NETWORK_LEAST = 64  # vertices of a coarsest network, so that a bisection has a choice
+UNCOARSENED = 300  # size a block, below which a network's clusters pack badly and save no time
+LARGE = 30_000  # vertices; a much larger mesh is coarsened once, and all starts share that
+SHARED_MARGIN = 3  # times its target that such a copy may keep, as a level shrinks about so much
+CYCLE_SIZE = 20  # vertices a block at which a V-cycle turns; coarser ones can hardly move
+CYCLE_CLUSTERS = 8  # a block; heavier clusters would not fit into any other block's room
+
+# Initial partitions and their refinement
+TINY = 256  # vertices, on which a backend is quicker than the call to it
+TINY_CUTS = 8  # tries within one such call
+LEAST_SLACK = 0.02  # ε; with less METIS scatters vertices, and annealing takes the excess back
+TINY_BLOCK = 12  # vertices; with fewer, no border can move without overloading a block
+SMALL_BLOCK = 40  # vertices; with fewer, a full block may not recover from annealing
+SURVIVORS = 3  # one try in this many goes on to the next level; the ranking is rough until then
+SWEEPS_PER_PROPAGATION = 3  # of annealing, that take as long as one of label propagation
+PATIENCE, NETWORK_PATIENCE = 25, 3  # moves of FM past its best point; hubs make each one dear
+FINAL_ROUNDS = 2  # of FM on a whole mapping; a third gains next to nothing
+MULTICONSTRAINT_SWEEPS = 20  # to trade clusters after a split by the sum of all weights
+SWAP_HEATS = 0.05, 0.005  # of a vertex's mean cost: a warm run, and a nearly greedy one
+SWAP_SWEEPS, SWAP_OFFERS = 10, 20  # at least; and for a vertex in each, about one for each step
+SWAP_WORK = 2_000_000  # arcs looked at in a sweep, at most, which bounds dense graphs' time
+PLACEMENT_SWEEPS, PLACEMENT_HEAT = 100, 0.3  # for blocks on PEs, whose first order melts
+FEW_RANKS = 4096  # up to which swaps on an uneven tree are quick enough to be the default
+
+# Recursive bisection
+FULL_BLOCK = 100  # vertices, up to which it beats a direct split when each PE takes one
+BISECTION_WORK = 3  # times that of the direct split alone
+BISECTION_LEAST = SplitConfig(starts=2, tries=3, sweeps=40)  # at the top it wins a tenth of J
+BISECTION_SMALL = 8 * TINY  # vertices, up to which half the starts do as well
+MANY_BLOCKS = 64  # past which a direct split is too slow to try more than once
+
+# Slabs of a large mesh, which run side by side
+SLAB_SIZE, MOST_SLABS = 300_000, 64  # a smaller one would not pay for its task and its seams
+SEAMS = 0.1  # the largest share of the edges that may join two slabs, since they hold still
+ACROSS_PLANES = 0.2  # the least share of edges that span one plane; a 3D grid's is a third
+PAIRS_A_SLAB = 5  # of planes, so that an odd one out in the last slab does not spoil it
+
+# Constraints
+LINK_ORDERS = 8  # in which sets of fixed vertices try to find their paths before it is an error
+RECONNECT_TRIES, RECONNECT_PATIENCE = 40, 4  # at most, and without progress; balance may not exist
+RECONNECT_PROGRESS = 0.98  # share of the overload that a try must get below to count as progress
+RECONNECT_SWEEPS = 30  # at least, since excess leaves connected blocks only by annealing
+COMPACT_SLACK = 2  # times ε that fewer children must have spare, so that lower splits keep room
+
+# Time limits
+PRESET_GROWTH = 6  # about how many times as long each preset takes as the one before
+REPEAT_MARGIN = 1.3  # times the last attempt's seconds that must be left for another
+
+# Graphs that are spread over MPI ranks
+GATHERED = 2**20  # edges or vertices; up to this many, one rank is as quick and has the memory
+BYTES_GATHERED = 200  # that mapping takes at its peak, for each vertex and edge
+COARSE_PART = 8  # the coarse graph is this much smaller than a rank's part, so memory scales
+COARSE_EDGES = 20_000, 1_000_000  # but large enough to map well, and small enough to gather
+COARSE_VERTICES = 20  # a PE, at least, so that it can be balanced
+MORE_LAYOUTS = 2  # at most, one for each doubling of the ranks, since that brings more seams
+SEAM_PRICE = 4  # times an edge, for a seam along a border or an earlier seam, which stay unrefined
