@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import partmap as pm
+from partmap.bench.tables import headed_as_ratios
 
 SET = (
     *("4elt", "wing", "fe_body", "delaunay_n15", "PGPgiantcompo"),
@@ -54,7 +55,6 @@ def show(rows):
 
 def show_ratios(records, baseline):
     """Each entrant's means relative to the baseline's, under headings that say so."""
-    headings = {"cost": "cost ratio", "seconds": "time ratio", "peak_memory": "memory ratio"}
-    headings = {"entrant": "entrant", **headings, "unbalanced": "unbalanced", "failed": "failed"}
-    rows = pm.bench.summarize(records, baseline)
-    show({heading: row[key] for key, heading in headings.items()} for row in rows)
+    columns = "entrant", "cost_ratio", "time_ratio", "memory_ratio", "unbalanced", "failed"
+    rows = headed_as_ratios(pm.bench.summarize(records, baseline))
+    show({column: row[column] for column in columns} for row in rows)

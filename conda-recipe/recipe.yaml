@@ -1,7 +1,7 @@
 schema_version: 1
 
 context:
-  version: "0.1.0"
+  version: ${{ env.get("PARTMAP_VERSION") }}  # from `partmap.__version__`; see README.md
 
 package:
   name: partmap

@@ -13,8 +13,16 @@ import partmap as pm
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 # A module may import from its own folder and from lower numbers. All others are nouns, at 0.
-ORDER = ["kernels", "metrics io clusters", "adapters", "scheduler", "search", "strategies", "api"]
-ORDER += ["plot mpi testing", "bench", "cli", "__main__"]
+ORDER = ["tuning", "kernels", "metrics io clusters", "adapters", "scheduler", "multilevel"]
+ORDER += [
+    "constraints",
+    "objectives strategies",
+    "api",
+    "plot mpi testing",
+    "bench",
+    "cli",
+    "__main__",
+]
 LAYERS = {folder: i + 1 for i, folders in enumerate(ORDER) for folder in folders.split()}
 # Machine files name hosts, and cluster files are text. Building a graph sorts its arcs in a kernel.
 SIDEWAYS = {("io", "clusters"), ("clusters", "io"), ("graph", "kernels")}
@@ -39,6 +47,23 @@ def test_imports_point_one_way():
                 f"{folder} imports {inner[0]}"
             )
         assert package not in PARTITIONERS or folder == "adapters"
+
+
+def test_the_version_stands_in_one_place():
+    files = [*ROOT.glob("*.*"), *ROOT.glob("conda-recipe/*"), *ROOT.glob("partmap/**/*.py*")]
+    texts = [path for path in files if path.is_file() and path.suffix != ".pyc"]
+    assert [path.name for path in texts if pm.__version__ in path.read_text()] == ["__init__.py"]
+
+
+def test_the_search_keeps_its_thresholds_in_the_presets():
+    found = []
+    for folder in "multilevel", "constraints", "objectives":
+        for path in (ROOT / "partmap" / folder).glob("*.py"):
+            for node in ast.parse(path.read_text()).body:
+                values = ast.walk(node.value) if isinstance(node, ast.Assign) else []
+                if any(isinstance(getattr(value, "value", ""), int | float) for value in values):
+                    found.append(ast.unparse(node.targets[0]))
+    assert found == ["_MIXED_UNITS"]  # a unit of account
 
 
 def test_kaminpar_uses_the_public_interface_alone():
@@ -69,15 +94,15 @@ def test_each_kernel_has_one_signature():
     assert sum(len(f.signatures) for f in entries) > 8
 
 
-def test_the_conda_recipe_renders_and_matches_pyproject():
+def test_the_conda_recipe_renders_and_matches_pyproject(monkeypatch):
     from rattler_build import Stage0Recipe, VariantConfig
 
+    monkeypatch.setenv("PARTMAP_VERSION", pm.__version__)
     (variant,) = Stage0Recipe.from_file(ROOT / "conda-recipe" / "recipe.yaml").render(
         VariantConfig()
     )
     recipe = variant.recipe.to_dict()
-    assert recipe["package"]["version"] == PROJECT["version"] == pm.__version__
-    assert f"version: {pm.__version__}" in (ROOT / "CITATION.cff").read_text()
+    assert recipe["package"]["version"] == pm.__version__
     wanted = {
         r.name: str(r.specifier) for r in map(Requirement, PROJECT["dependencies"]) if not r.marker
     }

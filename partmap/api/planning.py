@@ -35,7 +35,7 @@ def choose(problem: Problem, given: Options, threads: int) -> tuple[Method | Non
     if given["preset"] is not None or serial is None or refines:
         default = method.preset if problem.priced else "fast"
         preset = PRESETS[one_of(given["preset"] or default, "preset", PRESETS)]
-    _warn_of_idle_options(name, preset, given)
+    _warn_of_idle_options(name, problem, preset, given)
     cycles = _cycles(problem, method, preset, refines or given["refine"], given["time_limit"])
     preset = replace(preset, cycles=cycles, top_starts=1 if given["reproducible"] else threads)
     switches = given["adaptive"], given["repair"], refines
@@ -81,9 +81,14 @@ def _cycles(
     return preset.thorough if refine or limit or not method.uses_backends else preset.cycles
 
 
-def _warn_of_idle_options(name: str, preset: Preset, given: Options) -> None:
+def _warn_of_idle_options(name: str, problem: Problem, preset: Preset, given: Options) -> None:
     """Released programs pass these, so they cannot be refused."""
+    method = METHODS[name]
+    searches = method.uses_backends or (method.refines and given["refine"] is not False)
     idle = {
+        f"the preset {given['preset']} does not apply to the method {name}, which has no effort to "
+        "choose": given["preset"]
+        and not (searches or problem.connected or problem.objective != "cut"),
         f"adaptive=False does not apply to the method {name}": not given["adaptive"]
         and name != "multisection",
         "parallel_backend does not apply beside a preset and a backend, whose tries take one "

@@ -83,6 +83,12 @@ def summarize(records: Sequence[Record], baseline: str | None = None) -> list[di
     return rows
 
 
+def headed_as_ratios(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The rows of `summarize` with a baseline, under headings that say what they hold."""
+    headings = dict(zip(_MEANS, ("cost", "time", "cpu", "memory"), strict=True))
+    return [{f"{headings[k]}_ratio" if k in headings else k: row[k] for k in row} for row in rows]
+
+
 def format_table(rows: Sequence[dict[str, Any]], format: str = "text") -> str:
     """Return rows, such as those of `summarize`, as a table.
 

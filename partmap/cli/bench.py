@@ -101,14 +101,18 @@ def command(
             records = [record for path in inputs for record in pm.bench.read_records(path)]
         else:
             records = _run(choices.sweep(inputs), output, baseline, pool)
+    from partmap.bench.tables import headed_as_ratios
+
     rows = pm.bench.summarize(records, baseline)
+    shown = headed_as_ratios(rows) if baseline else rows
     for path, format in formats.items():
-        write_chunks(path, [pm.bench.format_table(rows, format).encode()])
+        table = rows if format == "csv" else shown  # programs read a CSV's columns by name
+        write_chunks(path, [pm.bench.format_table(table, format).encode()])
     if profile:
         canvas.save(pm.bench.plot_profile(records), profile)
     if tradeoff:
         canvas.save(pm.bench.plot_tradeoff(records, baseline), tradeoff)
-    print(json.dumps({"summary": rows}) if as_json else pm.bench.format_table(rows).rstrip())
+    print(json.dumps({"summary": rows}) if as_json else pm.bench.format_table(shown).rstrip())
 
 
 def _run(sweep: "pm.bench.Sweep", output: str | None, baseline: str | None, pool: Any) -> list[Any]:

@@ -28,10 +28,8 @@ def read_measurements(path: PathLike) -> dict[str, Samples]:
     if not len(table) or len(columns) < 3:
         raise table.error(0, "expected rows of a node type, one or more features, and seconds")
     kind, seconds = table.find(_TYPES), table.find(_SECONDS)
-    kind, seconds = (
-        columns[0] if kind is None else kind,
-        columns[-1] if seconds is None else seconds,
-    )
+    kind = columns[0] if kind is None else kind
+    seconds = columns[-1] if seconds is None else seconds
     numbers, names = table.names(table.column(kind), "the node type")
     names = [COMMUNICATION if name.lower() in ("comm", COMMUNICATION) else name for name in names]
     types, talks = np.array(names)[numbers], np.array([n == COMMUNICATION for n in names])[numbers]

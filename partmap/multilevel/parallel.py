@@ -64,10 +64,8 @@ def coarsen(finest: Level, size: int, seed: int) -> Job[list[Level]]:
     limit, depths = cluster_limit(finest.graph, size), itertools.count(1)
 
     def scheme(level: Level) -> Job[Level]:
-        own, boxed = (
-            derive(seed, next(depths)),
-            level.is_lattice and (yield from _boxed(level, limit)),
-        )
+        own = derive(seed, next(depths))
+        boxed = level.is_lattice and (yield from _boxed(level, limit))
         return boxed or (yield from _clustered(level, limit, own))
 
     return (yield from coarsening(finest.labelled(None, is_lattice(finest.graph)), enough, scheme))

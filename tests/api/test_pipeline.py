@@ -1,12 +1,16 @@
 import inspect
 import json
+import os
+import pydoc
+import re
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from release import interface
-from support import is_balanced, needs_backend, run
+from support import ROOT, is_balanced, needs_backend, run, write
 
 import partmap as pm
 
@@ -14,38 +18,38 @@ MESH = pm.generate.delaunay(2000)
 START = np.arange(2000) % 4
 SHARED = "preset backend imbalance balance fixed threads seed time_limit timeout reproducible "
 SHARED += "executor progress groups connected allow_empty objective"
-DOORS = {
+FUNCTIONS = {
     "partition": lambda **options: pm.partition(MESH, 4, **options),
     "map": lambda **options: pm.map_graph(MESH, "2:2", **options),
     "refine": lambda **options: pm.refine(MESH, START, "2:2", **options),
 }
 
 
-def test_all_doors_list_the_same_options():
+def test_all_functions_list_the_same_options():
     flags = {"--" + name.replace("_", "-") for name in SHARED.split() if name != "progress"}
     for function in pm.partition, pm.map_graph, pm.refine:
         assert set(SHARED.split()) <= set(inspect.signature(function).parameters)
-    for name in DOORS:
+    for name in FUNCTIONS:
         assert flags <= set(interface.commands()[name]["flags"])
 
 
-@pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
-def test_options_take_effect_through_each_door(door):
+@pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
+def test_options_take_effect_through_each_function(function):
     calls = []
     with ThreadPoolExecutor(3) as pool:
         options = {"preset": "fast", "reproducible": True, "balance": "degree", "imbalance": 0.01}
-        result = door(executor=pool, progress=lambda *counts: calls.append(counts), **options)
+        result = function(executor=pool, progress=lambda *counts: calls.append(counts), **options)
     assert calls[-1][0] == len(result.trace)
     assert result.settings["threads"] == 3
     assert is_balanced(MESH.degrees, result.assignment, 4, 0.01)
-    assert (door(threads=1, **options).assignment == result.assignment).all()
-    assert (door(threads=1, seed=1, **options).assignment != result.assignment).any()
-    assert any(task.backend.startswith("scotch") for task in door(backend="scotch").trace)
-    assert door(time_limit=0.05).balanced
+    assert (function(threads=1, **options).assignment == result.assignment).all()
+    assert (function(threads=1, seed=1, **options).assignment != result.assignment).any()
+    assert any(task.backend.startswith("scotch") for task in function(backend="scotch").trace)
+    assert function(time_limit=0.05).balanced
     with pytest.raises(pm.BackendTimeoutError):
-        door(backend="kaffpa:strong", timeout=1e-3)
+        function(backend="kaffpa:strong", timeout=1e-3)
     with pytest.raises(TypeError, match="presets"):
-        door(presets="fast")
+        function(presets="fast")
 
 
 @needs_backend("metis")
@@ -92,3 +96,35 @@ def test_released_options_that_cannot_apply_are_named():
     with pytest.warns(pm.InputWarning, match="parallel_backend does not apply") as caught:
         pm.map_graph(graph, "2:2", "fast", backend="metis", parallel_backend="scotch")
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("method", ["hash", "block", "core-tree"])
+def test_a_preset_that_a_method_has_no_use_for_is_named(method):
+    with pytest.warns(
+        pm.InputWarning, match=f"preset strong does not apply to the method {method}"
+    ):
+        pm.map_graph(MESH, "2:2", "strong", method=method)
+    with warnings.catch_warnings(action="error"):
+        pm.map_graph(MESH, "2:2", method=method)
+        pm.map_graph(MESH, "2:2", "fast", method=method, objective="volume")
+
+
+def test_a_type_checker_knows_the_shared_options():
+    calls = [
+        "pm.map_graph(None, '2:2', connected=True, fixed=[0], objective='volume', time_limit=1)",
+        "pm.partition(None, 2, conected=True)",
+        "pm.refine(None, [0], '2:2', time_limit='soon')",
+    ]
+    write("calls.py", "\n".join(["import partmap as pm", *calls]))
+    mypy = sys.executable, "-m", "mypy", "--follow-imports=silent", "calls.py"
+    said = run(*mypy, status=1, env=os.environ | {"MYPYPATH": str(ROOT)}).stdout
+    errors = re.findall(r"^calls.py:(\d+): error: (.*)", said, re.M)
+    assert [line for line, _ in errors] == ["3", "4"]
+    assert '"conected"' in errors[0][1]
+    assert '"time_limit"' in errors[1][1]
+
+
+def test_help_shows_the_shared_options():
+    shown = pydoc.render_doc(pm.refine, renderer=pydoc.plaintext)
+    assert "connected: 'bool' = False" in shown
+    assert "Give no block two pieces" in shown

@@ -55,6 +55,7 @@ def pin_files(folder):
         path = folder / f"assignment-{format}.txt"
         pm.write_assignment(path, stored["result"].assignment, graph, format=format)
     pm.write_model(folder / "model.json", stored["model"])
+    stored["model"] = pm.read_model(folder / "model.json")  # with the names that writing gave it
     write_trace(folder / "trace.json", stored["result"].trace)
     sweep = pm.bench.Sweep({"grid": pm.generate.grid([6, 4])}, ["2:2", 3], ["fast", "metis"])
     stored["records"] = pm.bench.run(sweep, folder / "records.jsonl")

@@ -38,10 +38,8 @@ def from_ends(n: int, ends: Array, weights: Array | None) -> arcs.Adjacency:
         words,
     )
     xadj, heads, reals = xadj[:-1], np.empty(len(ends), np.int32), words.view(np.float64)
-    is_real, scratch = (
-        table.dtype.kind == "f",
-        np.empty(np.diff(xadj).max(initial=0) + 257, np.int64),
-    )
+    is_real = table.dtype.kind == "f"
+    scratch = np.empty(np.diff(xadj).max(initial=0) + 257, np.int64)
     wholes, table = (
         (table[:0].astype(np.int64), table.copy()) if is_real else (table.copy(), reals[:0])
     )

@@ -43,10 +43,8 @@ def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
     )
     stiffness, seed = stiffening(state, load, sweeps) * strength, random.new_state(rng)
     # Moves are dear in a dense graph, so there the schedule skips ahead to keep within its work.
-    work, done = (
-        tuned.ARCS_AN_OFFER * int(state.counts[LISTED]) + tuned.FREE_ARCS,
-        state.counts[ARCS_MOVED],
-    )
+    work = tuned.ARCS_AN_OFFER * int(state.counts[LISTED]) + tuned.FREE_ARCS
+    done = state.counts[ARCS_MOVED]
     batch, at = max(4, 2_000_000 // int(state.counts[LISTED])), 0  # short calls let Ctrl-C through
     while at < sweeps:
         cancel.check()
