@@ -1,7 +1,9 @@
 """What the benchmark scripts share. Each prints the Markdown tables that the docs show."""
 
 import argparse
+import json
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,7 @@ def main(description, *parts, needs_graphs=True):
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--records", help="keep the runs of sweeps here, and resume from it")
     parser.add_argument("--seeds", type=int, default=3, help="how many, where several are used")
+    parser.add_argument("--half", choices=("tuning", "published"), default="published")
     arguments = parser.parse_args()
     for name in arguments.only:
         print(f"\n{names[name].__doc__}\n", flush=True)
@@ -58,3 +61,29 @@ def show_ratios(records, baseline):
     columns = "entrant", "cost_ratio", "time_ratio", "memory_ratio", "unbalanced", "failed"
     rows = headed_as_ratios(pm.bench.summarize(records, baseline))
     show({column: row[column] for column in columns} for row in rows)
+
+
+def peak_memory(call):
+    """The bytes of the arrays that the call allocates in this process, at their peak."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+class Records:
+    """Results by name. With a path they are kept there, and a later run goes on from them."""
+
+    def __init__(self, path):
+        self.path = path and Path(path)
+        lines = self.path.read_text().splitlines() if self.path and self.path.exists() else []
+        self.done = dict(map(json.loads, lines))
+
+    def once(self, name, call):
+        if name not in self.done:
+            self.done[name] = call()
+            if self.path:
+                with self.path.open("a") as file:
+                    print(json.dumps([name, self.done[name]]), file=file)
+        return self.done[name]

@@ -1,4 +1,4 @@
-"""Eight kinds of graph. Of each, one is for tuning and another is held out for the manual."""
+"""Eight kinds of graph. Of each, one is for tuning and the other is for the manual."""
 
 from functools import partial
 
@@ -56,12 +56,12 @@ FAMILIES = {
     "communities": (partial(communities, 25_000, 200, 0), partial(communities, 40_000, 120, 1)),
     "weighted": (partial(weighted, 30_000, 2, 0), partial(weighted, 50_000, 3, 1)),
 }
-HALVES = "tuning", "held-out"
+HALVES = "tuning", "published"
 
 
-def half(name, folder):
+def half(name, folder, pairs=FAMILIES):
     """The graph of each family in one of `HALVES`."""
-    chosen = {family: pair[HALVES.index(name)] for family, pair in FAMILIES.items()}
+    chosen = {family: pair[HALVES.index(name)] for family, pair in pairs.items()}
     return {
         family: pm.read_graph(folder / source) if isinstance(source, str) else source()
         for family, source in chosen.items()

@@ -34,7 +34,7 @@ def som(arguments):
             ]
             row = {
                 "form": "multilevel" if multilevel else "plain",
-                "polished": "yes" if refine else "no",
+                "refined": "yes" if refine else "no",
             }
             row["cost"] = geomean(run.cost / 2 / cost for run, cost in runs)
             row["worst cost"] = max(run.cost / 2 / cost for run, cost in runs)

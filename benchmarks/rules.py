@@ -53,8 +53,8 @@ def empty(arguments):
 
 
 def connected(arguments):
-    """Connected blocks under fast, on the held-out meshes in 8, 64 and 512 blocks."""
-    graphs, times, ours, theirs = families.half("held-out", arguments.graphs), [], [], []
+    """Connected blocks under fast, on the published meshes in 8, 64 and 512 blocks."""
+    graphs, times, ours, theirs = families.half(arguments.half, arguments.graphs), [], [], []
     pm.partition(graphs["2D mesh"], 512, connected=True)
     for graph in map(graphs.get, MESHES):
         for k in 8, 64, 512:
@@ -69,8 +69,8 @@ def connected(arguments):
 
 
 def weights(arguments):
-    """Two to four clustered weights at 5% under fast, on the held-out meshes."""
-    graphs, cuts, ours, theirs = families.half("held-out", arguments.graphs), [], [], []
+    """Two to four clustered weights at 5% under fast, on the published meshes."""
+    graphs, cuts, ours, theirs = families.half(arguments.half, arguments.graphs), [], [], []
     for graph in map(graphs.get, MESHES):
         for count, k in (2, 64), (3, 16), (4, 64):
             weighted = clustered(graph, count)
@@ -81,8 +81,8 @@ def weights(arguments):
 
 
 def volume(arguments):
-    """Volume under eco relative to gpmetis -objtype=vol, on held-out graphs in 16 and 64 blocks."""
-    graphs, rows = families.half("held-out", arguments.graphs), []
+    """Volume under eco relative to gpmetis -objtype=vol, in 16 and 64 blocks."""
+    graphs, rows = families.half(arguments.half, arguments.graphs), []
     for kind, names in ("meshes", MESHES[:3]), ("skewed", ("social", "Kronecker")):
         cases = [(graphs[name], k) for name in names for k in (16, 64)]
         ours = [pm.partition(graph, k, preset="eco", objective="volume") for graph, k in cases]

@@ -1,9 +1,8 @@
 """How time and memory grow with the graph, and time falls with the threads."""
 
-import tracemalloc
 from functools import partial
 
-from common import main, show, timed
+from common import main, peak_memory, show, timed
 
 import partmap as pm
 from partmap.scheduler.simulation import replay
@@ -27,11 +26,7 @@ def _measure(graph):
     """Edges, the least seconds of two calls, and the peak of the arrays that a third allocates."""
     call = partial(pm.map_graph, graph.to_scipy(), MACHINE, "fast", threads=2)
     seconds = min(timed(call)[1] for _ in range(2))
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return graph.num_edges, seconds, peak
+    return graph.num_edges, seconds, peak_memory(call)
 
 
 def growth(_):

@@ -1,12 +1,11 @@
 """The presets on the second graph of each family, from a SciPy matrix."""
 
-import json
 import warnings
 from pathlib import Path
 
 import families
 import numpy as np
-from common import geomean, main, show, timed
+from common import Records, geomean, main, show, timed
 
 import partmap as pm
 
@@ -26,22 +25,17 @@ class Runs:
     """Ours and the peers' take turns. With --records, finished ones are not run again."""
 
     def __init__(self, arguments):
-        self.graphs = families.half("held-out", arguments.graphs)
-        self.path = arguments.records and Path(arguments.records)
-        known = self.path and self.path.exists()
-        self.done = dict(map(json.loads, self.path.read_text().splitlines())) if known else {}
+        self.graphs = families.half(arguments.half, arguments.graphs)
+        self.records = Records(arguments.records)
         self.misses = {}  # for each entrant and each of its runs in the current table
         warnings.simplefilter("ignore", pm.BalanceWarning)
         for graph in pm.generate.kronecker(10), families.scrambled_grid([50] * 3):
             pm.map_graph(graph.to_scipy(), "4:4", "fast", threads=2)  # loads the kernels
 
     def once(self, call, *key):
-        if (name := " ".join(map(str, (call.__name__, *key)))) not in self.done:
-            self.done[name] = call(*key)
-            if self.path:
-                with self.path.open("a") as file:
-                    print(json.dumps([name, self.done[name]]), file=file)
-        found, entrant = self.done[name], key[2] if call == self.backend else call.__name__
+        name = " ".join(map(str, (call.__name__, *key)))
+        found = self.records.once(name, lambda: call(*key))
+        entrant = key[2] if call == self.backend else call.__name__
         self.misses.setdefault(entrant, {})[name] = found["miss"]
         return found
 

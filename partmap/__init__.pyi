@@ -53,5 +53,6 @@ from .result import RepartitionResult as RepartitionResult
 from .result import Result as Result
 from .scheduler.native import backends as backends
 from .scheduler.workers import shutdown as shutdown
+from .step import Step as Step
 
 __version__: str

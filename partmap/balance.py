@@ -65,6 +65,23 @@ class Balance:
     def k(self) -> int:
         return len(self.shares)
 
+    def floor(self, least: float) -> Array | None:
+        """The load that is `least` of each block's share. All floors together can be met."""
+        targets = self.shares * float(self.loads.sum())
+        floor = np.minimum(np.ceil(least * targets * (1 - _ROUNDING)), targets * (1 + _ROUNDING))
+        return np.minimum(floor.astype(np.int64), self.capacity) if least else None
+
+    def is_below(self, blocks: Array, least: float) -> bool:
+        floor = self.floor(least)
+        return floor is not None and bool(
+            (exact.totals_by(blocks, self.loads, self.k) < floor).any()
+        )
+
+    def lightest(self, loads: Array) -> float:
+        """The least part of its share that any block holds, given the true `loads`."""
+        targets = self.shares * float(exact.total(self.weights))
+        return float((loads[targets > 0].astype(float) / targets[targets > 0]).min(initial=1))
+
     def measure(self, blocks: Array) -> tuple[Array, float, bool]:
         """The true load of each block, the imbalance, and whether the bound is met."""
         loads = exact.totals_by(blocks, self.weights, self.k)

@@ -1,4 +1,4 @@
-"""Checks of users' numbers and arrays, made once at the door."""
+"""Checks of users' numbers and arrays, made once on the way in."""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ import copy
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,9 @@ from partmap.checks import (
     whole_number,
 )
 from partmap.errors import InputError
+from partmap.units import BYTES_A_SECOND, SECONDS, Figure, Figures, figure, figures
+
+M = TypeVar("M", bound="Machine")
 
 
 class Machine:
@@ -39,9 +42,16 @@ class Machine:
         Each PE's share of the work is proportional to its speed.
     kind : str
         ``"tree"``, ``"mesh"``, ``"torus"`` or ``"matrix"``.
+    bandwidths, latencies : ndarray or None
+        In bytes a second and in seconds, innermost first. None stands for typical figures.
+    overhead : float or None
+        A core's own seconds for a message.
     """
 
     kind: str
+    bandwidths: Array | None = None
+    latencies: Array | None = None
+    overhead: float | None = None
 
     def __init__(self, num_pes: int, speeds: ArrayLike | None) -> None:
         self.num_pes = whole_number(num_pes, "the number of PEs", 1, MAX_PES)
@@ -55,6 +65,9 @@ class Machine:
         distances: str | Sequence[float] | None = None,
         *,
         speeds: ArrayLike | None = None,
+        bandwidths: Figures | None = None,
+        latencies: Figures | None = None,
+        overhead: Figure | None = None,
     ) -> Tree:
         """Describe an even tree, innermost level first.
 
@@ -66,11 +79,19 @@ class Machine:
             The distance of two PEs whose lowest common level is i. By default 1, 10, 100, ...
         speeds : array_like, optional
             One positive number a PE.
+        bandwidths : sequence of float or str, optional
+            For each level, the bytes a second each way on the link from one of its children: a
+            core's own, a node's adapter, all uplinks of a switch. Text may have units, as in
+            ``"10GB/s:100Gbit/s"``.
+        latencies : sequence of float or str, optional
+            The seconds between two PEs whose lowest common level is i, such as ``"1.3us"``.
+        overhead : float or str, optional
+            A core's own seconds for a message, at each end.
         """
         counts = _counts(sizes, "hierarchy")
         k = math.prod(counts)
         firsts = [np.arange(0, k + 1, span) for span in np.cumprod(counts)]
-        return Tree(firsts, distances, speeds)
+        return Tree(firsts, distances, speeds)._timed(bandwidths, latencies, overhead)
 
     @staticmethod
     def tree(
@@ -78,6 +99,9 @@ class Machine:
         distances: str | Sequence[float] | None = None,
         *,
         speeds: ArrayLike | None = None,
+        bandwidths: Figures | None = None,
+        latencies: Figures | None = None,
+        overhead: Figure | None = None,
     ) -> Tree:
         """Describe a tree that may be uneven.
 
@@ -86,13 +110,21 @@ class Machine:
         groups : nested lists of int
             A number is a lowest domain with that many PEs, and a list is a domain of domains.
             ``[[4, 4, 4], [4, 2]]`` is two switches, over three nodes and two.
-        distances, speeds
+        distances, speeds, bandwidths, latencies, overhead
             As for `hierarchy`. A domain's level is its height above its deepest PE.
         """
-        return Tree([np.cumsum([0, *spans]) for spans in _spans(groups)], distances, speeds)
+        firsts = [np.cumsum([0, *spans]) for spans in _spans(groups)]
+        return Tree(firsts, distances, speeds)._timed(bandwidths, latencies, overhead)
 
     @staticmethod
-    def mesh(shape: str | Sequence[int], *, speeds: ArrayLike | None = None) -> Grid:
+    def mesh(
+        shape: str | Sequence[int],
+        *,
+        speeds: ArrayLike | None = None,
+        bandwidths: Figures | None = None,
+        latencies: Figures | None = None,
+        overhead: Figure | None = None,
+    ) -> Grid:
         """Describe a mesh, on which distance is the number of hops.
 
         Parameters
@@ -101,22 +133,44 @@ class Machine:
             Such as ``"4x8"``. PEs are numbered in row-major order.
         speeds : array_like, optional
             One positive number a PE.
+        bandwidths : float, str or a sequence of two, optional
+            The bytes a second of a link, each way; or a core's own, and then that.
+        latencies : float, str or a sequence of two, optional
+            The seconds of each hop; or those of a route's two ends, and then that.
+        overhead : float or str, optional
+            A core's own seconds for a message, at each end.
         """
-        return Grid("mesh", _counts(shape, "mesh"), speeds)
+        return Grid("mesh", _counts(shape, "mesh"), speeds)._timed(bandwidths, latencies, overhead)
 
     @staticmethod
-    def torus(shape: str | Sequence[int], *, speeds: ArrayLike | None = None) -> Grid:
+    def torus(
+        shape: str | Sequence[int],
+        *,
+        speeds: ArrayLike | None = None,
+        bandwidths: Figures | None = None,
+        latencies: Figures | None = None,
+        overhead: Figure | None = None,
+    ) -> Grid:
         """Describe a mesh whose dimensions wrap around.
 
         Parameters
         ----------
-        shape, speeds
+        shape, speeds, bandwidths, latencies, overhead
             As for `mesh`.
         """
-        return Grid("torus", _counts(shape, "torus"), speeds)
+        return Grid("torus", _counts(shape, "torus"), speeds)._timed(
+            bandwidths, latencies, overhead
+        )
 
     @staticmethod
-    def from_distances(matrix: ArrayLike, *, speeds: ArrayLike | None = None) -> Matrix:
+    def from_distances(
+        matrix: ArrayLike,
+        *,
+        speeds: ArrayLike | None = None,
+        bandwidths: Figures | None = None,
+        latencies: Figures | None = None,
+        overhead: Figure | None = None,
+    ) -> Matrix:
         """Describe any machine by the distance of each pair of PEs.
 
         Parameters
@@ -125,8 +179,23 @@ class Machine:
             Symmetric and non-negative, with zeros on the diagonal.
         speeds : array_like, optional
             One positive number a PE.
+        bandwidths, latencies, overhead : float or str, optional
+            As for a `hierarchy` of one level, since its links are not known.
         """
-        return Matrix(matrix, speeds)
+        return Matrix(matrix, speeds)._timed(bandwidths, latencies, overhead)
+
+    def _timed(
+        self, bandwidths: Figures | None, latencies: Figures | None, overhead: Figure | None
+    ) -> Self:
+        """Take those of the figures that are given."""
+        counts = (1, 2) if isinstance(self, Grid) else (getattr(self, "num_levels", 1),)
+        if bandwidths is not None:
+            self.bandwidths = figures(bandwidths, "bandwidths", BYTES_A_SECOND, counts, True)
+        if latencies is not None:
+            self.latencies = figures(latencies, "latencies", SECONDS, counts, False)
+        if overhead is not None:
+            self.overhead = figure(overhead, "overhead", SECONDS)
+        return self
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
         """Return the distances between PEs.
@@ -315,9 +384,9 @@ def as_machine(source: Any) -> Machine:
     raise InputError(f"expected a Machine, not {type(source).__name__}; see Machine.hierarchy")
 
 
-def changed(machine: Machine, distances: str | None, speeds: ArrayLike | None) -> Machine:
-    """A copy with other distances or speeds, where those are given."""
-    other = copy.copy(machine)
+def changed(machine: M, distances: str | None, speeds: ArrayLike | None, *timing: Any) -> M:
+    """A copy with other distances, speeds or figures of time, where those are given."""
+    other = copy.copy(machine)._timed(*timing)
     if speeds is not None:
         Machine.__init__(other, machine.num_pes, speeds)
     if distances is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from partmap.checks import Array, block_array, id_array
 from partmap.errors import InputError
 from partmap.graph import Graph
 from partmap.machine import Machine
+from partmap.step import Step
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,9 @@ class Problem:
     groups: Array | None = None  # a number from 0 or -1 for each vertex
     connected: bool = False
     allow_empty: bool = False
+    least: float = 0  # the part of its share below which no block may fall
     objective: str = "cut"
+    step: Step = field(default_factory=Step)
 
 
 def check_groups(labels: Any, n: int) -> Array | None:

@@ -49,6 +49,33 @@ class TaskRecord:
     after: tuple[int, ...] = ()
 
 
+@dataclass(frozen=True)
+class StepParts:
+    """What the predicted time of a step is made of.
+
+    Attributes
+    ----------
+    rank : int
+        The slowest rank, or the sender of the message that is received last.
+    link : str or None
+        The link that holds that message up, if one does.
+    computation, messages, bytes : float
+        The seconds that are due to each. They add up to the step's time.
+    lower_bound : float
+        The seconds below which no mapping can get.
+    assumed : tuple of str
+        The figures that nobody gave, and for which typical ones were used.
+    """
+
+    rank: int
+    link: str | None
+    computation: float
+    messages: float
+    bytes: float
+    lower_bound: float
+    assumed: tuple[str, ...]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Report:
     """What every result has.
@@ -103,6 +130,8 @@ class Result(Report):
         The connected components that are left when every cut edge is removed.
     empty_blocks : int
         The blocks without a vertex.
+    lightest_block : float
+        The least part of its share that any block holds, of the first vertex weight.
     cut : int or float
         The weight of the edges between blocks.
     cost : int or float or None
@@ -117,6 +146,12 @@ class Result(Report):
         The weight of each block; a row, if vertices have several weights.
     volume_cost : int or float or None
         Given a machine: the total volume, with each copy priced by its distance.
+    step_time : float
+        The predicted seconds of one step of the program; see `Step`.
+    bottleneck : str
+        What holds the step up, in words, and how much any other mapping could save at most.
+    step_parts : StepParts
+        The same in figures, and which of the model's figures were assumed.
     raw_assignment : ndarray or None
         The backend's or the method's answer before the last repair and refinement.
     default_order_cost : int or float or None
@@ -141,7 +176,11 @@ class Result(Report):
     imbalances: tuple[float, ...] = ()
     pieces: int | None = None
     empty_blocks: int | None = None
+    lightest_block: float | None = None
     volume_cost: float | None = None
+    step_time: float | None = None
+    bottleneck: str | None = None
+    step_parts: StepParts | None = None
     raw_assignment: Array | None = field(default=None, repr=False)
     default_order_cost: float | None = None
     positions: Array | None = field(default=None, repr=False)

@@ -23,6 +23,8 @@ class Split:
     imbalance: float | None = None  # the user's own ε, if the capacities come straight from it
     extra: ExtraWeights | None = None
     sizes: Array | None = None  # of each vertex, if the volume is to be minimized and not the cut
+    floor: Array | None = None  # the least load of each block; backends are not told
+    tolerance: int = 0  # on a coarse copy, the excess of a block that finer levels will remove
 
     @property
     def k(self) -> int:

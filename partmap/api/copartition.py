@@ -57,7 +57,7 @@ def copartition(
         those, or fewer if it has fewer vertices.
     preset : {"fast", "eco", "strong"}
     backend : str, optional
-        The one partitioner to use. By default several race.
+        The one partitioner to use. By default several compete.
     threads, seed, progress
         As for `map_graph`.
 

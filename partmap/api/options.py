@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.balance import balances_of
-from partmap.checks import Array, block_array, one_of
+from partmap.checks import Array, block_array, one_of, real_number
 from partmap.errors import InputError
 from partmap.graph import as_graph
 from partmap.machine import Machine
 from partmap.objectives import OBJECTIVES
 from partmap.problem import Problem, check_fixed, check_groups
 from partmap.scheduler.engine import Progress
+from partmap.step import Step, as_step
+from partmap.tuning import presets
 
 F = TypeVar("F", bound=Callable[..., Any])
 Backends = str | Sequence[str] | None
@@ -45,10 +47,16 @@ class SharedOptions(TypedDict, total=False):
     connected : bool
         Give no block two pieces in one component of the graph.
     allow_empty : bool
-        Let blocks stay empty where that is cheaper.
-    objective : {"cut", "volume"}
-        Minimize the weight of the cut edges, or the data sent. On a machine, either is priced by
-        distance.
+        Let blocks stay empty, or as light as is cheapest.
+    least : float, optional
+        No block gets less than this part of its share of the weight, unless the weights or another
+        rule force it. The default is 0.5.
+    objective : {"cut", "volume", "time"}
+        Minimize the weight of the cut edges, or the data sent; on a machine, either is priced by
+        distance. Or minimize the predicted time of a step of the program.
+    step : Step, optional
+        What a step costs, for that objective and for `Result.step_time`. By default, typical
+        figures.
     threads : int, optional
         The thread budget. By default, what CPU affinity, Slurm and a container's quota allow.
     seed : int
@@ -68,7 +76,9 @@ class SharedOptions(TypedDict, total=False):
     groups: ArrayLike | None
     connected: bool
     allow_empty: bool
+    least: float | None
     objective: str
+    step: Step | None
     time_limit: float | None
     timeout: float | None
     reproducible: bool
@@ -138,8 +148,22 @@ def problem_of(
         groups=groups,
         connected=_switch(given["connected"], "connected"),
         allow_empty=_switch(given["allow_empty"], "allow_empty"),
+        least=_least(given["least"], given["allow_empty"]),
         objective=one_of(given["objective"], "objective", OBJECTIVES),
+        step=as_step(given["step"]),
     )
+
+
+def _least(least: float | None, allow_empty: bool) -> float:
+    if least is None:
+        return 0 if allow_empty else presets.LEAST
+    if real_number(least, "least") > 1:
+        raise InputError(f"least is a part of a block's share, from 0 to 1, and cannot be {least}")
+    if least and allow_empty:
+        raise InputError(
+            f"least={least} forbids the empty blocks that allow_empty allows; drop one"
+        )
+    return float(least)
 
 
 def _switch(value: Any, name: str) -> bool:

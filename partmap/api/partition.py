@@ -86,7 +86,7 @@ def partition(
         astray = (problem.fixed >= 0) & (problem.fixed != problem.start)
         if (v := first_true(astray)) is not None:
             raise InputError(f"initial[{v}] is not the block that the vertex is fixed to")
-    for name in [] if repair else ["preset", "time_limit", "connected"]:
+    for name in [] if repair else ["preset", "time_limit", "connected", "least"]:
         if given.get(name):
             raise InputError(f"{name} cannot apply with repair=False, which keeps one run as it is")
     is_search = given["preset"] is not None or given["time_limit"] is not None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +16,7 @@ from partmap.api.time_limit import search_until
 from partmap.balance import TOO_UNEVEN
 from partmap.checks import Array, seconds_or_none
 from partmap.constraints import enforcement, groups
+from partmap.errors import InputWarning
 from partmap.metrics.quality import score
 from partmap.multilevel.context import Context
 from partmap.multilevel.instance import Draft, Instance
@@ -39,6 +41,13 @@ def solve(problem: Problem, given: Options, started: float) -> Result:
     result = search(problem, method, context, engine, seed, deadline)
     cause = _cause(problem, result) if context.repair else "repair is off"
     warn_if_unbalanced(result, problem.balances, problem.fixed, problem.groups, cause, 4)
+    if given["least"] and problem.balances[0].is_below(result.assignment, problem.least):
+        warnings.warn(
+            f"the lightest block has {result.lightest_block:.1%} of its share, and not the "
+            f"{problem.least:.1%} that least asks for; the weights or the other rules forced that",
+            InputWarning,
+            stacklevel=3,
+        )
     return with_provenance(result, engine, started, settings_of(problem, given, context))
 
 
@@ -53,6 +62,8 @@ def search(
     """The phases, from top to bottom. Without a method, the problem's start is only refined."""
     original, objective = Instance.of(problem), OBJECTIVES[problem.objective](problem)
     preset, strategy = context.preset, method.load() if method else None
+
+    searches = problem.connected or not method or method.refines
 
     # Reduce the problem to one of least J, without groups.
     reduced = reduce(original, _reductions(objective, method, context))
@@ -70,7 +81,7 @@ def search(
 
     # Enforce the rules, and expand to the user's graph.
     if context.repair:
-        pes = enforcement.enforce(instance, pes, preset.sweeps, seed)
+        pes = enforcement.enforce(instance, pes, preset.sweeps if searches else 0, seed)
     mappings = [enforcement.enforce_expanded(original, reduced.expand(pes), seed)]
 
     # Refine against the true objective, and return the best by the true weights.
@@ -105,7 +116,9 @@ def _best(
     """Never lose to a lawful start, or to a launcher's default order."""
     problem, machine, default = objective.problem, instance.machine, None
     priced = machine if problem.priced else None
-    scored = partial(score, problem.graph, balances=problem.balances, machine=priced)
+    scored = partial(
+        score, problem.graph, balances=problem.balances, machine=priced, step=problem.step
+    )
     (first, *others), rivals = map(scored, mappings), []
     if priced and instance.traits.one_vertex_a_pe:
         default = scored(machine.launch_order()[: instance.graph.n])
@@ -115,6 +128,9 @@ def _best(
     others += [rival for rival in rivals if enforcement.keeps_rules(instance, rival.assignment)]
     if not problem.allow_empty and instance.graph.n >= machine.num_pes:
         others = [r for r in others if (r.empty_blocks or 0) <= (first.empty_blocks or 0)]
+    if instance.floor is not None:
+        lack = partial(instance.refiner().shortfall, instance.level)
+        others = [r for r in others if lack(r.assignment) <= lack(first.assignment)]
     best = min([first, *others], key=lambda result: rank(result, objective.value(result)))
     return replace(best, default_order_cost=default.cost) if default else best
 

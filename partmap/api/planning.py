@@ -58,7 +58,10 @@ def settings_of(problem: Problem, given: Options, context: Context) -> dict[str,
     settings |= {key: plain[key] for key in ("scheduler", "adaptive", "refine", "repair", "seed")}
     settings |= {key: plain[key] for key in ("balance", "reproducible")}
     settings["time_limit"] = seconds_or_none(given["time_limit"], "time_limit")
-    settings |= {key: getattr(problem, key) for key in ("connected", "allow_empty", "objective")}
+    settings |= {
+        key: getattr(problem, key)
+        for key in ("connected", "allow_empty", "least", "objective", "step")
+    }
     if problem.priced:
         return {"machine": str(problem.machine)} | settings
     # A plain partition names one backend: the user's, or the one that leads the preset's.

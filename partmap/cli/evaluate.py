@@ -24,6 +24,7 @@ def command(
     imbalance: o.Imbalances = "0.03",
     target_weights: Annotated[str | None, option("Each block's share.", metavar="LIST")] = None,
     balance: o.Balance = "weight",
+    stepping: o.Stepping,
     bfs_roots: Annotated[
         int | None, option("Model the traffic of this many breadth-first searches.", metavar="N")
     ] = None,
@@ -32,14 +33,13 @@ def command(
     as_json: o.Json = False,
     reading: Reading,
 ) -> None:
-    """Score anyone's partition or mapping."""
+    """Score anyone's partition or mapping, and predict the time of a step."""
     machine, loaded = target.optional(), reading.read(graph)
     blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else k)
     shares, started = o.listed(target_weights, "--target-weights", float), time.perf_counter()
     bound = o.imbalances(imbalance)
-    result = pm.evaluate(
-        loaded, blocks, machine, k=k, imbalance=bound, target_weights=shares, balance=balance
-    )
+    options = {"target_weights": shares, "balance": balance, "step": stepping.step()}
+    result = pm.evaluate(loaded, blocks, machine, k=k, imbalance=bound, **options)
     result = replace(result, seconds=time.perf_counter() - started)
     rows = quality(result, machine, bound)
     more: dict[str, Any] = {}

@@ -100,3 +100,21 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     call.__annotations__ = {p.name: p.annotation for p in flat}
     call.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     return call
+
+
+@dataclasses.dataclass
+class Stepping:
+    step_seconds: Annotated[
+        str | None, option("A step's time for a unit of vertex weight.", metavar="40ns")
+    ] = None
+    step_bytes: Annotated[
+        str | None, option("What it sends for a vertex, or a unit of edge weight.", metavar="40")
+    ] = None
+    step_sends: Annotated[
+        str | None, option("vertices, as a mesh; or edges, as ranks do.", metavar="WHAT")
+    ] = None
+
+    def step(self) -> Any:
+        from partmap.step import Step
+
+        return Step(self.step_seconds, self.step_bytes, sends=self.step_sends)

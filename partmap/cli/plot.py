@@ -21,12 +21,13 @@ def command(
         ),
     ],
     kind: Annotated[
-        str, option("partition, traffic, loads or timeline.", metavar="NAME")
+        str, option("partition, traffic, loads, step-time or timeline.", metavar="NAME")
     ] = "partition",
     coordinates: Annotated[
         str | None, option("A point for each vertex, if not from a mesh.", metavar="FILE")
     ] = None,
     imbalance: o.Imbalance = 0.03,
+    stepping: o.Stepping,
     target: Target,
     reading: Reading,
 ) -> None:
@@ -39,7 +40,7 @@ def command(
     from partmap.io.traces import read_trace
     from partmap.plot import canvas
 
-    one_of(kind, "kind of plot", ("partition", "traffic", "loads", "timeline"))
+    one_of(kind, "kind of plot", ("partition", "traffic", "loads", "step-time", "timeline"))
     check_files([output], [graph, assignment, coordinates, *target.files])
     if kind == "timeline":
         canvas.prepare(output)
@@ -57,5 +58,5 @@ def command(
         return
     if coordinates is not None:
         loaded = loaded.replace(coordinates=read_coordinates(coordinates, loaded))
-    bound = {"imbalance": imbalance} if kind == "loads" else {}
-    canvas.save(getattr(pm.plot, kind)(loaded, blocks, machine, **bound), output)
+    own = {"loads": {"imbalance": imbalance}, "step-time": {"step": stepping.step()}}.get(kind, {})
+    canvas.save(getattr(pm.plot, kind.replace("-", "_"))(loaded, blocks, machine, **own), output)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import sys
+import textwrap
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ import typer
 import partmap as pm
 
 _MANY_COMPONENTS = 3
+_PROSE = "bottleneck", "assuming"  # rows that are wrapped
 
 
 def complain(message: str) -> None:
@@ -66,6 +68,8 @@ def show(rows: dict[str, str], *, to_stderr: bool = False) -> None:
     width, file = max(map(len, rows)), sys.stderr if to_stderr else sys.stdout
     for name, value in rows.items():
         line = f"{name:<{width}}  {value}"
+        if name in _PROSE:
+            line = textwrap.fill(line, 100, subsequent_indent=" " * (width + 2))
         if "utf" not in (encoding := file.encoding or "utf-8").lower():
             line = line.replace("→", "->").encode(encoding, "replace").decode(encoding)
         print(line, file=file)
@@ -90,11 +94,25 @@ def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: Any) -
     if result.volume_cost is not None:
         rows["volume"] += f", {number(result.volume_cost)} priced by distance"
     rows["pieces"], rows["empty blocks"] = f"{result.pieces:,}", f"{result.empty_blocks:,}"
+    rows["lightest block"] = f"{result.lightest_block:.1%} of its share"
     each = " / ".join(f"{value:.2%}" for value in result.imbalances)
     bounds = " / ".join(
         f"{100 * b:g}%" for b in (imbalance if isinstance(imbalance, list) else [imbalance])
     )
-    return rows | {"imbalance": f"{each}, bound {bounds}: {verdict}"}
+    return rows | {"imbalance": f"{each}, bound {bounds}: {verdict}"} | _step_rows(result)
+
+
+def _step_rows(result: "pm.Result") -> dict[str, str]:
+    from partmap.units import shown
+
+    assert result.step_time is not None and result.bottleneck and result.step_parts
+    rows = {
+        "step time": f"{shown(result.step_time, 's')} predicted",
+        "bottleneck": result.bottleneck,
+    }
+    return rows | (
+        {"assuming": ", ".join(assumed)} if (assumed := result.step_parts.assumed) else {}
+    )
 
 
 @contextlib.contextmanager

@@ -18,14 +18,18 @@ def command(
     reading: Reading,
 ) -> None:
     """Lower the cost of a given mapping. The default preset is eco."""
+    from partmap.units import shown
+
     with open_executor(solving.executor) as pool:
         writing.check([graph, assignment, *target.files, *solving.files])
         machine, loaded = target.build(), reading.read(graph)
         pes = pm.read_assignment(assignment, loaded, k=machine.num_pes)
-        before = pm.evaluate(loaded, pes, machine, balance=solving.balance).cost or 0
+        before = pm.evaluate(loaded, pes, machine, balance=solving.balance, step=solving.step())
         with solving.arguments(loaded, machine.num_pes, pool, "refining") as shared:
             result = pm.refine(loaded, pes, machine, **shared)
     writing.write(result.assignment, loaded)
     rows = quality(result, machine, shared["imbalance"])
-    rows["cost"] += f", from {number(before)}"
-    report(result, rows, writing.as_json, writing.output, loaded, initial_cost=before)
+    rows["cost"] += f", from {number(before.cost or 0)}"
+    rows["step time"] += f", from {shown(before.step_time or 0, 's')}"
+    more = {"initial_cost": before.cost, "initial_step_time": before.step_time}
+    report(result, rows, writing.as_json, writing.output, loaded, **more)

@@ -12,7 +12,7 @@ from partmap.cli.printing import progress_bar
 
 
 @dataclass
-class Solving:
+class Solving(o.Stepping):
     preset: Annotated[str | None, option("The effort: fast, eco or strong.", metavar="NAME")] = None
     backend: Annotated[
         str | None,
@@ -30,7 +30,12 @@ class Solving:
     ] = None
     connected: Annotated[bool, option("Keep each block in one piece.", "--connected")] = False
     allow_empty: Annotated[bool, option("Let blocks stay empty.", "--allow-empty")] = False
-    objective: Annotated[str, option("What is minimized: cut or volume.", metavar="WHAT")] = "cut"
+    least: Annotated[
+        float | None, option("The least part of its share for a block. Default: 0.5.", metavar="X")
+    ] = None
+    objective: Annotated[str, option("What is minimized: cut, volume or time.", metavar="WHAT")] = (
+        "cut"
+    )
     time_limit: o.TimeLimit = None
     timeout: o.Timeout = None
     threads: o.Threads = None
@@ -58,7 +63,9 @@ class Solving:
         from partmap.io.groups import read_fixed, read_groups
 
         backends = o.listed(self.backend, "--backend", str)
-        given = vars(self) | {
+        given = {name: value for name, value in vars(self).items() if not name.startswith("step_")}
+        given |= {
+            "step": self.step(),
             "backend": backends[0] if backends and len(backends) == 1 else backends,
             "imbalance": o.imbalances(self.imbalance),
             "fixed": self.fixed and read_fixed(self.fixed, graph, k),

@@ -21,6 +21,13 @@ class Target:
     speeds: Annotated[
         str | None, option("Each PE's speed; 2*4 is four of speed 2.", metavar="LIST")
     ] = None
+    bandwidth: Annotated[
+        str | None, option("Each level's, from a core's own up.", metavar="10GB/s:100Gbit/s")
+    ] = None
+    latency: Annotated[str | None, option("Each level's latency.", metavar="0.5us:1.3us")] = None
+    overhead: Annotated[str | None, option("A core's own time for a message.", metavar="0.2us")] = (
+        None
+    )
     machine: Annotated[
         str | None, option("A file from `partmap machine`, or a distance matrix.", metavar="FILE")
     ] = None
@@ -67,7 +74,11 @@ class Target:
         if self.speeds is not None and self.core_speeds is not None:
             raise InputError("give either --speeds or --core-speeds, not both")
         machine = self._described(given[0]) if given else self._real(ranks)
-        return changed(machine, self.distance, listed(self.speeds, "--speeds", float))
+        speeds, timing = (
+            listed(self.speeds, "--speeds", float),
+            (self.bandwidth, self.latency, self.overhead),
+        )
+        return changed(machine, self.distance, speeds, *timing)
 
     def origin(self, machine: "pm.Machine") -> str | None:
         """Where the machine came from, unless the flags spell it out."""

@@ -20,7 +20,8 @@ from partmap.clusters.slurm import read_network
 from partmap.errors import InputError, InputWarning
 from partmap.graph.arcs import run_starts
 from partmap.io.text.source import PathLike, Source
-from partmap.machine import Tree
+from partmap.machine import Tree, changed
+from partmap.units import Figure, Figures
 
 
 def cluster(
@@ -33,6 +34,9 @@ def cluster(
     distances: str | Sequence[float] | None = None,
     cores_per_rank: int | None = None,
     core_speeds: ArrayLike | None = None,
+    bandwidths: Figures | None = None,
+    latencies: Figures | None = None,
+    overhead: Figure | None = None,
 ) -> Tree:
     """Describe real nodes and the network between them. Levels with one child collapse.
 
@@ -59,6 +63,8 @@ def cluster(
         job's CPUs per task, or else 1.
     core_speeds : array_like, optional
         One positive number for each core of a node. A PE has the mean of its cores.
+    bandwidths, latencies, overhead
+        As for `Machine.hierarchy`, with one figure for each level that is left.
 
     Returns
     -------
@@ -68,7 +74,7 @@ def cluster(
     site = Site(
         hwloc, slurm_topology, hosts, cores_per_node, hardware_threads, cores_per_rank, core_speeds
     )
-    return site.machine(distances)
+    return changed(site.machine(distances), None, None, bandwidths, latencies, overhead)
 
 
 @dataclass
@@ -211,6 +217,7 @@ def with_hosts(machine: Tree, hosts: str | Sequence[str], cores_per_rank: int | 
         cores = (np.arange(machine.num_pes) - firsts[owners])[:, None] * width + np.arange(width)
     pe_hosts = [names[owner] for owner in owners]
     tree = Tree(machine.firsts, machine.distances, machine.speeds, pe_hosts, cores[:, 0])
+    tree = changed(tree, None, None, machine.bandwidths, machine.latencies, machine.overhead)
     tree.set_cores(cores, machine.hardware_threads, is_renamed and machine.knows_cores)
     return tree
 

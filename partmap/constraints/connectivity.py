@@ -38,6 +38,20 @@ def connect(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Genera
     return best.blocks
 
 
+def absorb_strays(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Generator) -> Array:
+    """Hand stray pieces to their neighbours, unless balancing again would cost much."""
+    before = refiner.evaluate(level, blocks)
+    stray = strays(level, blocks, components_of(level.graph)) & (
+        level.fixed is None or level.fixed < 0
+    )
+    if not stray.any():
+        return blocks
+    spread(level.graph, trial := np.where(stray, -1, blocks).astype(np.int32))
+    after = uncoarsen(refiner, [level], trial, rng)
+    is_cheap = after.cost <= (1 + presets.STRAYS_WORTH) * before.cost
+    return after.blocks if is_cheap and after.overload <= before.overload else blocks
+
+
 def strays(level: Level, blocks: Array, components: Array) -> Array:
     """Mark all but one piece of each block in each component: the fixed one, or the heaviest."""
     roots = pieces_of(level.graph, blocks)[1]

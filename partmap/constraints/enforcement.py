@@ -8,24 +8,34 @@ from dataclasses import replace
 import numpy as np
 
 from partmap.checks import Array
-from partmap.constraints.connectivity import connect, strays
+from partmap.constraints.connectivity import absorb_strays, connect, strays
 from partmap.constraints.floors import fill_empty_blocks
 from partmap.constraints.groups import link_fixed
 from partmap.kernels.graphs.borders import components_of
-from partmap.kernels.refinement.moves import State
+from partmap.kernels.refinement.floors import raise_floors
 from partmap.multilevel.instance import Instance
+from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner
 from partmap.tuning import presets
 
 
 def enforce(instance: Instance, pes: Array, sweeps: int, seed: int) -> Array:
-    """With blocks connected and none empty, where those are rules. They outrank balance."""
+    """Connect the blocks and fill the light ones, where those are rules."""
     refiner = instance.refiner(
         sweeps=sweeps, rounds=presets.FINAL_ROUNDS, connected=instance.connected
     )
     if instance.connected:
         pes = connect(refiner, instance.level, pes, np.random.default_rng(seed))
+    elif sweeps and instance.balance.imbalance < presets.LEAST_SLACK and _has_borders(instance):
+        pes = absorb_strays(
+            replace(refiner, sweeps=0), instance.level, pes, np.random.default_rng(seed)
+        )
     return _filled(instance, refiner, pes)
+
+
+def _has_borders(instance: Instance) -> bool:
+    """Whether its blocks are regions of a mesh, and large enough to have a shape."""
+    return not instance.is_network and instance.graph.n >= presets.TINY_BLOCK * instance.balance.k
 
 
 def enforce_expanded(instance: Instance, pes: Array, seed: int) -> Array:
@@ -38,12 +48,13 @@ def enforce_expanded(instance: Instance, pes: Array, seed: int) -> Array:
     return enforce(linked[0], linked[0].repair(pes), 0, seed)
 
 
-def refined_within_rules(instance: Instance, pes: Array, refine: Callable[[State], None]) -> Array:
-    """Let `refine` move vertices, with groups held still. Undo it if a rule was broken."""
+def refined_within_rules(
+    instance: Instance, pes: Array, refine: Callable[[Refiner, Level, Array], Array]
+) -> Array:
+    """Let `refine` change a copy of `pes`, with groups held still. Undo it if a rule was broken."""
     instance = _groups_fixed(instance, pes)
     refiner = instance.refiner(connected=instance.connected)
-    refine(refiner.state(instance.level, moved := pes.copy()))
-    moved = _filled(instance, refiner, moved)
+    moved = _filled(instance, refiner, refine(refiner, instance.level, pes.copy()))
     # The paths between fixed vertices are free here, and filling a block may have cut one.
     return moved if keeps_rules(instance, moved) else pes
 
@@ -80,4 +91,8 @@ def _filled(instance: Instance, refiner: Refiner, pes: Array) -> Array:
     else:
         movable = int((fixed < 0).sum())
         needed = int((wanted & (np.bincount(fixed[fixed >= 0], minlength=len(wanted)) == 0)).sum())
-    return pes if movable < needed else fill_empty_blocks(refiner, instance.level, pes, wanted)
+    if movable >= needed:
+        pes = fill_empty_blocks(refiner, instance.level, pes, wanted)
+    if refiner.shortfall(instance.level, pes):
+        raise_floors(refiner.state(instance.level, pes := pes.copy()))
+    return pes

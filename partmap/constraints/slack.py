@@ -38,9 +38,16 @@ class Capacities:
             rooms = np.add.reduceat(instance.extra.capacity[pes], starts)[used]
             limits = [_limits(*pair, exponents) for pair in zip(loads.T, rooms.T, strict=True)]
             extra = ExtraWeights(loads, np.column_stack(limits))
+        floor = None
+        if instance.floor is not None:
+            floor = np.add.reduceat(instance.floor[pes], starts)[used]
+            floor = (floor * min(1, graph.vertex_weights.sum() / max(1, floor.sum()))).astype(
+                np.int64
+            )
         if self.claims is not None:
             capacity = _limits(graph.vertex_weights, room, exponents)
-            return Split(graph, capacity, unless_equal(room.clip(1)), fixed, extra=extra), used
+            shared = unless_equal(room.clip(1))
+            return Split(graph, capacity, shared, fixed, extra=extra, floor=floor), used
         targets = np.ceil(shares / shares.sum() * int(graph.vertex_weights.sum()) - 1e-9)
         capacity = np.minimum(targets * (1 + balance.imbalance) + 1e-9, 2.0**61).astype(np.int64)
         shared = unless_equal(shares)
@@ -49,7 +56,8 @@ class Capacities:
     def _used(self, loads: Array, room: Array, level: int, firsts: Array) -> Array:
         instance = self.instance
         # A whole domain left empty would have to be filled from afar.
-        may_idle = instance.allow_empty or level == 0 or instance.graph.n < instance.balance.k
+        may_idle = instance.allow_empty or instance.graph.n < instance.balance.k
+        may_idle |= level == 0 and instance.floor is None
         if not (self.compact and may_idle) or instance.fixed is not None or instance.extra:
             return np.arange(len(room))
         usable = room - (float(loads.max(initial=1)) - 1) * np.diff(firsts)

@@ -12,9 +12,10 @@ from partmap.clusters.job import Site
 from partmap.errors import InputError
 from partmap.io.text.output import write_document
 from partmap.io.text.source import PathLike, Source
-from partmap.machine import Grid, Machine, Matrix, Tree, as_machine
+from partmap.machine import Grid, Machine, Matrix, Tree, as_machine, changed
 
-_KIND, _VERSION = "partmap-machine", 2
+_KIND, _VERSION = "partmap-machine", 3
+_TIMING = "bandwidths", "latencies", "overhead"
 
 
 def write_machine(path: PathLike, machine: Machine) -> None:
@@ -26,9 +27,9 @@ def write_machine(path: PathLike, machine: Machine) -> None:
     machine : Machine
     """
     content = describe(as_machine(machine))
-    # A reader of version 1 would bind ranks wrongly by these keys' absence; the rest it can open.
-    is_new = "cores" in content or "hardware_threads" in content
-    write_document(path, _KIND, _VERSION if is_new else 1, content)
+    # The oldest version that holds it all, so that older readers open what they will not misread.
+    since = {"cores": 2, "hardware_threads": 2} | dict.fromkeys(_TIMING, 3)
+    write_document(path, _KIND, max(since.get(key, 1) for key in content), content)
 
 
 def describe(machine: Machine) -> dict[str, Any]:
@@ -49,6 +50,9 @@ def describe(machine: Machine) -> dict[str, Any]:
         content["shape"] = machine.shape
     elif isinstance(machine, Matrix):
         content["distances"] = machine.matrix.tolist()
+    for key in _TIMING:
+        if (value := getattr(machine, key)) is not None:
+            content[key] = np.asarray(value).tolist()
     return content | ({"speeds": machine.speeds.tolist()} if (machine.speeds != 1).any() else {})
 
 
@@ -88,7 +92,7 @@ def _from_document(content: dict[str, Any]) -> Machine:
         machine = getattr(Machine, kind)(content["shape"], speeds=speeds)
     if machine.num_pes != k:
         raise InputError(f"num_pes is {k}, but the machine has {machine.num_pes}")
-    return machine
+    return changed(machine, None, None, *map(content.get, _TIMING))
 
 
 def _tree(content: dict[str, Any], k: int) -> Tree:

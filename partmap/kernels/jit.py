@@ -31,7 +31,7 @@ _HELPERS: tuple[str, ...] = (
     "rng.py",
     "topology.py",
 )
-_HELPERS += ("../tuning/kernel_presets.py",)
+_HELPERS += ("../tuning/kernel_presets.py", "routes.py")
 _STAMP = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _HELPERS))
 
 

@@ -15,6 +15,7 @@ from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
 from partmap.machine import Machine, Tree, as_machine
 from partmap.result import Result
+from partmap.step import Step, as_step
 
 
 def evaluate(
@@ -26,6 +27,7 @@ def evaluate(
     imbalance: float | Sequence[float] = 0.03,
     target_weights: ArrayLike | None = None,
     balance: str = "weight",
+    step: Step | None = None,
 ) -> Result:
     """Score any partition or mapping.
 
@@ -44,6 +46,8 @@ def evaluate(
         Each block's share, if not equal or the machine's speeds.
     balance : {"weight", "degree"}
         Whether a block's load is its vertices' weights or their numbers of edges.
+    step : Step, optional
+        What a step of the program costs, for `Result.step_time`. By default, typical figures.
 
     Returns
     -------
@@ -61,7 +65,9 @@ def evaluate(
     stop = MAX_PES if k is None else whole_number(k, "k", 1, MAX_PES)
     blocks = block_array(assignment, "assignment", graph.num_vertices, stop)
     shares = block_shares(k or int(blocks.max(initial=0)) + 1, target_weights)
-    return score(graph, blocks, balances_of(graph, balance, shares, imbalance), machine)
+    return score(
+        graph, blocks, balances_of(graph, balance, shares, imbalance), machine, as_step(step)
+    )
 
 
 def block_shares(k: int, target_weights: ArrayLike | None) -> Array:
@@ -72,11 +78,17 @@ def block_shares(k: int, target_weights: ArrayLike | None) -> Array:
 
 
 def score(
-    graph: Graph, blocks: Array, balances: Sequence[Balance], machine: Machine | None = None
+    graph: Graph,
+    blocks: Array,
+    balances: Sequence[Balance],
+    machine: Machine | None = None,
+    step: Step | None = None,
 ) -> Result:
     from partmap.kernels.graphs.borders import border_of, pieces_of  # they load Numba
+    from partmap.metrics.bottleneck import step_fields
+    from partmap.metrics.step_model import StepModel
 
-    k, (arcs, tails, is_copy) = balances[0].k, border_of(graph, blocks)
+    k, (arcs, tails, is_copy) = balances[0].k, (border := border_of(graph, blocks))
     here, there = blocks[tails], blocks[graph.adjncy[arcs]]
     once, sizes = here < there, graph.vertex_sizes[tails[is_copy]]
     volumes = exact.totals_by(here[is_copy], sizes, k)
@@ -85,7 +97,11 @@ def score(
         half, level_cuts = _priced(machine, here[once], there[once], weights)
         cost, volume_cost = 2 * half, _priced(machine, here[is_copy], there[is_copy], sizes)[0]
     loads, imbalances, fits = zip(*(bound.measure(blocks) for bound in balances), strict=True)
+    model = StepModel.of(machine or Machine.hierarchy([k]), step or Step(), graph.num_vertices)
+    counts = np.bincount(blocks, minlength=1)
+    is_order = counts.max() <= 1 and graph.num_vertices == k
     return Result(
+        **step_fields(model, loads[0], model.messages(graph, blocks, border), is_order),
         assignment=blocks,
         num_vertices=graph.num_vertices,
         num_edges=graph.num_edges,
@@ -94,7 +110,8 @@ def score(
         imbalance=max(imbalances),
         imbalances=imbalances,
         pieces=pieces_of(graph, blocks)[0],
-        empty_blocks=k - int(np.count_nonzero(np.bincount(blocks))),
+        empty_blocks=k - int(np.count_nonzero(counts)),
+        lightest_block=balances[0].lightest(loads[0]),
         cut=exact.total(weights),
         cost=cost,
         level_cuts=level_cuts,

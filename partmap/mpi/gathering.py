@@ -34,11 +34,15 @@ class Settings:
     def effort(self) -> presets.Spread:
         return presets.PRESETS[self.preset].spread
 
-    def map(self, graph: Graph) -> Result:
-        """Map on this rank alone."""
+    def map(self, graph: Graph, is_coarse: bool = False) -> Result:
+        """Map on this rank alone. Clusters get room for one more, or packing would scatter them."""
+        weights, imbalance = graph.vertex_weights, self.imbalance
+        if is_coarse and weights.any():
+            grain = float(weights.max()) / float(weights.sum()) * self.machine.num_pes
+            imbalance = max(imbalance, min(grain, presets.LEAST_SLACK))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BalanceWarning)  # all ranks warn, in the end
-            settings = self.preset, self.imbalance, 1, self.seed
+            settings = self.preset, imbalance, 1, self.seed
             return map_graph(graph, self.machine, *settings, reproducible=True)
 
 

@@ -28,6 +28,7 @@ from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.scoring import scored
 from partmap.mpi.subdividing import Top
 from partmap.mpi.team import Route, Team
+from partmap.multilevel.refinement import Refiner
 from partmap.result import Result, rank
 from partmap.scheduler import workers
 from partmap.scheduler.seeds import derive
@@ -53,13 +54,13 @@ def map_spread(team: Team, rows: Rows, settings: Settings, library: Path) -> Res
 def _at_once(
     team: Team, rows: Rows, coarse: Coarse, settings: Settings
 ) -> tuple[LocalGraph, Array]:
-    (loads, capacity), topology = _loads(team, rows, settings), topology_of(settings.machine)
+    loads, refiner = _loads(team, rows, settings)
     pes, keys, *layouts = _plan(team, rows, coarse, loads, settings)
     workers.shutdown()  # the local graphs need the memory
     for layout, homes in enumerate(layouts):
         local = None  # make room for the next
         local = LocalGraph(team, rows, loads, homes, keys)
-        pes = SpreadRefiner(team, local, topology, capacity).improve(
+        pes = SpreadRefiner(team, local, refiner).improve(
             pes, settings.effort.sweeps, derive(settings.seed, layout)
         )
     assert local is not None
@@ -86,7 +87,7 @@ def _top_first(team: Team, rows: Rows, coarse: Coarse, settings: Settings, top: 
     pes = team.max(pes)[coarse.clusters]
     # The top level stays: this short annealing would only roughen its borders.
     limits = _loads(team, rows, settings)[1], top.machine.domains(top.level)
-    refiner = SpreadRefiner(team, local, topology_of(settings.machine), *limits)
+    refiner = SpreadRefiner(team, local, *limits)
     pes = refiner.improve(pes, settings.effort.last_sweeps, settings.seed)
     return scored(team, rows, local, pes, settings)
 
@@ -96,16 +97,22 @@ def _roots(team: Team, settings: Settings) -> range:
     return range(0, team.size, -(-team.size // settings.effort.tries))
 
 
-def _loads(team: Team, rows: Rows, settings: Settings) -> tuple[Array, Array]:
-    """The vertex weights as integers, and what each PE may hold of them."""
+def _loads(team: Team, rows: Rows, settings: Settings) -> tuple[Array, Refiner]:
+    """The vertex weights as integers, and a refiner that knows what each PE may hold of them."""
     weights = np.ones(rows.n, np.int64) if rows.vertex_weights is None else rows.vertex_weights
     total, bound = team.sum(exact.total(weights)), (settings.machine.speeds, settings.imbalance)
     if weights.dtype.kind == "i" and total <= UNITS:
-        return weights, Balance(np.array([total]), *bound).capacity
-    loads = np.rint(weights / float(total) * UNITS).astype(np.int64)
-    whole = Balance(np.ones(1), *bound)
-    scale = team.sum(int(loads.sum())) / whole.loads[0]
-    return loads, (whole.capacity * scale).astype(np.int64)
+        loads, whole = weights, Balance(np.array([total]), *bound)
+        capacity, floor = whole.capacity, whole.floor(presets.LEAST)
+    else:
+        loads, whole = (
+            np.rint(weights / float(total) * UNITS).astype(np.int64),
+            Balance(np.ones(1), *bound),
+        )
+        units = team.sum(int(loads.sum()))
+        capacity = (whole.capacity * (units / whole.loads[0])).astype(np.int64)
+        floor = np.ceil(whole.shares * units * presets.LEAST).astype(np.int64)
+    return loads, Refiner(capacity, topology_of(settings.machine), floor=floor)
 
 
 def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, settings: Settings) -> list[Array]:
@@ -116,9 +123,8 @@ def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, settings: Settin
     roots = _roots(team, settings)
     advice = "; PT-Scotch could not shrink the graph further"
     graphs = [graph for root in roots if (graph := gather(team, weighed, root, advice)) is not None]
-    tries = [
-        replace(settings, seed=derive(settings.seed, team.rank)).map(graph) for graph in graphs
-    ]
+    own = replace(settings, seed=derive(settings.seed, team.rank))
+    tries = [own.map(graph, is_coarse=True) for graph in graphs]
     marks = [(*rank(result, result.cost), team.rank) for result in tries]
     winner = min(mark for some in team.allgather(marks) for mark in some)[2]
     pes = team.bcast(winner, tries[0].assignment if team.rank == winner else None)

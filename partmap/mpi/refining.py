@@ -12,7 +12,7 @@ from partmap.kernels.topology import TABLE, UNIFORM, Topology
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.team import Team
 from partmap.multilevel.levels import Level
-from partmap.multilevel.parallel import shared_capacity
+from partmap.multilevel.parallel import refiner_for_part
 from partmap.multilevel.refinement import Refiner
 from partmap.multilevel.v_cycle import v_cycle
 from partmap.scheduler.seeds import derive
@@ -24,9 +24,12 @@ class SpreadRefiner:
 
     team: Team
     local: LocalGraph
-    topology: Topology
-    capacity: Array
+    refiner: Refiner  # for the whole graph
     domains: Array | None = None  # of each PE, if a cycle must keep each vertex in its own
+
+    @property
+    def capacity(self) -> Array:
+        return self.refiner.capacity
 
     def improve(self, pes: Array, sweeps: int, seed: int) -> Array:
         trial = self.cycle(pes, sweeps, seed, anchored=False)
@@ -39,13 +42,15 @@ class SpreadRefiner:
         """A V-cycle on all local graphs at once. Each gets its own part of a PE's room."""
         blocks = self.local.read(pes)
         own, room = self._loads(blocks)
-        capacity = shared_capacity(own, self.capacity - room, self.capacity)
+        part = refiner_for_part(self.refiner, own, self.capacity - room)
         fixed = self._fixed(blocks, anchored)
         if self.local.n:
             used, few = np.unique(blocks, return_inverse=True)
             few = few.astype(np.int32)
             level = Level(self.local.graph, np.where(fixed >= 0, few, -1).astype(np.int32))
-            refiner = Refiner(capacity[used], _among(self.topology, used), sweeps, packs=False)
+            floor = None if part.floor is None else part.floor[used]
+            topology = _among(part.topology, used)
+            refiner = Refiner(part.capacity[used], topology, sweeps, packs=False, floor=floor)
             if self.domains is not None:
                 names, kinds = np.unique(self.domains[used], return_inverse=True)
                 level = level._replace(kinds=kinds.astype(np.int32)[few])
@@ -67,7 +72,7 @@ class SpreadRefiner:
                 return pes
             level = Level(self.local.graph, self._fixed(blocks, True))
             if self.team.rank == able.index(True):
-                refiner, waiting = Refiner(np.maximum(own + room, 0), self.topology), False
+                refiner, waiting = Refiner(np.maximum(own + room, 0), self.refiner.topology), False
                 tries = blocks, refiner.repair(level, blocks)
                 blocks = min(tries, key=lambda tried: refiner.overload(level, tried))
             pes = self.local.written(blocks)
@@ -77,7 +82,7 @@ class SpreadRefiner:
         blocks, graph, n = self.local.read(pes), self.local.graph, self.local.n
         own_rows = graph._replace(xadj=np.minimum(graph.xadj, graph.xadj[n]))
         overload = -int(np.minimum(self._loads(blocks)[1], 0).sum())
-        return overload, self.team.sum(cost_of(own_rows, self.topology, blocks))
+        return overload, self.team.sum(cost_of(own_rows, self.refiner.topology, blocks))
 
     def _loads(self, blocks: Array) -> tuple[Array, Array]:
         """The local graph's load on each PE, and the room that all local graphs leave there."""

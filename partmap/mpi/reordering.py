@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.checks import Array, id_array, number_array, weight_array
+from partmap.checks import Array, id_array, number_array, one_of, weight_array
 from partmap.errors import BackendError, InputError, PartmapError, import_extra
 from partmap.graph.derived import from_messages
-from partmap.machine import Machine
+from partmap.machine import Machine, Tree
+from partmap.step import Step, as_step
 
 _HOSTS_APART = 10  # where two domains of one host are 1 apart
 
@@ -31,13 +32,15 @@ def reorder(
     node: Hashable | None = None,
     preset: str = "eco",
     seed: int = 0,
+    objective: str = "cut",
+    step: Step | None = None,
 ) -> Any:
     """Return a communicator in which ranks with heavy traffic share a node. It is collective.
 
     As with ``MPI_Dist_graph_create``, processes stay where they are and swap roles: the one with
-    rank r in the new communicator should do the work of rank r in the old. Neither the traffic
-    between hosts nor that between the domains of `node` ever grows. An error on any rank is raised
-    on all.
+    rank r in the new communicator should do the work of rank r in the old. Under the default
+    objective, neither the traffic between hosts nor that between the domains of `node` ever grows.
+    An error on any rank is raised on all.
 
     Parameters
     ----------
@@ -50,7 +53,12 @@ def reorder(
         This process's domain within its host, such as its socket. By default the whole host: the
         ranks that share memory.
     preset, seed
-        As for `partmap.map_graph`. Rank 0's count.
+        As for `partmap.map_graph`. Rank 0's count, as do its next two.
+    objective : {"cut", "time"}
+        Lower the traffic between nodes in all, or the predicted time of a step on typical hardware,
+        which the busiest node decides.
+    step : Step, optional
+        For that prediction. By default a weight is a byte.
 
     Returns
     -------
@@ -67,7 +75,7 @@ def reorder(
     roles = None
     if comm.rank == 0:
         errors = [report for report in reports if isinstance(report, PartmapError)]
-        roles = errors[0] if errors else _guarded(0, _roles, reports, preset, seed)
+        roles = errors[0] if errors else _guarded(0, _roles, reports, preset, seed, objective, step)
     roles = comm.bcast(roles)
     if isinstance(roles, PartmapError):
         raise roles
@@ -97,10 +105,14 @@ def _report(
     return _Report(host, label, ranks[is_real], sizes[is_real])
 
 
-def _roles(reports: list[_Report], preset: str, seed: int) -> Array:
+def _roles(
+    reports: list[_Report], preset: str, seed: int, objective: str, step: Step | None
+) -> Array:
     """The new rank of each process."""
     from partmap.api.mapping import map_graph
+    from partmap.metrics.quality import evaluate
 
+    by_time, step = one_of(objective, "objective", ("cut", "time")) == "time", as_step(step)
     leaders, labels, neighbours, weights = zip(*reports, strict=True)
     hosts, roles = np.array(leaders), np.arange(len(reports))
     keys = hosts * len(roles) + np.unique(labels, return_inverse=True)[1]
@@ -118,14 +130,25 @@ def _roles(reports: list[_Report], preset: str, seed: int) -> Array:
     senders = np.repeat(roles, list(map(len, neighbours)))
     receivers, amounts = np.concatenate(neighbours), np.concatenate(weights)
     graph = from_messages(len(pes), pes[senders], pes[receivers], amounts)
-    result = map_graph(graph, machine, preset, 0, seed=seed, reproducible=True)
+    if by_time:
+        machine = Tree(
+            machine.firsts, machine.distances, None, [f"rank{h}" for h in hosts[processes]]
+        )
+    # An edge of that graph weighs both of its directions.
+    step = Step(step.seconds, (1 if step.bytes is None else step.bytes) / 2, sends="edges")
+    result = map_graph(
+        graph, machine, preset, 0, seed=seed, reproducible=True, objective=objective, step=step
+    )
     players = processes[result.assignment[pes]]
 
     def crossing(domains: Array) -> float:
         return amounts[domains[senders] != domains[receivers]].sum(dtype=np.float64)
 
     grows = any(crossing(level[players]) > crossing(level) for level in (hosts, nodes))
-    if result.cost != result.default_order_cost and not grows:
+    gains = result.cost != result.default_order_cost and not grows
+    if by_time:
+        gains = result.step_time != evaluate(graph, roles, machine, step=step).step_time
+    if gains:
         wanted = nodes[players]
         movers = np.flatnonzero(wanted != nodes)  # the rest keep their ranks
         roles[movers[np.argsort(nodes[movers])]] = movers[np.argsort(wanted[movers])]

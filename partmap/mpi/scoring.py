@@ -11,12 +11,15 @@ from partmap.balance import Balance
 from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.kernels.graphs.borders import border_of, pieces_of
+from partmap.metrics.bottleneck import step_fields
 from partmap.metrics.quality import score
+from partmap.metrics.step_model import Messages, StepModel
 from partmap.mpi.gathering import Settings
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.rows import Rows
 from partmap.mpi.team import Team
 from partmap.result import Result
+from partmap.step import Step
 
 
 def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Settings) -> Result:
@@ -25,7 +28,7 @@ def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Sett
     arcs = local.graph.xadj[local.n]
     graph = Graph((local.graph.xadj.clip(0, arcs), local.graph.adjncy[:arcs], local.edge_weights))
     own = score(graph, blocks, [Balance(graph.vertex_weights, machine.speeds, 0)], machine)
-    _, tails, is_copy = border_of(graph, blocks)
+    _, tails, is_copy = border = border_of(graph, blocks)
     volumes = team.sum(np.bincount(blocks[tails[is_copy]], minlength=k))
     sums = team.sum(np.array([own.cut, own.cost, own.volume_cost, *(own.level_cuts or ())], object))
 
@@ -36,8 +39,16 @@ def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Sett
         loads.astype(np.int64 if fits else np.float64), machine.speeds, settings.imbalance
     )
     loads, imbalance, balanced = balance.measure(np.arange(k))
+    model = StepModel.of(machine, Step(sends="vertices"), int(rows.starts[-1]))
+    parts = [team.gather(column) for column in model.messages(graph, blocks, border)]
+    timing = (
+        step_fields(model, loads, Messages.of(parts[0], parts[1], parts[2], k), False)
+        if team.rank == 0
+        else None
+    )
     return replace(
         own,
+        **team.bcast(0, timing),
         assignment=pes,
         num_vertices=int(rows.starts[-1]),
         num_edges=rows.num_edges,
@@ -47,6 +58,7 @@ def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Sett
         loads=loads,
         pieces=_pieces(team, local, graph, blocks),
         empty_blocks=int((team.sum(np.bincount(pes, minlength=k)) == 0).sum()),
+        lightest_block=balance.lightest(loads),
         cut=sums[0],
         cost=sums[1],
         volume_cost=sums[2],

@@ -52,5 +52,5 @@ class Top:
             slack = max(0.0, float(most * tree.speeds.sum() / (loads[own].sum() or 1)) - 1)
             part = Graph.from_scipy(matrix[own][:, own]).replace(vertex_weights=loads[own])
             settings = Settings(tree, whole.preset, slack, derive(whole.seed, "within", domain))
-            pes[own] = first + settings.map(part).assignment
+            pes[own] = first + settings.map(part, is_coarse=True).assignment
         return pes

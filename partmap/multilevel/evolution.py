@@ -35,9 +35,13 @@ class EvolutionarySearch:
 
     def job(self, split: Split, seed: int) -> Job[Array]:
         config, size = self.config, split_copy_size(self.config, split.graph.n, split.k)
-        refiner = Refiner(split.capacity, self.topology, config.sweeps, config.label_propagation)
+        effort = config.sweeps, config.label_propagation
+        refiner = Refiner(
+            split.capacity, self.topology, *effort, floor=split.floor, tolerance=split.tolerance
+        )
         levels = yield from parallel.coarsen(Level.of(split), size, seed)
-        blocks = yield from self._evolve(refiner, levels[-1].as_split(split), seed)
+        coarse = levels[-1].as_split(split)
+        blocks = yield from self._evolve(replace(refiner, tolerance=coarse.tolerance), coarse, seed)
         if len(levels) == 1:
             return blocks
         blocks = yield from parallel.uncoarsen(refiner, levels, blocks, seed)
@@ -118,7 +122,11 @@ def _uncoarsen_the_best(
     results = [uncoarsen(refiner, levels, blocks, rng) for blocks in candidates]
     n, k = levels[0].n, len(refiner.capacity)
     if len(levels) == 1 and n <= presets.TINY:  # annealing may lose an optimum
-        results += [refiner.evaluate(levels[0], blocks) for blocks in candidates]
+        results += [
+            refiner.evaluate(levels[0], b)
+            for b in candidates
+            if not refiner.shortfall(levels[0], b)
+        ]
     elif len(levels) == 1 and refiner.sweeps and n < presets.SMALL_BLOCK * k:
         results += [uncoarsen(replace(refiner, sweeps=0), levels, b, rng) for b in candidates]
     return min(results, key=Candidate.rank)

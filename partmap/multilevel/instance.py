@@ -37,6 +37,8 @@ class Instance:
     start: Array | None = None
     connected: bool = False
     allow_empty: bool = False
+    floor: Array | None = None  # the least load of each PE
+    tolerance: int = 0  # as for a `Split`
     sizes: Array | None = None  # of each vertex, for backends that minimize the volume themselves
     is_network: bool = False  # found once, by a reduction
 
@@ -45,7 +47,8 @@ class Instance:
         first, *others = p.balances
         parts = to_csr(p.graph, first.loads), p.machine, topology_of(p.machine), first
         extra = ExtraWeights.of(others) if others else None
-        return cls(*parts, extra, p.fixed, p.groups, p.start, p.connected, p.allow_empty)
+        floor = first.floor(p.least) if p.graph.num_vertices > first.k else None
+        return cls(*parts, extra, p.fixed, p.groups, p.start, p.connected, p.allow_empty, floor)
 
     @property
     def traits(self) -> Traits:
@@ -59,10 +62,11 @@ class Instance:
     def split(self) -> Split:
         """All of it as one split."""
         shares = unless_equal(self.balance.shares)
-        return Split(self.graph, self.balance.capacity, shares, self.fixed, extra=self.extra)
+        split = Split(self.graph, self.balance.capacity, shares, self.fixed)
+        return replace(split, extra=self.extra, floor=self.floor)
 
     def refiner(self, **effort: Any) -> Refiner:
-        return Refiner(self.balance.capacity, self.topology, **effort)
+        return Refiner(self.balance.capacity, self.topology, floor=self.floor, **effort)
 
     def carried_to(self, graph: Csr, images: Array) -> Instance:
         """The instance on another graph, in which vertex v has become ``images[v]``."""

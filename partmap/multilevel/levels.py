@@ -27,7 +27,13 @@ class Level(NamedTuple):
         return cls(split.graph, split.fixed, extra=split.extra)
 
     def as_split(self, finer: Split) -> Split:
-        return replace(finer, graph=self.graph, fixed=self.fixed, extra=self.extra)
+        split = replace(finer, graph=self.graph, fixed=self.fixed, extra=self.extra)
+        return replace(split, tolerance=max(finer.tolerance, self.tolerance))
+
+    @property
+    def tolerance(self) -> int:
+        """Clusters cannot fill a block exactly, and packing them so would scatter them."""
+        return 0 if self.clusters is None else int(self.graph.vertex_weights.max())
 
     @property
     def n(self) -> int:

@@ -90,9 +90,14 @@ def uncoarsen(refiner: Refiner, levels: list[Level], blocks: Array, seed: int) -
     return blocks
 
 
-def shared_capacity(held: Array, loads: Array, capacity: Array) -> Array:
+def refiner_for_part(refiner: Refiner, held: Array, loads: Array) -> Refiner:
     """A part of the graph may use as much of a block's room as it holds of the block's load."""
-    return (held + np.floor(held / loads.clip(1) * (capacity - loads)).astype(np.int64)).clip(0)
+    portion = held / loads.clip(1)
+    capacity = held + np.floor(portion * (refiner.capacity - loads)).astype(np.int64)
+    floor = refiner.floor
+    if floor is not None:
+        floor = held - np.floor(portion * (loads - floor).clip(0)).astype(np.int64)
+    return replace(refiner, capacity=capacity.clip(0), floor=floor)
 
 
 def _side_by_side(
@@ -101,11 +106,12 @@ def _side_by_side(
     held = np.array(
         [loads_of(s.rows, s.around(blocks)[s.own], len(refiner.capacity)) for s in slabs]
     )
-    rooms = shared_capacity(held, held.sum(axis=0), refiner.capacity)
+    loads = held.sum(axis=0)
     fixed = np.full(level.graph.n, -1, np.int32) if level.fixed is None else level.fixed
     calls = []
-    for slab, room in zip(slabs, rooms, strict=True):
-        own, nearby = replace(refiner, capacity=room), (slab.around(blocks), slab.around(fixed))
+    for slab, own_loads in zip(slabs, held, strict=True):
+        own = refiner_for_part(refiner, own_loads, loads)
+        nearby = slab.around(blocks), slab.around(fixed)
         calls.append(partial(_refine, slab, own, *nearby, derive(seed, slab.first)))
     return np.concatenate((yield _tasks("refine", calls, level.graph.n)))
 

@@ -11,12 +11,14 @@ from partmap import cancel
 from partmap.checks import Array
 from partmap.kernels.graphs.subgraphs import cost_of, loads_of
 from partmap.kernels.refinement.anneal import anneal
+from partmap.kernels.refinement.floors import raise_floors
 from partmap.kernels.refinement.fm import local_search
 from partmap.kernels.refinement.moves import State, new_state
 from partmap.kernels.refinement.multiconstraint import rebalance_multiconstraint
 from partmap.kernels.refinement.packing import repack
 from partmap.kernels.refinement.propagation import propagate
 from partmap.kernels.refinement.rebalance import rebalance
+from partmap.kernels.refinement.trading import trade
 from partmap.kernels.topology import CUT, UNIFORM, Topology
 from partmap.multilevel.levels import Level
 from partmap.tuning import presets
@@ -45,31 +47,43 @@ class Refiner:
     allowed: Array | None = None  # for each kind of vertex, the blocks that it may enter
     packs: bool = True  # whether to fall back on bin packing, which heeds neither cost nor kinds
     connected: bool = False  # whether blocks must stay so; for `repair` and `refine_level` alone
+    floor: Array | None = None  # the least load of each block
+    tolerance: int = 0  # the excess of a block that does not count, since finer levels follow
 
     def state(self, level: Level, blocks: Array) -> State:
-        limits = self.capacity, level.pinned, level.kinds, self.allowed, level.extra, self.connected
-        return new_state(level.graph, self.topology, blocks, *limits)
+        limits = self.capacity, level.pinned, level.kinds, self.allowed, level.extra
+        return new_state(level.graph, self.topology, blocks, *limits, self.connected, self.floor)
 
     def overload(self, level: Level, blocks: Array) -> float:
         """The excess of all blocks. Further weights count in proportion to their totals."""
         loads = loads_of(level.graph, blocks, len(self.capacity))
-        excess = float(np.maximum(loads - self.capacity, 0).sum())
+        excess = float(np.maximum(loads - self.capacity - self.tolerance, 0).sum())
         if level.extra is not None:
             totals = level.extra.loads.sum(axis=0).clip(1)
             shares = np.maximum(-level.extra.room(blocks), 0) / totals
             excess += float(shares.sum()) * max(1, int(loads.sum()))
         return excess
 
+    def shortfall(self, level: Level, blocks: Array) -> int:
+        """What all blocks lack of their floors."""
+        if self.floor is None:
+            return 0
+        return int((self.floor - loads_of(level.graph, blocks, len(self.floor))).clip(0).sum())
+
     def evaluate(self, level: Level, blocks: Array) -> Candidate:
         cost = cost_of(level.graph, self.topology, blocks)
         return Candidate(self.overload(level, blocks), cost, blocks)
 
     def repair(self, level: Level, blocks: Array) -> Array:
-        """Return `blocks` with every block within its capacity, if greedy packing can do that."""
-        if not self.overload(level, blocks):
-            return blocks
-        blocks = blocks.copy()
-        return blocks if rebalance_all(self.state(level, blocks)) else self._packed(level, blocks)
+        """Put every block within its capacity, if greedy packing can, and then above its floor."""
+        if self.overload(level, blocks):
+            fits = rebalance_all(
+                self.state(level, blocks := blocks.copy()), jump=not self.tolerance
+            )
+            blocks = blocks if fits else self._packed(level, blocks)
+        if self.shortfall(level, blocks):
+            raise_floors(self.state(level, blocks := blocks.copy()))
+        return blocks
 
     def refine_level(
         self, level: Level, blocks: Array, rng: np.random.Generator, *, finest: bool = True
@@ -84,7 +98,12 @@ class Refiner:
                 return blocks
         state = self.state(level, blocks)
         anneal(state, rng, 0 if propagates else self.sweeps)
-        fits = rebalance_all(state, jump=finest)
+        fits = rebalance_all(state, jump=False)
+        if not fits and finest and (not self.tolerance or self.overload(level, blocks)):
+            fits = rebalance_all(state)
+        elif not fits and finest and level.extra is None:
+            trade(state)
+        raise_floors(state, jump=finest)
         patience = presets.NETWORK_PATIENCE if propagates else presets.PATIENCE
         local_search(state, rng, self.rounds, patience)
         return self._packed(level, blocks) if finest and not fits else blocks
@@ -94,7 +113,7 @@ class Refiner:
         return self.label_propagation and is_free and self.topology.kind == UNIFORM
 
     def _packed(self, level: Level, blocks: Array) -> Array:
-        if not self.packs or self.connected:
+        if not self.packs or self.connected or self.tolerance:
             return blocks
         packed = repack(level.graph.vertex_weights, blocks, self.capacity, level.pinned)
         if level.extra is None:

@@ -11,10 +11,10 @@ import numpy as np
 from partmap.checks import Array
 from partmap.constraints.enforcement import refined_within_rules
 from partmap.graph.arcs import tails_of
-from partmap.kernels.refinement.moves import State
 from partmap.kernels.refinement.volume import anneal_volume, quench_volume
 from partmap.multilevel.instance import Instance
-from partmap.multilevel.refinement import rebalance_all
+from partmap.multilevel.levels import Level
+from partmap.multilevel.refinement import Refiner, rebalance_all
 from partmap.objectives.cut import Cut
 from partmap.result import Result
 from partmap.scheduler.seeds import derive
@@ -26,7 +26,7 @@ class Volume(Cut):
     def value(self, result: Result) -> Any:
         return result.volume_cost if self.problem.priced else result.total_volume
 
-    def reduce(self, instance: Instance) -> tuple[Instance, None]:
+    def reduce(self, instance: Instance) -> tuple[Instance, None] | None:
         """Spread each vertex's size over its edges."""
         graph, sizes = instance.graph, self.problem.graph.vertex_sizes.astype(np.float64)
         shares = sizes / np.sqrt(np.diff(graph.xadj).clip(1))
@@ -41,8 +41,11 @@ class Volume(Cut):
         return (yield [Task(call, len(pes), "refine") for call in calls])
 
 
-def _anneal(sizes: Array, sweeps: int, seed: int, state: State) -> None:
-    rng = np.random.default_rng(seed)
+def _anneal(
+    sizes: Array, sweeps: int, seed: int, refiner: Refiner, level: Level, pes: Array
+) -> Array:
+    rng, state = np.random.default_rng(seed), refiner.state(level, pes)
     anneal_volume(state, sizes, rng, sweeps)
     rebalance_all(state)
     quench_volume(state, sizes, rng)
+    return pes

@@ -24,6 +24,7 @@ from partmap.multilevel.recursive_bisection import bisected_or_direct
 from partmap.multilevel.refinement import Refiner
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
+from partmap.tuning import presets
 from partmap.tuning.configure import configure, shared_copy_size
 from partmap.tuning.traits import SplitShape
 from partmap.tuning.work_model import slack_claims
@@ -36,9 +37,18 @@ def multisection(instance: Instance, context: Context, seed: int) -> Job[Draft]:
     levels = yield from parallel.coarsen(instance.level, size, seed)
     top = levels[-1]
     coarse = replace(instance, graph=top.graph, fixed=top.fixed, extra=top.extra)
-    pes = yield from _down_the_tree(coarse, context, seed)
+    tolerance = max(top.tolerance, _fine_grain(instance))
+    pes = yield from _down_the_tree(replace(coarse, tolerance=tolerance), context, seed)
     refiner = instance.refiner(sweeps=preset.sweeps)
     return Draft((yield from parallel.uncoarsen(refiner, levels, pes, seed)))
+
+
+def _fine_grain(instance: Instance) -> int:
+    """Small, uneven weights are fitted in the end, when the room of all PEs can be used."""
+    loads = instance.graph.vertex_weights
+    heaviest, room = int(loads.max(initial=0)), int(instance.balance.capacity.min())
+    is_fine = heaviest > loads.min(initial=heaviest) and heaviest < presets.FINE_GRAIN * room
+    return heaviest - 1 if is_fine and instance.balance.imbalance < presets.LEAST_SLACK else 0
 
 
 def _down_the_tree(instance: Instance, context: Context, seed: int) -> Job[Array]:
@@ -54,6 +64,7 @@ def _down_the_tree(instance: Instance, context: Context, seed: int) -> Job[Array
         """Split over the children of the domain of PEs `first` to `stop`, then each part."""
         firsts = machine.children(level, first, stop)
         problem, used = budget.split(graph, vertices, level, firsts)
+        problem = replace(problem, tolerance=instance.tolerance)
         blocks = _obvious(problem, level)
         if blocks is None:
             blocks = yield from splitter(

@@ -1,6 +1,6 @@
 """Map onto any machine: partition, place the blocks on PEs, and refine against J.
 
-On a mesh or torus, Scotch's own mapping races beside that.
+On a mesh or torus, Scotch's own mapping competes with that.
 """
 
 from __future__ import annotations

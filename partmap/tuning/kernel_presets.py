@@ -29,12 +29,25 @@ VOLUME_EDGES = 4  # what a vertex's edges are worth in that unit, for the price 
 VOLUME_HUB = 8  # times the mean degree, past which a vertex is too dear to offer in every sweep
 SWAP_STAGES = 24  # temperatures, after each of which the best mapping is remembered
 
+# The model of a step
+BLOCKING = 0.1  # of the wait on its second worst link, which leaves the worst one idle at times
+
+# Swapping ranks to relieve links
+LINK_WIDTH = 0.03  # of the busiest link's time, in which a link's price grows by a factor of e
+LINK_BASE = 0.2  # the price of any link's time, against the soft maximum's mean of 1
+LINK_HEAT = 0.5  # of a mean message's time on a link; with more, the order melts
+
 # Fiduccia-Mattheyses search
 FEW_LINKS, HUB_LINKS = 8, 12  # blocks touched, past which moves are rationed, and not followed up
 ARCS_A_START, FREE_SEARCH = 60, 100_000  # arcs; past that, as in dense graphs, only gains are taken
 LEAST_GAIN = 0.02  # share of all gain so far, below which a round is the last
 DEEPEST = 3.0  # times its largest step; a search that has lost more rarely comes back
 HOPELESS = 0.51  # share of a vertex's edge weight; a first move that loses more starts nothing
+
+# Trading and packing
+TRADE_OFFERS = 24  # cheapest vertices on each side of a border; their pairs give fine differences
+TRADE_PROGRESS, TRADE_PATIENCE = 0.9, 8  # share of the excess to get below, within so many passes
+PACKING_WORTH = 0.01  # of a capacity; a packing that fits no better is not worth its scattering
 
 # Label propagation
 SOFT, HARD = 1.0, 1.0  # excess that costs a vertex its edges: first in blocks, and last in vertices

@@ -61,6 +61,8 @@ class Preset:
     coarse: int  # vertices a block on the coarse copy of a large mesh
     sweeps: int  # on the way back up from it, and after stray pieces have been absorbed
     volume: int  # sweeps on the true volume
+    time_work: float  # offers of a move against the time of a step, for each unit of size
+    time_sweeps: int  # on one level, at most
     placement: SplitConfig  # for the one split of a machine that is no tree
     cycles: Cycles  # after the strategy
     thorough: Cycles  # in their place, for a mapping from elsewhere
@@ -83,6 +85,8 @@ PRESETS = {
         coarse=100,
         sweeps=30,
         volume=60,
+        time_work=2.2,
+        time_sweeps=100,
         placement=SplitConfig(starts=2, tries=3, sweeps=50),
         cycles=Cycles(),
         thorough=Cycles(2, sweeps=50),
@@ -97,6 +101,8 @@ PRESETS = {
         coarse=200,
         sweeps=80,
         volume=300,
+        time_work=4.5,
+        time_sweeps=300,
         placement=SplitConfig(starts=4, tries=6, sweeps=100, generations=(2,)),
         cycles=Cycles(),
         thorough=Cycles(4, sweeps=100),
@@ -111,6 +117,8 @@ PRESETS = {
         coarse=600,
         sweeps=250,
         volume=1000,
+        time_work=80,
+        time_sweeps=1500,
         placement=SplitConfig(starts=12, tries=9, sweeps=200, generations=(6, 4, 2, 2)),
         cycles=Cycles(1, sweeps=100),
         thorough=Cycles(12, sweeps=200),
@@ -214,11 +222,40 @@ ACROSS_PLANES = 0.2  # the least share of edges that span one plane; a 3D grid's
 PAIRS_A_SLAB = 5  # of planes, so that an odd one out in the last slab does not spoil it
 
 # Constraints
+LEAST = 0.5  # of its share, the default floor of a block; a lighter one leaves its core mostly idle
 LINK_ORDERS = 8  # in which sets of fixed vertices try to find their paths before it is an error
 RECONNECT_TRIES, RECONNECT_PATIENCE = 40, 4  # at most, and without progress; balance may not exist
 RECONNECT_PROGRESS = 0.98  # share of the overload that a try must get below to count as progress
 RECONNECT_SWEEPS = 30  # at least, since excess leaves connected blocks only by annealing
+STRAYS_WORTH = 0.01  # of J, to be rid of the pieces that tight balance leaves in a mesh
+FINE_GRAIN = 0.05  # of a capacity; vertices as light as that can be traded until all blocks fit
 COMPACT_SLACK = 2  # times ε that fewer children must have spare, so that lower splits keep room
+
+# The objective of time
+TIME_CREDIT, TIME_PE_CREDIT = (
+    100_000,
+    300,
+)  # size that a call earns beside its graph's, and for a PE
+TIME_SHARES = 0.1, 0.4, 0.5  # of the work: for swapping ranks, for coarse levels, for the finest
+ARCS_AN_OFFER, MESSAGE_OFFERS = 5, 3  # a sent vertex's arcs that take an offer's time; a price's
+ROUTES_AN_OFFER = 8  # that a swap looks up in the time of one offer
+TIME_LEAST_SWEEPS, TIME_QUENCH = 5, 2  # on a level, so that prices can settle; and in the end
+TIME_COARSEST = 30  # vertices a block; coarser ones are too heavy to move within the slack
+TIME_HEATS = 0.45, 0.1  # in what a vertex's bytes cost on its border; a grid melts from about 1 on
+EDGE_UNIT = 0.5  # of a vertex's edges, as that unit where edges are sent
+TIME_WIDTHS = 0.12, 0.04  # of the soft maximum, in the exchange's time; narrower ones oscillate
+MEAN_WEIGHT, MESSAGE_WEIGHT = 0.8, 2.0  # of the mean rank, and of a queued message, beside a rank
+RECEIVER_WEIGHT = 0.5  # beside its sender; only some of a receiver's messages come after it
+LEAST_HOLD = 0.05  # of that weight for a tiny message, which still has its latency
+PRICE_MEMORY = 0.7  # share of a link's price that lasts to the next sweep; with less, loads swing
+REBATE, SMALL_MESSAGE = 0.8, 0.25  # of the overhead, and of the mean size; small contacts so vanish
+TIME_GIVE = (
+    7,
+    0.03,
+    0.5,
+)  # excess that costs a vertex's price: first vertices or share, last vertices
+TIME_HUB = 8  # times the mean degree, past which a vertex is too dear to offer in every sweep
+WORTH_REMAPPING = 0.03  # share of a step; a smaller saving is lost in the noise of a real machine
 
 # Time limits
 PRESET_GROWTH = 6  # about how many times as long each preset takes as the one before

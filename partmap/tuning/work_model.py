@@ -66,3 +66,25 @@ def try_work(split: SplitShape) -> float:
 
 def _metis_work(size: float, k: int) -> float:
     return size + presets.WORK_PER_BLOCK * k + presets.WORK_PER_CALL
+
+
+def time_allowance(preset: Preset, traits: Traits) -> float:
+    """The offers that one search against the time of a step may make."""
+    credit = presets.TIME_CREDIT + presets.TIME_PE_CREDIT * traits.machine.num_pes
+    return preset.time_work * (traits.size + credit)
+
+
+def time_sweeps(offers: float, border: tuple[int, int], messages: int, sends_vertices: bool) -> int:
+    """The sweeps that so many offers pay for, over a border of so many vertices and arcs."""
+    vertices, arcs = border
+    each = vertices + presets.MESSAGE_OFFERS * messages
+    each += sends_vertices * (vertices + arcs // presets.ARCS_AN_OFFER)
+    return max(presets.TIME_LEAST_SWEEPS, int(offers / each))
+
+
+def swap_offers(offers: float, k: int, messages: int, most_sweeps: int) -> int:
+    """A swap routes the messages of two ranks, in and out, before and after."""
+    routes = 8 * messages / k + 1
+    return int(
+        min(offers * presets.ROUTES_AN_OFFER / routes, presets.SWAP_OFFERS * most_sweeps * k)
+    )

@@ -20,11 +20,13 @@ class Border(NamedTuple):
     is_copy: Array  # whether it is its tail's first arc into that block
 
 
-def border_of(graph: Graph, blocks: Array) -> Border:
+def border_of(graph: Graph | Csr, blocks: Array) -> Border:
     most = len(graph.adjncy) + 1  # only the pages that are written take memory
     found = Border(np.empty(most, np.int64), np.empty(most, np.int32), np.empty(most, np.bool_))
     marks = np.full(int(blocks.max(initial=0)) + 1, -1, np.int32)
-    count = _survey(graph.xadj, graph.adjncy, blocks.astype(np.int32), marks, found)
+    count = _survey(
+        read_only(graph.xadj), read_only(graph.adjncy), blocks.astype(np.int32), marks, found
+    )
     return Border(*(column[:count] for column in found))
 
 

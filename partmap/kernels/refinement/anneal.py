@@ -25,6 +25,7 @@ from partmap.kernels.refinement.moves import (
     may_enter,
     may_leave,
     move,
+    prune_border,
 )
 from partmap.kernels.topology import UNIFORM, distance
 from partmap.tuning import kernel_presets as tuned
@@ -123,11 +124,4 @@ def _sweeps(state: State, temperatures: Array, stiffness: Array, work: int, seed
             if not is_inside(state, v) and not state.vertices[v]["fixed"]:
                 _offer(state, v, temperatures[sweep], stiffness[sweep], seed)
         if sweep % 4 == 3:
-            kept = 0
-            for i in range(state.counts[LISTED]):
-                v = wide(border[i])
-                inside = is_inside(state, v)
-                state.vertices[v]["listed"] = not inside
-                border[kept] = v
-                kept += not inside
-            state.counts[LISTED] = kept
+            prune_border(state)

@@ -30,6 +30,8 @@ class State(NamedTuple):
     topology: Topology
     blocks: Array  # of each vertex; changed in place
     room: Array  # capacity less load, of each block
+    floor: Array  # the least load of each block
+    most_room: Array  # its room at that load
     vertices: Array  # _VERTEX; "first" is 0 until the vertex's links are made
     links: Array  # _LINK
     border: Array  # the listed vertices: all on a border, and some that were
@@ -39,7 +41,12 @@ class State(NamedTuple):
     extra: Array  # further weights, in no columns if there is but one
     extra_room: Array
     extra_scale: Array  # what makes each add up to as much as the first
-    trail: Array  # marks and a queue for `may_leave`; empty if blocks need not stay connected
+    trail: Array  # marks and a queue for `stays_connected`; empty if blocks need not stay connected
+
+    def border_size(self) -> tuple[int, int]:
+        """The listed vertices, and their arcs."""
+        border, xadj = self.border[: self.counts[LISTED]], self.graph.xadj
+        return len(border), int((xadj[border + 1] - xadj[border]).sum())
 
 
 def new_state(
@@ -52,6 +59,7 @@ def new_state(
     allowed: Array | None = None,
     extra: ExtraWeights | None = None,
     connected: bool = False,
+    floor: Array | None = None,
 ) -> State:
     """Prepare to change `blocks` in place. `fixed` marks the vertices that must stay."""
     vertices = np.zeros(graph.n, _VERTEX)
@@ -62,13 +70,14 @@ def new_state(
     border, counts = np.empty(graph.n, np.int32), np.array([0, 1, 0, 0], np.int64)
     if kinds is None or allowed is None:
         kinds, allowed = np.zeros(0, np.int32), np.zeros((0, 0), np.bool_)
-    room = capacity.copy()
+    floor = np.zeros(len(capacity), np.int64) if floor is None else floor
+    limits = capacity.copy(), floor, capacity - floor
     further: tuple[Array, Array, Array] = (
         _NO_EXTRA if extra is None else _further(graph, blocks, extra)
     )
     trail = np.zeros(graph.n + tuned.LONGEST_WALK if connected else 0, np.int64)
     rules = kinds, allowed, *further, trail
-    state = State(graph, topology, blocks, room, vertices, links, border, counts, *rules)
+    state = State(graph, topology, blocks, *limits, vertices, links, border, counts, *rules)
     _find_border(state)
     return state
 
@@ -149,6 +158,28 @@ def is_inside(state: State, v: int) -> bool:
 
 
 @helper
+def edges_into(state: State, v: int, block: int) -> int:
+    vertex = state.vertices[v]
+    for i in range(vertex["first"], vertex["first"] + vertex["links"]):
+        if state.links[i]["block"] == block:
+            return wide(state.links[i]["edges"])
+    return 0
+
+
+@helper
+def prune_border(state: State) -> None:
+    """Take the vertices that no longer touch another block off the list."""
+    kept = 0
+    for i in range(state.counts[LISTED]):
+        v = wide(state.border[i])
+        inside = is_inside(state, v)
+        state.vertices[v]["listed"] = not inside
+        state.border[kept] = v
+        kept += not inside
+    state.counts[LISTED] = kept
+
+
+@helper
 def may_enter(state: State, v: int, block: int) -> bool:
     return len(state.kinds) == 0 or state.allowed[state.kinds[v], block]
 
@@ -180,7 +211,18 @@ def crowding(state: State, v: int, target: int) -> float:
 
 
 @helper
+def keeps_floor(state: State, v: int) -> bool:
+    block, load = state.blocks[v], state.graph.vertex_weights[v]
+    return state.room[block] + load <= state.most_room[block] or load == 0
+
+
+@helper
 def may_leave(state: State, v: int) -> bool:
+    return keeps_floor(state, v) and stays_connected(state, v)
+
+
+@helper
+def stays_connected(state: State, v: int) -> bool:
     """Whether the block of `v` surely stays connected without it, where that is a rule."""
     return len(state.trail) == 0 or _has_way_round(
         state.graph.xadj, state.graph.adjncy, state.blocks, state.trail, state.counts, v

@@ -21,8 +21,8 @@ from partmap.kernels.refinement.moves import (
     is_inside,
     may_enter,
     may_jump,
-    may_leave,
     move,
+    stays_connected,
 )
 from partmap.tuning import kernel_presets as tuned
 
@@ -109,7 +109,7 @@ def _relieve(state: State, heap: Heap, margins: Array, jump: bool) -> int:
         target, priority = _best_relief(state, v, jump)
         if target >= 0 and heap.items[0] and priority < heap.keys[1]:
             push(heap, v, priority)
-        elif target >= 0 and may_leave(state, v):
+        elif target >= 0 and stays_connected(state, v):
             over -= _is_over(state, source, margins, True) + _is_over(state, target, margins, True)
             move(state, v, target)
             over += _is_over(state, source, margins, True) + _is_over(state, target, margins, True)

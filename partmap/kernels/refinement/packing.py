@@ -6,6 +6,7 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.kernels.jit import helper, kernel
+from partmap.tuning import kernel_presets as tuned
 
 
 def repack(loads: Array, blocks: Array, capacity: Array, fixed: Array | None) -> Array:
@@ -27,7 +28,11 @@ def repack(loads: Array, blocks: Array, capacity: Array, fixed: Array | None) ->
         packed = blocks.copy()
         _pack(loads, order, packed, _tournament(room), count, first_fit)
         excess = _overload(loads, packed, capacity)
-        if excess < least:
+        if (
+            excess[0] == 0
+            or excess[0] < least[0] - tuned.PACKING_WORTH * capacity.max()
+            or (count == 0 and excess < least)
+        ):
             best, least = packed, excess
     return best
 

@@ -16,9 +16,10 @@ from partmap.kernels.refinement.moves import (
     is_inside,
     may_enter,
     may_jump,
-    may_leave,
     move,
+    stays_connected,
 )
+from partmap.kernels.refinement.trading import trade
 from partmap.kernels.topology import UNIFORM
 from partmap.tuning import kernel_presets as tuned
 
@@ -33,7 +34,8 @@ def rebalance(state: State, *, jump: bool = True) -> bool:
     """Move vertices out of overloaded blocks, and tell whether all blocks now fit.
 
     Excess first flows across borders, through full blocks if need be, toward the nearest block
-    with room. With `jump`, what is left then goes to blocks that it does not touch.
+    with room. With `jump`, what is left is traded along such paths, and last of all goes to blocks
+    that it does not touch.
     """
     least = overload(state)
     if least == 0:
@@ -46,6 +48,8 @@ def rebalance(state: State, *, jump: bool = True) -> bool:
             break
         now = overload(state)
         least, stalled = min(least, now), 0 if now < least else stalled + 1
+    if jump and overload(state) and np.ptp(state.graph.vertex_weights):
+        trade(state)
     if jump and overload(state):
         _drain(state, heap, hops[:0], True)
     return overload(state) == 0
@@ -68,7 +72,7 @@ def _count_hops(state: State, hops: Array) -> bool:
                 block = state.links[j]["block"]
                 steps = 0 if state.room[block] >= load else hops[block] + 1
                 if block != source and steps < hops[source] and may_enter(state, v, wide(block)):
-                    if not may_leave(state, v):
+                    if not stays_connected(state, v):
                         break
                     hops[source], changed = steps, True
     for block in range(len(hops)):  # noqa: SIM110
@@ -104,7 +108,7 @@ def _way_out(state: State, v: int, hops: Array, jump: bool, cursor: int) -> tupl
     if state.room[state.blocks[v]] >= 0 or load == 0 or state.vertices[v]["fixed"]:
         return -1, 0.0
     enlist(state, v)
-    if not may_leave(state, v):
+    if not stays_connected(state, v):
         return -1, 0.0
     target, gain = best_move(state, v, state.room, hops)
     if target < 0 and jump and may_jump(state, v):

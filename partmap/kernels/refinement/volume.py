@@ -7,12 +7,13 @@ import numpy as np
 from partmap import cancel
 from partmap.checks import Array
 from partmap.kernels import rng as random
-from partmap.kernels.jit import helper, kernel, step, wide
+from partmap.kernels.jit import kernel, step, wide
 from partmap.kernels.refinement.anneal import stiffening
 from partmap.kernels.refinement.moves import (
     LISTED,
     State,
     crowding,
+    edges_into,
     enlist,
     is_inside,
     may_leave,
@@ -44,15 +45,6 @@ def quench_volume(state: State, sizes: Array, rng: np.random.Generator) -> None:
         _sweep(state, sizes, 1e-200, 1e200, seed)
 
 
-@helper
-def _edges_into(state: State, v: int, block: int) -> int:
-    vertex = state.vertices[v]
-    for i in range(vertex["first"], vertex["first"] + vertex["links"]):
-        if state.links[i]["block"] == block:
-            return wide(state.links[i]["edges"])
-    return 0
-
-
 @step
 def _loss(state: State, sizes: Array, v: int, target: int) -> float:
     vertex, source, topology = state.vertices[v], wide(state.blocks[v]), state.topology
@@ -65,9 +57,9 @@ def _loss(state: State, sizes: Array, v: int, target: int) -> float:
         home = wide(state.blocks[u])
         if state.vertices[u]["first"] == 0:
             enlist(state, u)
-        if home != target and _edges_into(state, u, target) == 0:
+        if home != target and edges_into(state, u, target) == 0:
             loss += sizes[u] * distance(topology, home, target)
-        if home != source and _edges_into(state, u, source) == 1:
+        if home != source and edges_into(state, u, source) == 1:
             loss -= sizes[u] * distance(topology, home, source)
     return loss / (distance(topology, source, target) + 1e-30)
 

@@ -1,0 +1,116 @@
+"""The links that a message crosses, and how long it waits for them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.kernels.jit import helper, kernel, wide
+from partmap.kernels.topology import TORUS, TREE
+from partmap.tuning import kernel_presets as tuned
+
+
+class Network(NamedTuple):
+    """One-way links. In a tree, 2d leads out of domain d and 2d + 1 into it.
+
+    In a grid, 2 × (PE × dimensions + axis) leads forward from a PE, and the next one backward.
+    """
+
+    kind: int
+    places: Array  # for each PE: its domain at each level but the top, or its coordinates
+    sides: Array  # of a grid
+    latencies: Array  # by lowest common level; on a grid, of the two ends and of each hop
+    slowness: Array  # of each link, in seconds a byte
+
+    def scratch(self) -> Array:
+        """Room for the links of the longest route."""
+        return np.empty(2 * self.places.shape[1] + int(self.sides.sum()), np.int64)
+
+
+@helper
+def route(network: Network, a: int, b: int, links: Array) -> tuple[int, float]:
+    """List the links from PE `a` to `b`. Return their number, and the latency."""
+    kind, places, sides, latencies, _ = network
+    count, axes = 0, places.shape[1]
+    if kind == TREE:
+        while count < 2 * axes and places[a, count >> 1] != places[b, count >> 1]:
+            links[count], links[count + 1] = (
+                2 * places[a, count >> 1],
+                2 * places[b, count >> 1] + 1,
+            )
+            count += 2
+        return count, latencies[count >> 1]
+    pe, stride = a, len(places)
+    for axis in range(axes):  # in dimension order, and on a torus the shorter way round
+        side, at, goal = sides[axis], wide(places[a, axis]), wide(places[b, axis])
+        stride //= side
+        backward = 2 * ((goal - at) % side) > side if kind == TORUS else goal < at
+        while at != goal:
+            links[count], count = 2 * (pe * axes + axis) + backward, count + 1
+            after = (at + 1 - 2 * backward) % side
+            pe, at = pe + (after - at) * stride, after
+    return count, latencies[0] + count * latencies[1]
+
+
+def queue(
+    network: Network, senders: Array, receivers: Array, sizes: Array, releases: Array
+) -> tuple[Array, Array, Array, Array]:
+    """For each message its wait, latency and worst link; and for each link its busy seconds.
+
+    A link cannot be idle before the bytes that are released from some moment on have passed. A
+    message's wait is the time for those on the worst of its links, from its own release on, and a
+    little more if a second link is busy too.
+    """
+    waits, latencies = np.empty((2, len(sizes)))
+    worst, busy = np.empty(len(sizes), np.int64), np.zeros(len(network.slowness))
+    order = np.argsort(-releases)
+    _queue(
+        network,
+        senders,
+        receivers,
+        sizes,
+        order,
+        (waits, latencies, busy),
+        worst,
+        network.scratch(),
+    )
+    return waits, latencies, worst, busy
+
+
+@kernel
+def _queue(
+    network: Network,
+    senders: Array,
+    receivers: Array,
+    sizes: Array,
+    order: Array,
+    times: tuple[Array, Array, Array],
+    worst: Array,
+    links: Array,
+) -> None:
+    waits, latencies, busy = times
+    for m in order:
+        count, latencies[m] = route(network, senders[m], receivers[m], links)
+        longest, second, worst[m] = 0.0, 0.0, -1
+        for i in range(count):
+            busy[links[i]] += sizes[m] * network.slowness[links[i]]
+            second = max(second, min(longest, busy[links[i]]))
+            if busy[links[i]] > longest:
+                longest, worst[m] = busy[links[i]], links[i]
+        waits[m] = longest + tuned.BLOCKING * second
+
+
+def remaining(owners: Array, costs: Array, times: Array, k: int) -> Array:
+    """For each item, its own cost and those of its owner's later ones."""
+    sums = np.empty(len(costs))
+    _add_up(owners, costs, np.argsort(-times), np.zeros(k), sums)
+    return sums
+
+
+@kernel
+def _add_up(owners: Array, costs: Array, order: Array, totals: Array, sums: Array) -> None:
+    for m in order:
+        totals[owners[m]] += costs[m]
+        sums[m] = totals[owners[m]]

@@ -1,0 +1,177 @@
+"""The model of a step: its figures, its messages, and when each of them is done.
+
+Each rank computes, sends to its neighbours in the order of their numbers, and then receives. A
+message costs the core at each end an overhead and a time for each byte, and queues on its links.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.graph import Graph
+from partmap.graph.arcs import run_starts
+from partmap.graph.csr import Csr
+from partmap.kernels.graphs.borders import Border
+from partmap.kernels.routes import Network, queue, remaining
+from partmap.kernels.topology import MESH, TORUS, TREE
+from partmap.machine import Grid, Machine, Tree
+from partmap.step import Step
+from partmap.tuning import typical
+from partmap.units import shown
+
+
+class Messages(NamedTuple):
+    """One for each pair of PEs, sorted by sender and then by receiver."""
+
+    senders: Array
+    receivers: Array
+    sizes: Array  # in bytes
+
+    @classmethod
+    def across(
+        cls, border: Border, graph: Graph | Csr, blocks: Array, sizes: Array | None, k: int
+    ) -> Messages:
+        """A vertex sends its size to each block that it touches; without sizes, each edge."""
+        arcs, tails, is_copy = border
+        if sizes is not None:
+            arcs, tails = arcs[is_copy], tails[is_copy]
+        amounts = graph.edge_weights[arcs] if sizes is None else sizes[tails]
+        return cls.of(blocks[tails], blocks[graph.adjncy[arcs]], amounts, k)
+
+    @classmethod
+    def of(cls, senders: Array, receivers: Array, sizes: Array, k: int) -> Messages:
+        """Add up what each PE sends each other."""
+        keys = senders.astype(np.int64) * k + receivers
+        if k * k <= len(keys):  # counting is quicker than sorting, and takes no more memory
+            pairs, sums = np.arange(k * k), np.bincount(keys, sizes, k * k)
+        else:
+            pairs, which = np.unique(keys, return_inverse=True)
+            sums = np.bincount(which, sizes, len(pairs))
+        return cls(*np.divmod(pairs[sums > 0], k), sums[sums > 0].astype(np.float64))
+
+
+class Timeline(NamedTuple):
+    """All in seconds."""
+
+    computation: Array  # of each rank
+    for_messages: Array  # each rank's own time for them, sent and received
+    for_bytes: Array
+    releases: Array  # of each message: when its sender is done with it
+    ends: Array  # when its receiver is done with it, and with all that arrive after it
+    waits: Array
+    worst_links: Array  # -1 if it crosses none
+    busy: Array  # of each link
+
+    @property
+    def ranks(self) -> Array:
+        return self.computation + self.for_messages + self.for_bytes
+
+    @property
+    def seconds(self) -> float:
+        return float(max(self.ranks.max(), self.ends.max(initial=0)))
+
+
+@dataclass(frozen=True)
+class StepModel:
+    machine: Machine
+    network: Network
+    seconds: Array  # on each PE, for a unit of vertex weight
+    bytes: float  # for a unit that is sent
+    sends_edges: bool
+    overhead: float
+    slowness: float  # a core's own seconds for a byte, at each end
+    assumed: tuple[str, ...]  # the figures that are typical, and not the user's
+
+    @classmethod
+    def of(cls, machine: Machine, step: Step, n: int) -> StepModel:
+        sends_edges = step.sends == "edges" if step.sends else n <= machine.num_pes
+        assumed: list[str] = []
+
+        def chosen(given: float | None, usual: float, unit: str, what: str) -> float:
+            assumed.extend([f"{shown(usual, unit)} {what}"] * (given is None))
+            return usual if given is None else given
+
+        seconds = chosen(step.seconds, typical.STEP_SECONDS, "s", "a unit of vertex weight")
+        if sends_edges:
+            size = chosen(step.bytes, 1, "B", "a unit of edge weight")
+        else:
+            size = chosen(step.bytes, typical.STEP_BYTES, "B", "a vertex sent")
+        overhead = chosen(machine.overhead, typical.OVERHEAD, "s", "of overhead a message")
+        bandwidths, latencies = typical.figures(machine)
+        if machine.bandwidths is None:
+            assumed.append("bandwidths " + " : ".join(shown(b, "B/s") for b in bandwidths))
+        else:
+            if len(machine.bandwidths) < len(bandwidths):
+                chosen(None, bandwidths[0], "B/s", "for a core")
+            bandwidths[-len(machine.bandwidths) :] = machine.bandwidths
+        if machine.latencies is None:
+            assumed.append("latencies " + " : ".join(shown(t, "s") for t in latencies))
+        else:
+            latencies = np.append(
+                np.zeros(len(latencies) - len(machine.latencies)), machine.latencies
+            )
+        network = _network(machine, bandwidths, latencies)
+        core = overhead, 1 / float(bandwidths[0])
+        return cls(
+            machine, network, seconds / machine.speeds, size, sends_edges, *core, tuple(assumed)
+        )
+
+    def messages(self, graph: Graph, blocks: Array, border: Border) -> Messages:
+        sizes = None if self.sends_edges else graph.vertex_sizes
+        found = Messages.across(border, graph, blocks, sizes, len(self.seconds))
+        return found._replace(sizes=found.sizes * self.bytes)
+
+    def timeline(self, computation: Array, messages: Messages) -> Timeline:
+        (senders, receivers, sizes), k = messages, len(computation)
+        costs = self.overhead + self.slowness * sizes  # at either end
+        counts, volumes = (
+            np.bincount(senders, amounts, k) + np.bincount(receivers, amounts, k)
+            for amounts in (None, sizes)
+        )
+        sent, firsts = np.cumsum(costs), np.zeros(k)
+        starts = run_starts(senders)
+        firsts[senders[starts]] = (sent - costs)[starts]
+        releases = computation[senders] + sent - firsts[senders]
+        waits, latencies, links, busy = queue(self.network, *messages, releases)
+        arrivals = releases + waits + latencies
+        ends = arrivals + remaining(receivers, costs, arrivals, k)
+        own = computation, self.overhead * counts, self.slowness * volumes
+        return Timeline(*own, releases, ends, waits, links, busy)
+
+
+def _network(machine: Machine, bandwidths: Array, latencies: Array) -> Network:
+    k, nowhere = machine.num_pes, np.zeros(0, np.int64)
+    if isinstance(machine, Grid):
+        places = np.column_stack(np.unravel_index(np.arange(k), machine.shape)).astype(np.int32)
+        slowness = np.full(2 * places.size, 1 / bandwidths[1])
+        kind = TORUS if machine.kind == "torus" else MESH
+        return Network(kind, places, np.array(machine.shape, np.int64), latencies, slowness)
+    places, slowness = np.empty((k, len(bandwidths) - 1), np.int32), np.zeros(0)
+    for level in range(places.shape[1]):
+        assert isinstance(machine, Tree)
+        places[:, level] = machine.domains(level) + len(slowness) // 2
+        links = 2 * (len(machine.firsts[level]) - 1)
+        slowness = np.append(slowness, np.full(links, 1 / bandwidths[level + 1]))
+    return Network(TREE, places, nowhere, latencies, slowness)
+
+
+def link_name(machine: Machine, link: int) -> str:
+    place, is_second = divmod(link, 2)
+    if isinstance(machine, Grid):
+        pe, axis = divmod(place, len(machine.shape))
+        there = list(np.unravel_index(pe, machine.shape))
+        there[axis] += 1 - 2 * is_second
+        return f"from PE {pe} to PE {np.ravel_multi_index(tuple(there), machine.shape, 'wrap')}"
+    assert isinstance(machine, Tree)
+    for firsts in machine.firsts:
+        if place < len(firsts) - 1:
+            break
+        place -= len(firsts) - 1
+    first, last = firsts[place], firsts[place + 1] - 1
+    hosts = set(machine.hosts[first : last + 1]) if machine.hosts else set()
+    where = f"PEs {first}-{last}" + (f" on {hosts.pop()}" if len(hosts) == 1 else "")
+    return f"{'into' if is_second else 'out of'} {where}"

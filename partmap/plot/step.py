@@ -1,0 +1,73 @@
+"""Draw what a step of the program waits for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from partmap.graph import as_graph
+from partmap.kernels.graphs.borders import border_of
+from partmap.machine import Machine, as_machine
+from partmap.metrics.quality import evaluate
+from partmap.metrics.step_model import StepModel, link_name
+from partmap.plot.canvas import axes, literal
+from partmap.step import Step, as_step
+from partmap.units import shown
+
+_LINKS = 8
+
+
+def step_time(
+    graph: Any,
+    assignment: Any,
+    machine: Machine | None = None,
+    *,
+    step: Step | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw each rank's predicted time, and beside that the busiest links.
+
+    Parameters
+    ----------
+    graph, assignment, machine, ax
+        As for `partition`.
+    step : Step, optional
+        By default, typical figures.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    graph, ax = as_graph(graph), axes(ax, 11, 3.8)
+    result = evaluate(graph, getattr(assignment, "assignment", assignment), machine, step=step)
+    k, pes = result.num_blocks, result.assignment
+    machine = Machine.hierarchy([k]) if machine is None else as_machine(machine)
+    model = StepModel.of(machine, as_step(step), graph.num_vertices)
+    loads = result.loads.reshape(k, -1)[:, 0].astype(float)
+    line = model.timeline(loads * model.seconds, model.messages(graph, pes, border_of(graph, pes)))
+
+    parts = {
+        "computation": line.computation,
+        "messages": line.for_messages,
+        "bytes": line.for_bytes,
+    }
+    edges, below = np.arange(k + 1) - 0.5, np.zeros(k)
+    for name, seconds in parts.items():
+        ax.stairs(below + 1e6 * seconds, edges, baseline=below, fill=True, label=name)
+        below = below + 1e6 * seconds
+    ax.axhline(1e6 * line.seconds, color="black", linewidth=1, label="end of the step")
+    title = f"Predicted step: {shown(line.seconds, 's')}"
+    ax.set(xlabel="rank", ylabel="µs", title=title + ", with typical figures" * bool(model.assumed))
+    ax.margins(x=0)
+    ax.locator_params("x", integer=True)
+    ax.legend(loc="lower left", ncols=2)
+
+    if len(busiest := np.argsort(-line.busy)[: min(_LINKS, np.count_nonzero(line.busy))][::-1]):
+        side = ax.inset_axes([1.04, 0, 0.4, 1])
+        names = [literal(link_name(machine, link)) for link in busiest]
+        side.barh(range(len(names)), 1e6 * line.busy[busiest], color="C2", alpha=0.5)
+        for row, name in enumerate(names):
+            side.text(0.02, row, name, va="center", transform=side.get_yaxis_transform())
+        side.set(yticks=[], xlabel="µs busy", title="Busiest links")
+    return ax
