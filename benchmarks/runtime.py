@@ -27,7 +27,7 @@ PLATFORMS = {
     "dragonfly": (
         simulator.Dragonfly(16, 16, 2, 2),
         "16:2:2:4",
-        [CORE, CABLE, 2 * CABLE, 3 * CABLE],
+        [CORE, CABLE, CABLE, 1.5 * CABLE],  # half of the cables, since routes cannot choose
         [0.5, 1.3, 1.45, 1.6],
     ),
 }

@@ -51,7 +51,9 @@ def test_imports_point_one_way():
 
 def test_the_version_stands_in_one_place():
     files = [*ROOT.glob("*.*"), *ROOT.glob("conda-recipe/*"), *ROOT.glob("partmap/**/*.py*")]
-    texts = [path for path in files if path.is_file() and path.suffix != ".pyc"]
+    texts = [
+        path for path in files if path.is_file() and path.suffix not in (".pyc", ".nbc", ".nbi")
+    ]
     assert [path.name for path in texts if pm.__version__ in path.read_text()] == ["__init__.py"]
 
 
@@ -63,7 +65,7 @@ def test_the_search_keeps_its_thresholds_in_the_presets():
                 values = ast.walk(node.value) if isinstance(node, ast.Assign) else []
                 if any(isinstance(getattr(value, "value", ""), int | float) for value in values):
                     found.append(ast.unparse(node.targets[0]))
-    assert found == ["_MIXED_UNITS"]  # a unit of account
+    assert found == ["_MIXED_UNITS", "_EDGES"]  # a unit of account, and an empty array
 
 
 def test_kaminpar_uses_the_public_interface_alone():

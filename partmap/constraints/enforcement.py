@@ -91,8 +91,9 @@ def _filled(instance: Instance, refiner: Refiner, pes: Array) -> Array:
     else:
         movable = int((fixed < 0).sum())
         needed = int((wanted & (np.bincount(fixed[fixed >= 0], minlength=len(wanted)) == 0)).sum())
-    if movable >= needed:
-        pes = fill_empty_blocks(refiner, instance.level, pes, wanted)
-    if refiner.shortfall(instance.level, pes):
-        raise_floors(refiner.state(instance.level, pes := pes.copy()))
-    return pes
+    wanted &= movable >= needed
+    pes = fill_empty_blocks(refiner, instance.level, pes, wanted)
+    if not refiner.shortfall(instance.level, pes):
+        return pes
+    raise_floors(refiner.state(instance.level, pes := pes.copy()))
+    return fill_empty_blocks(refiner, instance.level, pes, wanted)  # a tiny share has no floor

@@ -53,7 +53,8 @@ def check_promise(graph, machine, imbalance, **settings):
 def test_the_balance_promise_holds_for_every_method(machine, graph, imbalance, data):
     method = data.draw(st.sampled_from([None, None, "block", "hash", *METHODS[machine.kind]]))
     refine = data.draw(st.sampled_from([None, True]))
-    check_promise(graph, machine, imbalance, preset="fast", method=method, refine=refine)
+    preset = None if method in ("block", "hash", "core-tree") else "fast"
+    check_promise(graph, machine, imbalance, preset=preset, method=method, refine=refine)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

@@ -17,7 +17,7 @@ import partmap as pm
 MESH = pm.generate.delaunay(2000)
 START = np.arange(2000) % 4
 SHARED = "preset backend imbalance balance fixed threads seed time_limit timeout reproducible "
-SHARED += "executor progress groups connected allow_empty objective"
+SHARED += "executor progress groups connected allow_empty least objective step"
 FUNCTIONS = {
     "partition": lambda **options: pm.partition(MESH, 4, **options),
     "map": lambda **options: pm.map_graph(MESH, "2:2", **options),
@@ -26,7 +26,8 @@ FUNCTIONS = {
 
 
 def test_all_functions_list_the_same_options():
-    flags = {"--" + name.replace("_", "-") for name in SHARED.split() if name != "progress"}
+    flags = {"--" + name.replace("_", "-") for name in SHARED.split()} - {"--progress", "--step"}
+    flags |= {"--step-seconds", "--step-bytes"}
     for function in pm.partition, pm.map_graph, pm.refine:
         assert set(SHARED.split()) <= set(inspect.signature(function).parameters)
     for name in FUNCTIONS:

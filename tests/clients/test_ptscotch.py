@@ -31,6 +31,7 @@ def weighted(loads, ties=None):
 GOOD = {
     "mesh": (MESH, TREE, 0.03),
     "exact": (SMALL, pm.Machine.tree([[2, 3], [4]]), 0),
+    "tight": (relabelled(pm.generate.delaunay(32_000)), pm.Machine.hierarchy("8:4"), 0),
     "loose": (SMALL, TREE, 50),
     "speeds": (
         weighted(RNG.integers(0, 9, 2000), RNG.integers(0, 9, len(PAIRS))),
@@ -103,6 +104,10 @@ def test_the_cost_is_near_that_of_one_process_with_either_integer_width(found):
     for name in "mesh", "wide":
         checked(MESH, TREE, found[name])
         assert found[name][0][0].cost <= 1.1 * alone  # seeds differ more on so small a mesh
+
+
+def test_exact_balance_leaves_blocks_in_one_piece(found):
+    assert found["tight"][0][0].pieces <= 1.1 * 32
 
 
 def test_a_seed_gives_one_result(found):

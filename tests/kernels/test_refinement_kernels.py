@@ -6,13 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from plain import cases
 
-from partmap.graph.csr import ExtraWeights
+import partmap as pm
+from partmap.graph.csr import ExtraWeights, to_csr
 from partmap.kernels import heap
 from partmap.kernels.refinement import anneal, fm, moves, packing, propagation, swaps, volume
+from partmap.kernels.refinement.floors import raise_floors
 from partmap.kernels.refinement.multiconstraint import rebalance_multiconstraint
 from partmap.kernels.refinement.rebalance import rebalance
 from partmap.kernels.refinement.seeding import seed_blocks
-from partmap.kernels.topology import table_topology
+from partmap.kernels.refinement.trading import trade
+from partmap.kernels.topology import CUT, table_topology
 
 
 def state_of(case, capacity, **rules):
@@ -103,6 +106,32 @@ def test_rebalancing_succeeds_where_any_vertex_fits_somewhere(case):
     assert rebalance(state)
     assert (case.block_loads(state.blocks) <= capacity).all()
     assert_books_are_right(case, state, capacity)
+
+
+@given(cases)
+def test_floors_are_raised_and_nothing_is_overloaded(case):
+    capacity, floor = roomy(case) + 99, np.full(case.k, max(0, case.loads.sum() // case.k - 5))
+    raise_floors(state := state_of(case, capacity, floor=floor))
+    assert (case.block_loads(state.blocks) >= floor).all()
+    assert_books_are_right(case, state, capacity)
+
+
+@given(cases)
+def test_trading_never_adds_to_the_excess(case):
+    capacity = np.full(case.k, -(-case.loads.sum() // case.k))
+    trade(state := state_of(case, capacity))
+    before, after = (
+        (case.block_loads(b) - capacity).clip(0).sum() for b in (case.blocks, state.blocks)
+    )
+    assert after <= before
+    assert_books_are_right(case, state, capacity)
+
+
+def test_trading_passes_on_less_than_any_vertex_weighs():
+    graph = to_csr(pm.generate.grid([6, 2]), np.array([5, 5, 6, 5, 5, 5, 6, 5, 5, 5, 5, 4]))
+    blocks = np.repeat(np.arange(3, dtype=np.int32), 4)  # they weigh 21, 21 and 19
+    trade(moves.new_state(graph, CUT, blocks, capacity := np.array([20, 21, 20])))
+    assert (np.bincount(blocks, graph.vertex_weights) == capacity).all()
 
 
 @given(cases)

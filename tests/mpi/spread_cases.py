@@ -14,6 +14,7 @@ import partmap as pm
 METRICS = (
     *("num_vertices", "num_edges", "num_blocks", "balanced", "imbalance", "cut", "cost", "loads"),
     *("level_cuts", "total_volume", "max_volume", "volume_cost", "pieces", "empty_blocks"),
+    *("lightest_block", "step_time"),
 )
 
 
@@ -74,6 +75,11 @@ def checked(graph, machine, outcome, imbalance=0.03):
     assert np.isclose(float(results[0].cut), float(support.cut(graph, pes)))
     assert support.is_balanced(graph, pes, machine.speeds.tolist(), imbalance)
     assert len(set(pes.tolist())) == min(machine.num_pes, graph.num_vertices)
+    assert (
+        graph.vertex_weights.max() != 1
+        or graph.num_vertices < 2 * machine.num_pes
+        or whole.lightest_block >= 0.5
+    )
     return pes
 
 

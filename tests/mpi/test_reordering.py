@@ -54,3 +54,34 @@ def test_null_neighbours_and_sockets_of_several_hosts():
     assert pairs[:4] == pairs[4:]
     assert all(pairs[rank][0] == pairs[rank ^ 2][0] for rank in range(8))
     assert alone[:4] == alone[4:]
+
+
+def test_reordering_by_time_relieves_the_busiest_host():
+    code = """
+        import json
+        from mpi4py import MPI
+        import partmap as pm
+
+        class Hosts(MPI.Intracomm):
+            def Split_type(self, *_):
+                return self.Split(self.rank // 2)
+
+        world = MPI.COMM_WORLD
+        sends = {0: {1: 10, 2: 6}, 1: {3: 6}, 2: {4: 6}, 3: {5: 6}, 4: {6: 1}, 5: {7: 1}}
+        sends = sends.get(world.rank, {})
+        step = pm.Step(0, "1MB")
+        traffic = list(sends), list(sends.values())
+        new = pm.mpi.reorder(Hosts(world), *traffic, objective="time", step=step)
+        hosts = new.gather(world.rank // 2)
+        arcs = world.allgather([(world.rank, u, w) for u, w in sends.items()])
+        if new.rank == 0:
+            print(json.dumps([hosts, sum(arcs, [])]))
+    """
+    hosts, arcs = json.loads(mpirun(8, *script(code)).stdout)
+
+    def busiest(hosts):
+        crossing = [(hosts[u], hosts[v], w) for u, v, w in arcs if hosts[u] != hosts[v]]
+        return max(sum(w for *ends, w in crossing if host in ends) for host in range(4))
+
+    assert sorted(hosts) == [0, 0, 1, 1, 2, 2, 3, 3]
+    assert busiest(hosts) <= 16 < busiest([0, 0, 1, 1, 2, 2, 3, 3])

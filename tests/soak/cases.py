@@ -97,7 +97,9 @@ def draw_options(rng, graph, k):
         "groups": (0.2, lambda: sparse_labels(n // 2 + 1)),
         "connected": (0.2, lambda: True),
         "allow_empty": (0.2, lambda: True),
-        "objective": (0.15, lambda: "volume"),
+        "objective": (0.3, lambda: rng.choice(["volume", "time"])),
+        "least": (0.15, lambda: rng.choice([0, 0.8, 1])),
+        "step": (0.2, lambda: pm.Step(rng.choice([0, 1e-6]), rng.choice([0, 8, 1e9]))),
         "threads": (1, lambda: rng.choice([1, 1, 2])),
         "seed": (0.9, lambda: rng.randrange(2**40)),
         "time_limit": (0.02, lambda: 0.01),
@@ -122,6 +124,7 @@ def is_rightly_refused(error, options):
         "cannot repeat its results": has("reproducible") and "kaminpar" in has("backend", ""),
         "are in one group, but are fixed": has("fixed") and has("groups"),
         "cannot be connected": has("connected") and (has("fixed") or has("groups")),
+        "allow_empty allows": has("least") and has("allow_empty"),
         "runs no backend": has("method") and has("backend"),
         "cannot apply with repair=False": has("repair") is False,
         "is not the block that the vertex is fixed to": has("initial") and has("fixed"),
@@ -181,11 +184,14 @@ def refine(rng):
     start = [v % machine.num_pes for v in rng.sample(range(graph.num_vertices), graph.num_vertices)]
     call = lambda **options: pm.refine(graph, start, machine, **options)  # noqa: E731
     result = placed(call, graph, shares, options, machine)
-    judged = {key: options[key] for key in ("imbalance", "balance") if key in options}
+    judged = {key: options[key] for key in ("imbalance", "balance", "step") if key in options}
     before = pm.evaluate(graph, start, machine, **judged)
     oracle.check_metrics(before, graph, machine.num_pes, machine)
-    if result and before.balanced and not {"fixed", "groups", "connected"} & set(options):
-        figure = "volume_cost" if "objective" in options else "cost"
+    is_lawful = before.balanced and before.lightest_block >= options.get("least", 0.5)
+    if result and is_lawful and not {"fixed", "groups", "connected"} & set(options):
+        figure = {"volume": "volume_cost", "time": "step_time"}.get(
+            options.get("objective"), "cost"
+        )
         assert result.balanced
         assert getattr(result, figure) <= getattr(before, figure)
 

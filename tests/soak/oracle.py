@@ -7,6 +7,8 @@ import networkx as nx
 import numpy as np
 from support import edges, greedy_fits, is_balanced
 
+from partmap import BalanceWarning, InputWarning
+
 
 def pieces(graph, blocks):
     whole = nx.empty_graph(graph.num_vertices)
@@ -55,7 +57,9 @@ def check_balance(result, graph, shares, options, warnings):
     ]
     assert result.balanced == all(fits), "the verdict on balance is wrong"
     assert len(result.imbalances) == len(columns)
-    assert ["because" in str(w.message) for w in warnings] == [True] * (not result.balanced)
+    said = [str(w.message) for w in warnings if w.category is BalanceWarning]
+    assert ["because" in message for message in said] == [True] * (not result.balanced)
+    assert all(w.category in (BalanceWarning, InputWarning) for w in warnings), warnings
     has_rules = any(options.get(key) is not None for key in ("fixed", "groups", "connected"))
     may_crowd = len(set(shares)) > 1 and not options.get("allow_empty")
     if len(columns) == 1 and not (has_rules or may_crowd) and options.get("repair", True):
@@ -80,3 +84,15 @@ def check_rules(result, graph, shares, options):
     if is_ruled and movable >= len(shares):
         sizes = Counter(blocks)
         assert all(sizes[block] for block, share in enumerate(shares) if share), "an empty block"
+    is_plain = set(weight_columns(graph, options.get("balance"))[0]) == {1} and len(units) == n
+    if (
+        is_ruled
+        and is_plain
+        and movable == n > len(shares)
+        and graph.vertex_weights.ndim == 1
+        and not options.get("connected")
+    ):
+        least, sizes = options.get("least", 0.5), Counter(blocks)
+        for block, share in enumerate(shares):
+            target = n * share / sum(shares)
+            assert sizes[block] >= min(least * target, math.floor(target)) - 1e-9, "below the floor"
