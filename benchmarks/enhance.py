@@ -4,28 +4,13 @@ import warnings
 
 import numpy as np
 from common import geomean, main, read, show
-from scipy.sparse import coo_array, triu
-from scipy.sparse.csgraph import minimum_spanning_tree
+from families import roads
 
 import partmap as pm
 
 GRAPHS = "t60k", "wing", "PGPgiantcompo", "astro-ph"
 PARTS = 2, 8, 32, 128, 512
 COMMUNICATION = 0.01
-
-
-def roads(n=10**6):
-    """Planar and connected, with 1.4 edges a vertex, as a road network has."""
-    full, rng = pm.generate.delaunay(n), np.random.default_rng(0)
-    edges = triu(full.to_scipy())
-    lengths = np.linalg.norm(full.coordinates[edges.row] - full.coordinates[edges.col], axis=1)
-    tree = minimum_spanning_tree(coo_array((lengths, edges.coords), edges.shape)).tocoo()
-    extra = rng.random(edges.nnz) < 0.2
-    pairs = np.hstack([np.array(tree.coords), np.array(edges.coords)[:, extra]])
-    graph = pm.Graph.from_edges(np.unique(pairs.T, axis=0), num_vertices=n)
-    # Numbered by place, as map data is.
-    order = np.lexsort([full.coordinates[:, 0], full.coordinates[:, 1] // 0.01])
-    return pm.Graph.from_scipy(graph.to_scipy()[order][:, order])
 
 
 def speeds_for(k, heterogeneity):
@@ -59,7 +44,7 @@ def in_vitro(arguments):
     """TPC relative to METIS told the speeds; 2, 8, … 512 parts; heterogeneity 1, 4 and 16."""
     found = {
         name: [compare(graph, k, degree) for k in PARTS for degree in (1, 4, 16)]
-        for name, graph in (read(arguments, GRAPHS) | {"roads": roads()}).items()
+        for name, graph in (read(arguments, GRAPHS) | {"roads": roads(10**6)}).items()
     }
     found["all"] = [case for cases in found.values() for case in cases]
     show(
@@ -92,7 +77,7 @@ def quadratic(arguments):
 
 def speed(_):
     """One seed on the million-vertex graph with 256 parts, medians of three."""
-    graph, speeds = roads(), speeds_for(256, 4)
+    graph, speeds = roads(10**6), speeds_for(256, 4)
     model, rows = pm.CostModel.linear(speeds, COMMUNICATION), []
     for _ in range(4):
         call = metis(graph, 256, 0.03, speeds).timings["backend"]

@@ -1,9 +1,10 @@
-"""Eight kinds of graph. Of each, one is for tuning and the other is for the manual."""
+"""Ten kinds of graph. Of each, one is for tuning and the other is for the manual."""
 
 from functools import partial
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 import partmap as pm
 
@@ -41,6 +42,32 @@ def weighted(n, dimensions, seed):
     return pm.Graph.from_scipy(upper, rng.integers(1, 11, n))
 
 
+def roads(n, seed=0):
+    """Planar and connected, with 1.4 edges a vertex, as a road network has."""
+    full, rng = pm.generate.delaunay(n, seed=seed), np.random.default_rng(seed)
+    edges = sparse.triu(full.to_scipy())
+    lengths = np.linalg.norm(full.coordinates[edges.row] - full.coordinates[edges.col], axis=1)
+    tree = csgraph.minimum_spanning_tree(
+        sparse.coo_array((lengths, edges.coords), edges.shape)
+    ).tocoo()
+    extra = rng.random(edges.nnz) < 0.2
+    pairs = np.hstack([np.array(tree.coords), np.array(edges.coords)[:, extra]])
+    graph = pm.Graph.from_edges(np.unique(pairs.T, axis=0), num_vertices=n)
+    # Numbered by place, as map data is.
+    order = np.lexsort([full.coordinates[:, 0], full.coordinates[:, 1] // 0.01])
+    return pm.Graph.from_scipy(graph.to_scipy()[order][:, order])
+
+
+def two_sided(buyers, goods, seed):
+    """Each buyer has a few goods, whose popularity follows Zipf's law within each taste."""
+    rng = np.random.default_rng(seed)
+    tails = np.repeat(np.arange(buyers), rng.geometric(0.25, buyers))
+    ranks = (goods ** rng.random(len(tails))).astype(int) - 1
+    tastes = rng.integers(20, size=buyers)[tails] * (rng.random(len(tails)) < 0.6)
+    pairs = np.column_stack([tails, buyers + (ranks + tastes * (goods // 20)) % goods])
+    return pm.Graph.from_edges(np.unique(pairs, axis=0), num_vertices=buyers + goods)
+
+
 def scrambled_grid(shape):
     return scrambled(pm.generate.grid(shape))
 
@@ -55,6 +82,8 @@ FAMILIES = {
     "social": ("astro-ph.graph", "wiki-Vote.txt"),
     "communities": (partial(communities, 25_000, 200, 0), partial(communities, 40_000, 120, 1)),
     "weighted": (partial(weighted, 30_000, 2, 0), partial(weighted, 50_000, 3, 1)),
+    "roads": (partial(roads, 80_000), partial(roads, 110_000, 1)),
+    "two-sided": (partial(two_sided, 30_000, 1500, 0), partial(two_sided, 40_000, 3000, 1)),
 }
 HALVES = "tuning", "published"
 

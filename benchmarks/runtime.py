@@ -32,9 +32,9 @@ PLATFORMS = {
     ),
 }
 GRAPHS = {
-    "2D mesh": ("t60k.graph", partial(pm.generate.delaunay, 70_000, seed=11)),
+    "2D mesh": ("t60k.graph", partial(pm.generate.delaunay, 60_000, seed=12)),
     "3D mesh": ("wing.graph", "copter2.graph"),
-    "stencil": (partial(pm.generate.grid, [48] * 3), partial(families.stencil, [44, 36, 30])),
+    "stencil": (partial(pm.generate.grid, [48] * 3), partial(families.stencil, [46, 34, 28])),
     "weighted mesh": (
         partial(families.weighted, 60_000, 2, 2),
         partial(families.weighted, 60_000, 3, 3),
@@ -109,7 +109,7 @@ ENTRANTS = {
     "told half the time": (partial(Case.ours, objective="time", scale=0.5), True),
     "told only the shape": (partial(Case.ours, objective="time", scale=None), True),
 }
-FIRST_SEED_ONLY = "Scotch's mapper", "SharedMap fast", "by volume, fast"
+EVERY_SEED = "by time, fast", "by time, eco", "exchange alone"  # the others get the first only
 # Sixteen steps, in which ranks may drift apart. They are run for the first seed.
 LONG_RUNS = {"no barrier": {"steps": 16}, "allreduce": {"steps": 16, "allreduce": True}}
 
@@ -119,9 +119,7 @@ def measure(case, seed):
     theirs = metis(case.graph, seed)
     runs = [("METIS", theirs, True), ("METIS, exchange alone", theirs, False)]
     for name, (call, computes) in ENTRANTS.items():
-        if (seed == 0 or name not in FIRST_SEED_ONLY) and (
-            pes := call(case, seed=seed)
-        ) is not None:
+        if (seed == 0 or name in EVERY_SEED) and (pes := call(case, seed=seed)) is not None:
             runs.append((name, pes, computes))
     times = list(POOL.map(lambda run: case.simulate(run[1], case.seconds * run[2]), runs))
     cost = pm.evaluate(case.graph, theirs, case.machine).cost

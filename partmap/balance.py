@@ -66,10 +66,11 @@ class Balance:
         return len(self.shares)
 
     def floor(self, least: float) -> Array | None:
-        """The load that is `least` of each block's share. All floors together can be met."""
+        """The load that is `least` of each block's share."""
         targets = self.shares * float(self.loads.sum())
         floor = np.minimum(np.ceil(least * targets * (1 - _ROUNDING)), targets * (1 + _ROUNDING))
-        return np.minimum(floor.astype(np.int64), self.capacity) if least else None
+        floor = np.maximum(floor.astype(np.int64), self.shares > 0)  # so that none is left empty
+        return np.minimum(floor, self.capacity) if least else None
 
     def is_below(self, blocks: Array, least: float) -> bool:
         floor = self.floor(least)

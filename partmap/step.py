@@ -55,7 +55,10 @@ class Step:
         vars(self).update(checked)
 
 
+TYPICAL = Step()
+
+
 def as_step(step: Step | None) -> Step:
     if step is not None and not isinstance(step, Step):
         raise InputError(f"step must be a partmap.Step, not {type(step).__name__}")
-    return step or Step()
+    return step or TYPICAL

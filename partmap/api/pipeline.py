@@ -20,7 +20,14 @@ from partmap.errors import InputWarning
 from partmap.metrics.quality import score
 from partmap.multilevel.context import Context
 from partmap.multilevel.instance import Draft, Instance
-from partmap.multilevel.reductions import Reduction, find_traits, reduce, renumber
+from partmap.multilevel.reductions import (
+    Reduction,
+    find_lattice,
+    find_traits,
+    merge_twins,
+    reduce,
+    renumber,
+)
 from partmap.multilevel.whole_mapping import refine_mapping
 from partmap.objectives import OBJECTIVES
 from partmap.objectives.cut import Cut
@@ -102,7 +109,7 @@ def _reductions(objective: Cut, method: Method | None, context: Context) -> list
     ):
         reductions.append(find_traits)
     if context.preset.searches and (not method or method.uses_backends):
-        reductions.append(renumber)
+        reductions += [find_lattice, merge_twins, renumber]
     return reductions
 
 
@@ -116,10 +123,12 @@ def _best(
     """Never lose to a lawful start, or to a launcher's default order."""
     problem, machine, default = objective.problem, instance.machine, None
     priced = machine if problem.priced else None
-    scored = partial(
+    fully = partial(
         score, problem.graph, balances=problem.balances, machine=priced, step=problem.step
     )
-    (first, *others), rivals = map(scored, mappings), []
+    # Rivals seldom win, so their steps are predicted only if the objective needs that.
+    scored = partial(fully, step=problem.step if objective.needs_step else None)
+    first, others, rivals = fully(mappings[0]), list(map(scored, mappings[1:])), []
     if priced and instance.traits.one_vertex_a_pe:
         default = scored(machine.launch_order()[: instance.graph.n])
         rivals += [default] * beats_default
@@ -132,6 +141,7 @@ def _best(
         lack = partial(instance.refiner().shortfall, instance.level)
         others = [r for r in others if lack(r.assignment) <= lack(first.assignment)]
     best = min([first, *others], key=lambda result: rank(result, objective.value(result)))
+    best = fully(best.assignment) if best.step_time is None else best
     return replace(best, default_order_cost=default.cost) if default else best
 
 

@@ -38,18 +38,26 @@ def connect(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Genera
     return best.blocks
 
 
-def absorb_strays(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Generator) -> Array:
-    """Hand stray pieces to their neighbours, unless balancing again would cost much."""
-    before = refiner.evaluate(level, blocks)
-    stray = strays(level, blocks, components_of(level.graph)) & (
-        level.fixed is None or level.fixed < 0
-    )
+def absorb(
+    refiner: Refiner, level: Level, blocks: Array, stray: Array, rng: np.random.Generator
+) -> Array:
+    """Hand the `stray` vertices to their neighbours, unless balancing again would cost much."""
     if not stray.any():
         return blocks
     spread(level.graph, trial := np.where(stray, -1, blocks).astype(np.int32))
-    after = uncoarsen(refiner, [level], trial, rng)
+    trial, before = np.where(trial < 0, blocks, trial), refiner.evaluate(level, blocks)
+    after = uncoarsen(replace(refiner, sweeps=0), [level], trial, rng)
     is_cheap = after.cost <= (1 + presets.STRAYS_WORTH) * before.cost
     return after.blocks if is_cheap and after.overload <= before.overload else blocks
+
+
+def islands(level: Level, blocks: Array, capacity: Array) -> Array:
+    """Mark the pieces that are a small part of their block, and hold no fixed vertex."""
+    roots = pieces_of(level.graph, blocks)[1]
+    weights = np.bincount(roots, level.graph.vertex_weights, level.n)
+    if level.fixed is not None:
+        weights[roots[level.fixed >= 0]] = np.inf
+    return weights[roots] < presets.ISLAND * capacity[blocks]
 
 
 def strays(level: Level, blocks: Array, components: Array) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from partmap.checks import Array
-from partmap.constraints.connectivity import absorb_strays, connect, strays
+from partmap.constraints.connectivity import absorb, connect, islands, strays
 from partmap.constraints.floors import fill_empty_blocks
 from partmap.constraints.groups import link_fixed
 from partmap.kernels.graphs.borders import components_of
@@ -27,9 +27,8 @@ def enforce(instance: Instance, pes: Array, sweeps: int, seed: int) -> Array:
     if instance.connected:
         pes = connect(refiner, instance.level, pes, np.random.default_rng(seed))
     elif sweeps and instance.balance.imbalance < presets.LEAST_SLACK and _has_borders(instance):
-        pes = absorb_strays(
-            replace(refiner, sweeps=0), instance.level, pes, np.random.default_rng(seed)
-        )
+        stray = islands(instance.level, pes, refiner.capacity)
+        pes = absorb(refiner, instance.level, pes, stray, np.random.default_rng(seed))
     return _filled(instance, refiner, pes)
 
 

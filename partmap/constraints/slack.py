@@ -45,9 +45,19 @@ class Capacities:
                 np.int64
             )
         if self.claims is not None:
-            capacity = _limits(graph.vertex_weights, room, exponents)
+            # A free core is of no more use to a lower split than to this one.
+            is_whole = self.compact and instance.is_rank_order
+            capacity = room if is_whole else _limits(graph.vertex_weights, room, exponents)
             shared = unless_equal(room.clip(1))
-            return Split(graph, capacity, shared, fixed, extra=extra, floor=floor), used
+            return Split(
+                graph,
+                capacity,
+                shared,
+                fixed,
+                extra=extra,
+                floor=floor,
+                tolerance=instance.tolerance,
+            ), used
         targets = np.ceil(shares / shares.sum() * int(graph.vertex_weights.sum()) - 1e-9)
         capacity = np.minimum(targets * (1 + balance.imbalance) + 1e-9, 2.0**61).astype(np.int64)
         shared = unless_equal(shares)

@@ -15,7 +15,7 @@ from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
 from partmap.machine import Machine, Tree, as_machine
 from partmap.result import Result
-from partmap.step import Step, as_step
+from partmap.step import TYPICAL, Step, as_step
 
 
 def evaluate(
@@ -82,8 +82,9 @@ def score(
     blocks: Array,
     balances: Sequence[Balance],
     machine: Machine | None = None,
-    step: Step | None = None,
+    step: Step | None = TYPICAL,
 ) -> Result:
+    """Without a `step`, its time is not predicted."""
     from partmap.kernels.graphs.borders import border_of, pieces_of  # they load Numba
     from partmap.metrics.bottleneck import step_fields
     from partmap.metrics.step_model import StepModel
@@ -97,11 +98,19 @@ def score(
         half, level_cuts = _priced(machine, here[once], there[once], weights)
         cost, volume_cost = 2 * half, _priced(machine, here[is_copy], there[is_copy], sizes)[0]
     loads, imbalances, fits = zip(*(bound.measure(blocks) for bound in balances), strict=True)
-    model = StepModel.of(machine or Machine.hierarchy([k]), step or Step(), graph.num_vertices)
-    counts = np.bincount(blocks, minlength=1)
-    is_order = counts.max() <= 1 and graph.num_vertices == k
+    counts = np.bincount(blocks, minlength=k)
+    timing = {}
+    if step is not None:
+        del here, there, once, sizes  # the prediction needs the memory
+        model = StepModel.of(machine or Machine.hierarchy([k]), step, graph.num_vertices)
+        messages, is_order = (
+            model.messages(graph, blocks, border),
+            counts.max() == 1 == counts.min(),
+        )
+        del arcs, tails, is_copy, border
+        timing = step_fields(model, loads[0], messages, is_order)
     return Result(
-        **step_fields(model, loads[0], model.messages(graph, blocks, border), is_order),
+        **timing,
         assignment=blocks,
         num_vertices=graph.num_vertices,
         num_edges=graph.num_edges,

@@ -12,7 +12,7 @@ import numpy as np
 
 from partmap.api.mapping import map_graph
 from partmap.checks import MAX_VERTICES, Array
-from partmap.errors import BalanceWarning, CapabilityError
+from partmap.errors import BalanceWarning, CapabilityError, InputWarning
 from partmap.graph import Graph
 from partmap.machine import Machine
 from partmap.mpi.rows import Rows
@@ -29,6 +29,7 @@ class Settings:
     preset: str
     imbalance: float
     seed: int
+    least: float = presets.LEAST
 
     @property
     def effort(self) -> presets.Spread:
@@ -42,8 +43,9 @@ class Settings:
             imbalance = max(imbalance, min(grain, presets.LEAST_SLACK))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BalanceWarning)  # all ranks warn, in the end
+            warnings.simplefilter("ignore", InputWarning)  # that clusters miss the floor
             settings = self.preset, imbalance, 1, self.seed
-            return map_graph(graph, self.machine, *settings, reproducible=True)
+            return map_graph(graph, self.machine, *settings, least=self.least, reproducible=True)
 
 
 def gather(team: Team, rows: Rows, root: int = 0, advice: str = "") -> Graph | None:

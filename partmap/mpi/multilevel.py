@@ -33,6 +33,7 @@ from partmap.result import Result, rank
 from partmap.scheduler import workers
 from partmap.scheduler.seeds import derive
 from partmap.tuning import presets
+from partmap.tuning.configure import spread_effort
 
 _ONE_RUN: dict[str, Any] = {"repair": False, "threads": 1, "reproducible": True}
 
@@ -57,11 +58,12 @@ def _at_once(
     loads, refiner = _loads(team, rows, settings)
     pes, keys, *layouts = _plan(team, rows, coarse, loads, settings)
     workers.shutdown()  # the local graphs need the memory
+    sweeps = spread_effort(settings.effort, settings.machine.num_pes, team.size).sweeps
     for layout, homes in enumerate(layouts):
         local = None  # make room for the next
         local = LocalGraph(team, rows, loads, homes, keys)
         pes = SpreadRefiner(team, local, refiner).improve(
-            pes, settings.effort.sweeps, derive(settings.seed, layout)
+            pes, sweeps, derive(settings.seed, layout)
         )
     assert local is not None
     return local, pes
@@ -117,7 +119,7 @@ def _loads(team: Team, rows: Rows, settings: Settings) -> tuple[Array, Refiner]:
 
 def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, settings: Settings) -> list[Array]:
     """For each row: its PE, a key that is close to its neighbours', and its home in each layout."""
-    route, effort = Route(team, coarse.rows.starts, coarse.clusters), settings.effort
+    route = Route(team, coarse.rows.starts, coarse.clusters)
     weighed = replace(coarse.rows, vertex_weights=route.add(loads, coarse.rows.n))
     work = team.gather(route.add(np.diff(rows.xadj) + 2, coarse.rows.n))
     roots = _roots(team, settings)
@@ -129,7 +131,7 @@ def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, settings: Settin
     winner = min(mark for some in team.allgather(marks) for mark in some)[2]
     pes = team.bcast(winner, tries[0].assignment if team.rank == winner else None)
 
-    count = effort.layouts + min(presets.MORE_LAYOUTS, (team.size - 1).bit_length() - 1)
+    count = spread_effort(settings.effort, settings.machine.num_pes, team.size).layouts
     columns: list[Array] = [np.zeros(0, np.int32)] * (2 + count)
     if team.rank == 0:
         keys = np.argsort(breadth_first(to_csr(graphs[0])))

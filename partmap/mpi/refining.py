@@ -7,15 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from partmap.checks import Array
+from partmap.constraints.connectivity import islands
 from partmap.kernels.graphs.subgraphs import cost_of, loads_of
+from partmap.kernels.graphs.walks import spread
 from partmap.kernels.topology import TABLE, UNIFORM, Topology
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.team import Team
 from partmap.multilevel.levels import Level
 from partmap.multilevel.parallel import refiner_for_part
-from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.refinement import Refiner, rebalance_all
 from partmap.multilevel.v_cycle import v_cycle
 from partmap.scheduler.seeds import derive
+from partmap.tuning import presets
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,10 @@ class SpreadRefiner:
         if not self.team.sum(np.bincount(trial, minlength=len(self.capacity))).all():
             trial = self.cycle(pes, sweeps, seed, anchored=True)
         # Two local graphs may move the two ends of one edge, so only the sum tells what was won.
-        return self.repair(min(trial, pes, key=self.rank))
+        pes = self.repair(min(trial, pes, key=self.rank))
+        tidy = self.repair(self._without_islands(pes))
+        is_full = self.team.sum(np.bincount(tidy, minlength=len(self.capacity))).all()
+        return tidy if is_full and self.rank(tidy)[:2] <= self.rank(pes)[:2] else pes
 
     def cycle(self, pes: Array, sweeps: int, seed: int, *, anchored: bool) -> Array:
         """A V-cycle on all local graphs at once. Each gets its own part of a PE's room."""
@@ -55,13 +61,23 @@ class SpreadRefiner:
                 names, kinds = np.unique(self.domains[used], return_inverse=True)
                 level = level._replace(kinds=kinds.astype(np.int32)[few])
                 refiner = replace(refiner, allowed=names[:, None] == self.domains[used])
-            best = v_cycle(
-                refiner, level, refiner.evaluate(level, few), derive(seed, self.team.rank)
-            )
-            blocks = used[best.blocks]
+            start, seed = refiner.evaluate(level, few), derive(seed, self.team.rank)
+            blocks = used[v_cycle(refiner, level, start, seed).blocks]
         return self.local.written(blocks)
 
+    def _without_islands(self, pes: Array) -> Array:
+        blocks = self.local.read(pes)
+        stray = islands(Level(self.local.graph, self._fixed(blocks, False)), blocks, self.capacity)
+        spread(self.local.graph, grown := np.where(stray, -1, blocks).astype(np.int32))
+        return self.local.written(np.where(grown < 0, blocks, grown))
+
     def repair(self, pes: Array) -> Array:
+        """Excess goes along borders while it can, from one local graph into the next."""
+        for jump in [False] * presets.BORDER_TURNS + [True]:
+            pes = self._take_turns(pes, jump)
+        return pes
+
+    def _take_turns(self, pes: Array, jump: bool) -> Array:
         """The ranks that hold part of an overloaded PE take turns, each with all the room."""
         waiting = True
         while True:
@@ -73,16 +89,22 @@ class SpreadRefiner:
             level = Level(self.local.graph, self._fixed(blocks, True))
             if self.team.rank == able.index(True):
                 refiner, waiting = Refiner(np.maximum(own + room, 0), self.refiner.topology), False
-                tries = blocks, refiner.repair(level, blocks)
+                rebalance_all(refiner.state(level, drained := blocks.copy()), jump=False)
+                tries = refiner.repair(level, drained) if jump else drained, blocks
                 blocks = min(tries, key=lambda tried: refiner.overload(level, tried))
             pes = self.local.written(blocks)
 
-    def rank(self, pes: Array) -> tuple[int, float]:
-        """The overload, and a measure of J."""
+    def rank(self, pes: Array) -> tuple[int, int, float]:
+        """The overload, what the floors lack, and a measure of J."""
         blocks, graph, n = self.local.read(pes), self.local.graph, self.local.n
         own_rows = graph._replace(xadj=np.minimum(graph.xadj, graph.xadj[n]))
-        overload = -int(np.minimum(self._loads(blocks)[1], 0).sum())
-        return overload, self.team.sum(cost_of(own_rows, self.refiner.topology, blocks))
+        room, floor = self._loads(blocks)[1], self.refiner.floor
+        lack = 0 if floor is None else int((floor - self.capacity + room).clip(0).sum())
+        return (
+            -int(room.clip(None, 0).sum()),
+            lack,
+            self.team.sum(cost_of(own_rows, self.refiner.topology, blocks)),
+        )
 
     def _loads(self, blocks: Array) -> tuple[Array, Array]:
         """The local graph's load on each PE, and the room that all local graphs leave there."""

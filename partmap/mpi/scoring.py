@@ -27,7 +27,7 @@ def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Sett
     # With no rows for ghosts, each arc is in one local graph alone.
     arcs = local.graph.xadj[local.n]
     graph = Graph((local.graph.xadj.clip(0, arcs), local.graph.adjncy[:arcs], local.edge_weights))
-    own = score(graph, blocks, [Balance(graph.vertex_weights, machine.speeds, 0)], machine)
+    own = score(graph, blocks, [Balance(graph.vertex_weights, machine.speeds, 0)], machine, None)
     _, tails, is_copy = border = border_of(graph, blocks)
     volumes = team.sum(np.bincount(blocks[tails[is_copy]], minlength=k))
     sums = team.sum(np.array([own.cut, own.cost, own.volume_cost, *(own.level_cuts or ())], object))

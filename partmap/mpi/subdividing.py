@@ -51,6 +51,9 @@ class Top:
             tree = Tree(inner, machine.distances[: self.level + 1], machine.speeds[first:stop])
             slack = max(0.0, float(most * tree.speeds.sum() / (loads[own].sum() or 1)) - 1)
             part = Graph.from_scipy(matrix[own][:, own]).replace(vertex_weights=loads[own])
-            settings = Settings(tree, whole.preset, slack, derive(whole.seed, "within", domain))
+            least = min(1.0, whole.least * (1 + slack) / (1 + whole.imbalance))
+            settings = Settings(
+                tree, whole.preset, slack, derive(whole.seed, "within", domain), least
+            )
             pes[own] = first + settings.map(part, is_coarse=True).assignment
         return pes

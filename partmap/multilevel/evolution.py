@@ -122,11 +122,7 @@ def _uncoarsen_the_best(
     results = [uncoarsen(refiner, levels, blocks, rng) for blocks in candidates]
     n, k = levels[0].n, len(refiner.capacity)
     if len(levels) == 1 and n <= presets.TINY:  # annealing may lose an optimum
-        results += [
-            refiner.evaluate(levels[0], b)
-            for b in candidates
-            if not refiner.shortfall(levels[0], b)
-        ]
+        results += [refiner.evaluate(levels[0], blocks) for blocks in candidates]
     elif len(levels) == 1 and refiner.sweeps and n < presets.SMALL_BLOCK * k:
         results += [uncoarsen(replace(refiner, sweeps=0), levels, b, rng) for b in candidates]
     return min(results, key=Candidate.rank)

@@ -18,6 +18,7 @@ from partmap.multilevel.refinement import Refiner
 from partmap.multilevel.v_cycle import cycle
 from partmap.scheduler.native import run_backend
 from partmap.tuning import presets
+from partmap.tuning.presets import SplitConfig
 
 _MIXED_UNITS = 2**40
 Solver = Callable[[Split, int], Array]
@@ -41,12 +42,12 @@ class Run:
         return str(self.backend)
 
 
-def default_runs(timeout: float | None = None) -> list[Run]:
+def default_runs(timeout: float | None = None, tiny_cuts: int = SplitConfig.tiny_cuts) -> list[Run]:
     """What presets start from. Annealing does the rest, so speed and variety count most."""
     if not registry.is_installed("metis"):
         return [Run(registry.resolve(None).made_reproducible(), timeout)]
     kway, recursive = registry.resolve("metis:kway"), registry.resolve("metis:recursive")
-    tiny = recursive.with_options({"ncuts": presets.TINY_CUTS})
+    tiny = recursive.with_options({"ncuts": tiny_cuts})
     return [Run(kway, timeout, tiny=tiny), Run(recursive, timeout, tiny=tiny)]
 
 

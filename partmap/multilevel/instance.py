@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from partmap.kernels.graphs.coarsen import coarse_values
 from partmap.kernels.topology import Topology, topology_of
 from partmap.machine import Machine
 from partmap.multilevel.context import Context
+from partmap.multilevel.lattice import Lattice
 from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner
 from partmap.problem import Problem
@@ -41,6 +43,7 @@ class Instance:
     tolerance: int = 0  # as for a `Split`
     sizes: Array | None = None  # of each vertex, for backends that minimize the volume themselves
     is_network: bool = False  # found once, by a reduction
+    lattice: Lattice | None = None  # the same, where each rank has a core
 
     @classmethod
     def of(cls, p: Problem) -> Instance:
@@ -52,7 +55,17 @@ class Instance:
 
     @property
     def traits(self) -> Traits:
-        return Traits(self.machine, self.graph.n, self.graph.size, self.is_network)
+        return Traits(
+            self.machine, self.graph.n, self.graph.size, self.is_network, self.lattice is not None
+        )
+
+    @functools.cached_property
+    def is_rank_order(self) -> bool:
+        """Whether every PE holds any one vertex and no more, so that only their order is free."""
+        loads, capacity = self.graph.vertex_weights, self.balance.capacity
+        if self.fixed is not None or self.extra or not 0 < self.graph.n <= len(capacity):
+            return False
+        return bool(loads.max() <= capacity.min() and capacity.max() < 2 * loads.min())
 
     @property
     def level(self) -> Level:

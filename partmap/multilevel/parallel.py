@@ -96,7 +96,7 @@ def refiner_for_part(refiner: Refiner, held: Array, loads: Array) -> Refiner:
     capacity = held + np.floor(portion * (refiner.capacity - loads)).astype(np.int64)
     floor = refiner.floor
     if floor is not None:
-        floor = held - np.floor(portion * (loads - floor).clip(0)).astype(np.int64)
+        floor = held - np.floor(portion * (loads - floor)).astype(np.int64)
     return replace(refiner, capacity=capacity.clip(0), floor=floor)
 
 

@@ -30,8 +30,6 @@ def bisected_or_direct(search: EvolutionarySearch, split: Split, seed: int) -> J
     both = yield [_bisected(search, split.graph, split.capacity, seed), direct.job(split, seed)]
     refiner = Refiner(split.capacity, sweeps=search.config.sweeps, floor=split.floor)
     finest = Level(split.graph)
-    if refiner.shortfall(finest, both[0]):
-        both[0] = refiner.repair(finest, both[0])
     calls = [partial(v_cycle, refiner, finest, refiner.evaluate(finest, b), seed) for b in both]
     results = yield [Task(call, finest.n, "refine", search.level) for call in calls]
     return min(results, key=Candidate.rank).blocks

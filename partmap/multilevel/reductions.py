@@ -11,11 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from partmap.balance import Balance
 from partmap.checks import Array
-from partmap.kernels.graphs.subgraphs import reordered
+from partmap.kernels.graphs.subgraphs import contract, reordered
 from partmap.kernels.graphs.walks import in_rows
+from partmap.machine import Tree
 from partmap.multilevel.instance import Instance
+from partmap.multilevel.lattice import recognize
 from partmap.multilevel.survey import edge_lengths, is_network
+from partmap.multilevel.twins import twin_clusters
 from partmap.tuning import presets
 
 Reduction = Callable[[Instance], tuple[Instance, Array | None] | None]
@@ -42,10 +46,47 @@ def find_traits(instance: Instance) -> tuple[Instance, None]:
     return replace(instance, is_network=is_network(instance.graph)), None
 
 
+def find_lattice(instance: Instance) -> tuple[Instance, Array | None] | None:
+    """With one rank a core, weights no longer matter, and a lattice is numbered row by row."""
+    if not instance.is_rank_order or not isinstance(instance.machine, Tree):
+        return None
+    balance = Balance(np.ones(instance.graph.n, np.int64), np.ones(instance.balance.k), 0)
+    instance = replace(
+        instance, graph=instance.graph._replace(vertex_weights=balance.loads), balance=balance
+    )
+    if not (found := recognize(instance.graph)):
+        return instance, None
+    graph, images = reordered(instance.graph, np.argsort(found[1]).astype(np.int32))
+    return replace(instance.carried_to(graph, images), lattice=found[0], is_network=False), images
+
+
+def merge_twins(instance: Instance) -> tuple[Instance, Array] | None:
+    """No cluster outweighs a block's slack, so whatever could be balanced still can."""
+    graph, balance = instance.graph, instance.balance
+    has_rules = instance.fixed is not None or instance.extra or instance.connected
+    if not instance.is_network or has_rules or instance.start is not None:
+        return None
+    slack = (balance.capacity - np.ceil(balance.shares * int(graph.vertex_weights.sum()))).min()
+    limit = int(min(slack, presets.TWIN_SHARE * balance.capacity.min()))
+    if limit < 2:
+        return None
+    clusters = twin_clusters(graph, limit)
+    if (count := int(clusters.max()) + 1) > presets.TWINS_WORTH * graph.n:
+        return None
+    return replace(
+        instance.carried_to(contract(graph, clusters, count), clusters), sizes=None
+    ), clusters
+
+
 def renumber(instance: Instance) -> tuple[Instance, Array] | None:
     """Number a mesh breadth first if its neighbours are far apart, in memory and for matching."""
     graph, (span, share) = instance.graph, presets.SCATTERED
-    if graph.n < presets.FITS_CACHE or not len(graph.adjncy) or instance.is_network:
+    if (
+        graph.n < presets.FITS_CACHE
+        or not len(graph.adjncy)
+        or instance.is_network
+        or instance.lattice
+    ):
         return None
     if (edge_lengths(graph) > span * graph.n).mean() < share:
         return None

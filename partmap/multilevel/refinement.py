@@ -22,12 +22,13 @@ from partmap.kernels.refinement.trading import trade
 from partmap.kernels.topology import CUT, UNIFORM, Topology
 from partmap.multilevel.levels import Level
 from partmap.tuning import presets
+from partmap.tuning.configure import mesh_patience
 
 
 class Candidate(NamedTuple):
     """An assignment, which is better the less it overloads and then the less it costs."""
 
-    overload: float
+    overload: float  # with a fraction more if blocks are below their floors
     cost: float
     blocks: Array
 
@@ -68,11 +69,16 @@ class Refiner:
         """What all blocks lack of their floors."""
         if self.floor is None:
             return 0
-        return int((self.floor - loads_of(level.graph, blocks, len(self.floor))).clip(0).sum())
+        return int(
+            (self.floor - self.tolerance - loads_of(level.graph, blocks, len(self.floor)))
+            .clip(0)
+            .sum()
+        )
 
     def evaluate(self, level: Level, blocks: Array) -> Candidate:
         cost = cost_of(level.graph, self.topology, blocks)
-        return Candidate(self.overload(level, blocks), cost, blocks)
+        lack = self.shortfall(level, blocks)
+        return Candidate(self.overload(level, blocks) + lack / (lack + 1), cost, blocks)
 
     def repair(self, level: Level, blocks: Array) -> Array:
         """Put every block within its capacity, if greedy packing can, and then above its floor."""
@@ -104,7 +110,9 @@ class Refiner:
         elif not fits and finest and level.extra is None:
             trade(state)
         raise_floors(state, jump=finest)
-        patience = presets.NETWORK_PATIENCE if propagates else presets.PATIENCE
+        patience = (
+            presets.NETWORK_PATIENCE if propagates else mesh_patience(level.n, level.graph.size)
+        )
         local_search(state, rng, self.rounds, patience)
         return self._packed(level, blocks) if finest and not fits else blocks
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from partmap.checks import Array
 from partmap.multilevel.instance import Instance
@@ -16,6 +16,7 @@ from partmap.tuning.presets import Preset
 @dataclass(frozen=True)
 class Cut:
     problem: Problem
+    needs_step: ClassVar[bool] = False  # whether `value` reads the predicted time
 
     def value(self, result: Result) -> Any:
         return result.cost if self.problem.priced else result.cut

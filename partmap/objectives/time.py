@@ -43,6 +43,8 @@ _EDGES = np.zeros(0)  # in place of the vertices' sizes, where edges are sent
 
 
 class Time(Volume):
+    needs_step = True
+
     @functools.cached_property
     def model(self) -> StepModel:
         problem = self.problem

@@ -8,17 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from partmap.adapters import registry
 from partmap.checks import Array
-from partmap.constraints.enforcement import refined_within_rules
+from partmap.constraints.enforcement import enforce, refined_within_rules
 from partmap.graph.arcs import tails_of
 from partmap.kernels.refinement.volume import anneal_volume, quench_volume
+from partmap.kernels.topology import UNIFORM
+from partmap.multilevel.initial import solve
 from partmap.multilevel.instance import Instance
 from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner, rebalance_all
+from partmap.multilevel.survey import is_network
 from partmap.objectives.cut import Cut
 from partmap.result import Result
 from partmap.scheduler.seeds import derive
-from partmap.scheduler.task import Job, Task
+from partmap.scheduler.task import Job, Task, single
+from partmap.tuning import presets
 from partmap.tuning.presets import Preset
 
 
@@ -36,9 +41,38 @@ class Volume(Cut):
     def refine(self, instance: Instance, pes: Array, preset: Preset, seed: int) -> Job[list[Array]]:
         """Anneal the true volume, of which the strategy saw only a likeness."""
         sizes = self.problem.graph.vertex_sizes.astype(np.float64)
-        runs = [partial(_anneal, sizes, preset.volume, derive(seed, "volume", i)) for i in (0, 1)]
-        calls = [partial(refined_within_rules, instance, pes, run) for run in runs]
-        return (yield [Task(call, len(pes), "refine") for call in calls])
+        starts = [(pes, preset.volume)] * 2
+        if (
+            preset.searches
+            and (own := (yield from self._from_backend(instance, sizes, seed))) is not None
+        ):
+            starts[1:] = (own, preset.volume // presets.OWN_VOLUME), (own, 0)
+        runs = [
+            (start, partial(_anneal, sizes, sweeps, derive(seed, "volume", i)))
+            for i, (start, sweeps) in enumerate(starts)
+        ]
+        return (
+            yield [
+                Task(partial(refined_within_rules, instance, *run), len(pes), "refine")
+                for run in runs
+            ]
+        )
+
+    def _from_backend(self, instance: Instance, sizes: Array, seed: int) -> Job[Array | None]:
+        """Around hubs, edge weights are a poor likeness, so a backend's own objective competes."""
+        has_rules = instance.connected or instance.groups is not None or instance.fixed is not None
+        backend = next(iter(registry.usable(["volume", "reproducible"])), None)
+        if (
+            has_rules
+            or not backend
+            or instance.topology.kind != UNIFORM
+            or not is_network(instance.graph)
+        ):
+            return None
+        split = replace(instance.split, sizes=sizes, imbalance=instance.balance.imbalance)
+        call = partial(solve, backend, split, seed)
+        blocks = yield from single(Task(call, len(sizes), str(backend)))
+        return enforce(instance, instance.repair(blocks), 0, seed)
 
 
 def _anneal(

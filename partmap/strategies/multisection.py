@@ -2,45 +2,68 @@
 
 from __future__ import annotations
 
+import functools
+import hashlib
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from partmap.adapters import registry
 from partmap.adapters.registry import Backend
 from partmap.adapters.split import Split
 from partmap.checks import Array
 from partmap.constraints.slack import Capacities
 from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import split
+from partmap.kernels.topology import table_topology
 from partmap.machine import Tree
 from partmap.multilevel import parallel
+from partmap.multilevel.boxes import Boxes
 from partmap.multilevel.context import Context
 from partmap.multilevel.evolution import EvolutionarySearch
 from partmap.multilevel.initial import Run, default_runs, flow_runs, solve
 from partmap.multilevel.instance import Draft, Instance
 from partmap.multilevel.levels import Level
+from partmap.multilevel.rank_order import order_ranks
 from partmap.multilevel.recursive_bisection import bisected_or_direct
 from partmap.multilevel.refinement import Refiner
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
 from partmap.tuning import presets
-from partmap.tuning.configure import configure, shared_copy_size
+from partmap.tuning.configure import configure, joint_level, shared_copy_size
 from partmap.tuning.traits import SplitShape
 from partmap.tuning.work_model import slack_claims
+
+Splitter = Callable[[Split, Array, int, int], Job[Array]]
+"""Gives the blocks of a split, given its vertices, its level and a seed."""
 
 
 def multisection(instance: Instance, context: Context, seed: int) -> Job[Draft]:
     """Under a preset, a large mesh is coarsened once, and all splits are made on that copy."""
     preset, traits = context.preset, instance.traits
+    if instance.lattice and context.adaptive:
+        return Draft((yield from _on_a_lattice(instance, context, seed)))
     size = shared_copy_size(preset, traits) if context.adaptive else traits.n
     levels = yield from parallel.coarsen(instance.level, size, seed)
     top = levels[-1]
     coarse = replace(instance, graph=top.graph, fixed=top.fixed, extra=top.extra)
-    tolerance = max(top.tolerance, _fine_grain(instance))
-    pes = yield from _down_the_tree(replace(coarse, tolerance=tolerance), context, seed)
+    coarse = replace(coarse, tolerance=max(top.tolerance, _fine_grain(instance)))
+    splitter = _searcher(coarse, context) if preset.searches else partial(_one_run, context)
+    pes = yield from _down_the_tree(coarse, context, splitter, seed)
     refiner = instance.refiner(sweeps=preset.sweeps)
     return Draft((yield from parallel.uncoarsen(refiner, levels, pes, seed)))
+
+
+def _on_a_lattice(instance: Instance, context: Context, seed: int) -> Job[Array]:
+    """Splits start from near-boxes. Nested boxes also compete, as they see all levels at once."""
+    machine = instance.machine
+    assert instance.lattice and isinstance(machine, Tree)
+    boxes = Boxes.of(instance.lattice, instance.graph)
+    pes = yield from _down_the_tree(instance, context, _searcher(instance, context, boxes), seed)
+    nested = boxes.nested(machine.sizes, machine.distances) if machine.sizes else None
+    return pes if nested is None else instance.ranked(nested, pes)[0]
 
 
 def _fine_grain(instance: Instance) -> int:
@@ -51,40 +74,79 @@ def _fine_grain(instance: Instance) -> int:
     return heaviest - 1 if is_fine and instance.balance.imbalance < presets.LEAST_SLACK else 0
 
 
-def _down_the_tree(instance: Instance, context: Context, seed: int) -> Job[Array]:
-    machine, n = instance.machine, instance.graph.n
+def _down_the_tree(
+    instance: Instance, context: Context, splitter: Splitter, seed: int
+) -> Job[Array]:
+    machine, n, searches = instance.machine, instance.graph.n, context.preset.searches
     assert isinstance(machine, Tree)
-    searches = context.preset.searches
-    splitter = partial(_search, default_runs(context.timeout)) if searches else _one_run
     claims = slack_claims(machine) if searches else np.ones(machine.num_levels)
     budget = Capacities(instance, machine, claims if context.adaptive else None, searches)
-    pes = np.zeros(n, np.int32)
+    # On a lattice many parts are equal, and on an even tree so are the domains that they go to.
+    repeats = instance.lattice is not None and machine.sizes is not None
+    is_free = searches and context.adaptive and not context.serial and instance.floor is not None
+    is_free &= instance.fixed is None and instance.extra is None and registry.is_installed("metis")
+    joint, pes = (
+        joint_level(context.preset, instance.traits) if is_free else None,
+        np.zeros(n, np.int32),
+    )
 
     def divide(graph: Csr, vertices: Array, level: int, first: int, stop: int) -> Job[None]:
         """Split over the children of the domain of PEs `first` to `stop`, then each part."""
         firsts = machine.children(level, first, stop)
+        if level == joint and graph.n >= presets.SMALL_BLOCK * (stop - first):
+            problem = budget.split(graph, vertices, 0, np.arange(first, stop + 1))[0]
+            pes[vertices] = first + (
+                yield from _all_levels(
+                    instance, context, problem, level, derive(seed, level, first)
+                )
+            )
+            return
+        if level == 0 and instance.is_rank_order and graph.n <= stop - first:
+            pes[vertices] = first + np.arange(graph.n)
+            return
         problem, used = budget.split(graph, vertices, level, firsts)
-        problem = replace(problem, tolerance=instance.tolerance)
         blocks = _obvious(problem, level)
         if blocks is None:
-            blocks = yield from splitter(
-                instance, context, problem, level, derive(seed, level, first)
-            )
+            blocks = yield from splitter(problem, vertices, level, derive(seed, level, first))
         pes[vertices] = firsts[used][blocks]
-        if level > 0:
-            parts = (
-                split(graph, blocks, len(used)) if len(used) > 1 else [(np.arange(graph.n), graph)]
-            )
-            children = [
-                divide(part, vertices[own], level - 1, firsts[i], firsts[i + 1])
-                for i, (own, part) in zip(used, parts, strict=True)
-                if part.n and firsts[i + 1] - firsts[i] > 1
-            ]
-            del graph, problem, parts, vertices, blocks  # the subgraphs replace them
-            yield children
+        if level == 0:
+            return
+        parts = split(graph, blocks, len(used)) if len(used) > 1 else [(np.arange(graph.n), graph)]
+        children, copies = [], []
+        solved: dict[object, tuple[Array, int]] = {}
+        for i, (own, part) in zip(used, parts, strict=True):
+            key = _fingerprint(part) if repeats else i
+            if key in solved:
+                copies.append((vertices[own], firsts[i], *solved[key]))
+            elif part.n and firsts[i + 1] - firsts[i] > 1:
+                solved[key] = (ids := vertices[own]), firsts[i]
+                children.append(divide(part, ids, level - 1, firsts[i], firsts[i + 1]))
+        del graph, problem, parts, part, vertices, blocks  # the subgraphs replace them
+        yield children
+        for own, own_first, model, model_first in copies:
+            pes[own] = pes[model] - model_first + own_first
 
     yield [divide(instance.graph, np.arange(n), machine.num_levels - 1, 0, machine.num_pes)]
     return pes
+
+
+def _all_levels(
+    instance: Instance, context: Context, problem: Split, level: int, seed: int
+) -> Job[Array]:
+    """Split a domain into its PEs at once. Recursive bisection numbers them child by child."""
+    pes, shape = (
+        np.arange(problem.k),
+        SplitShape(level, problem.graph.n, problem.graph.size, problem.k),
+    )
+    topology = table_topology(instance.machine.distance(pes[:, None], pes))
+    config = configure(context.preset, instance.traits, shape)
+    config = replace(config, sweeps=max(config.sweeps, presets.JOINT_SWEEPS))
+    run = Run(registry.resolve("metis:recursive"), context.timeout)
+    return EvolutionarySearch(config, [run], level, topology).job(problem, seed)
+
+
+def _fingerprint(graph: Csr) -> bytes:
+    return hashlib.blake2s(b"".join(array.tobytes() for array in graph)).digest()
 
 
 def _obvious(problem: Split, level: int) -> Array | None:
@@ -98,25 +160,29 @@ def _obvious(problem: Split, level: int) -> Array | None:
     return np.arange(n, dtype=np.int32) if one_each else None
 
 
-def _search(
-    runs: list[Run], instance: Instance, context: Context, problem: Split, level: int, seed: int
-) -> Job[Array]:
+def _searcher(instance: Instance, context: Context, boxes: Boxes | None = None) -> Splitter:
     """A preset's splitter."""
-    is_plain = problem.fixed is None and problem.extra is None
-    shape = SplitShape(level, problem.graph.n, problem.graph.size, problem.k, is_plain)
-    config, flows = configure(context.preset, instance.traits, shape), []
-    if context.serial:
-        runs = [Run(context.serial[level], context.timeout)]
-    elif config.flow_starts:
-        flows = flow_runs(instance.is_network, context.timeout)
-    search = EvolutionarySearch(config, runs, level, flow_backends=flows)
-    return (
-        bisected_or_direct(search, problem, seed) if config.bisection else search.job(problem, seed)
-    )
+    traits, serial, timeout = instance.traits, context.serial, context.timeout
+    portfolio = functools.cache(partial(default_runs, timeout))
+
+    def splitter(problem: Split, vertices: Array, level: int, seed: int) -> Job[Array]:
+        is_plain = problem.fixed is None and problem.extra is None
+        shape = SplitShape(level, problem.graph.n, problem.graph.size, problem.k, is_plain)
+        config = configure(context.preset, traits, shape)
+        runs = [Run(serial[level], timeout)] if serial else portfolio(config.tiny_cuts)
+        flows = flow_runs(traits.is_network, timeout) if config.flow_starts and not serial else []
+        search = EvolutionarySearch(config, runs, level, flow_backends=flows)
+        if instance.is_rank_order and context.adaptive:
+            return order_ranks(search, problem, vertices, boxes, seed)
+        if config.bisection:
+            return bisected_or_direct(search, problem, seed)
+        return search.job(problem, seed)
+
+    return splitter
 
 
 def _one_run(
-    instance: Instance, context: Context, problem: Split, level: int, seed: int
+    context: Context, problem: Split, vertices: Array, level: int, seed: int
 ) -> Job[Array]:
     """The paper's splitter: one run, of the serial backend or, given threads, the parallel one."""
     assert context.serial and context.parallel

@@ -4,43 +4,84 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from partmap.machine import Tree
 from partmap.tuning import presets, work_model
-from partmap.tuning.presets import Preset, SplitConfig
+from partmap.tuning.presets import Preset, SplitConfig, Spread
 from partmap.tuning.traits import SplitShape, Traits
 
 
 def configure(preset: Preset, traits: Traits, split: SplitShape) -> SplitConfig:
-    work, is_top = work_model.allowance(preset, traits, split), split.n == traits.n
+    is_top = split.n == traits.n
+    if traits.one_vertex_a_pe:
+        return _for_ranks(preset.ranks if is_top else preset.lower_ranks, traits, split)
+    work = work_model.allowance(preset, traits, split)
     config = _affordable(work, traits, split)
-    full = presets.FULL_BLOCK if traits.one_vertex_a_pe else presets.TINY_BLOCK
-    bisection = split.is_plain and split.k > 3 and split.n < full * split.k
-    if bisection and not traits.one_vertex_a_pe:
+    bisection = split.is_plain and split.k > 3 and split.n < presets.TINY_BLOCK * split.k
+    if bisection:
         each = _affordable(work / presets.BISECTION_WORK, traits, split)
         config, bisection = (each, True) if each.starts > 1 else (config, False)
-    if is_top and traits.one_vertex_a_pe and config.starts == 1:
-        config = replace(presets.BISECTION_LEAST, label_propagation=traits.is_network)
     if is_top and config.starts > 1:
         config = replace(config, starts=max(config.starts, preset.top_starts))
     return replace(config, bisection=bisection and config.starts > 1)
 
 
+def _for_ranks(config: SplitConfig, traits: Traits, split: SplitShape) -> SplitConfig:
+    """The whole allocation waits, and the graph is small for its blocks, so effort is fixed."""
+    config = replace(
+        config, sweeps=int(config.sweeps * min(1, presets.RANK_WORK / traits.size) ** 0.5)
+    )
+    if traits.is_lattice and split.n > presets.SEARCHED_LATTICE:
+        return replace(config, starts=0)
+    is_small = split.n < presets.SMALL_BLOCK * split.k
+    bisection = (
+        split.is_plain and split.k > 3 and config.starts > 1 and (is_small or config.bisection)
+    )
+    return replace(config, bisection=bisection)
+
+
 def _affordable(work: float, traits: Traits, split: SplitShape) -> SplitConfig:
     """The highest rung of the ladder that this much work pays for, or else the lowest."""
-    best, *rungs = (replace(r, label_propagation=traits.is_network) for r in presets.LADDER)
-    for rung in rungs:
+    best = replace(presets.LADDER[0], label_propagation=traits.is_network)
+    for rung in presets.LADDER[1:]:
+        rung = replace(rung, label_propagation=traits.is_network)
         tries = presets.TRIES_WORK * work_model.cycle_work(rung, split) / work_model.try_work(split)
-        config = replace(rung, tries=max(1, min(rung.tries, int(tries))))
+        config = rung if tries >= rung.tries else replace(rung, tries=max(1, int(tries)))
         if work_model.work_of(config, split) > work:
             break
         best = config
     return best
 
 
+def joint_level(preset: Preset, traits: Traits) -> int | None:
+    """The level from which down a mesh's splits matter so little that they are made as one.
+
+    Bisection keeps to the children only where their number is a power of two.
+    """
+    machine, found = traits.machine, None
+    assert isinstance(machine, Tree)
+    if traits.is_network or machine.sizes is None or np.ptp(machine.speeds):
+        return None
+    shares, spans = np.cumsum(work_model.cost_shares(machine)), np.cumprod(machine.sizes)
+    for level, size in list(enumerate(machine.sizes))[1:-1]:
+        if size.bit_count() > 1 or shares[level] > preset.joint or spans[level] > presets.JOINT_PES:
+            break
+        found = level
+    return found
+
+
 def shared_copy_size(preset: Preset, traits: Traits) -> int:
     """The vertices of the coarse copy on which all splits of a tree are made."""
-    if not preset.searches or traits.is_network:
+    if not preset.searches or traits.is_network or traits.one_vertex_a_pe:
         return traits.n
-    return max(presets.LARGE, preset.coarse * traits.machine.num_pes)
+    assert isinstance(traits.machine, Tree)
+    is_flat, least = traits.machine.num_levels == 1, presets.LARGE
+    if not (preset.shares_copy or is_flat):
+        return traits.n
+    if is_flat and preset.shares_copy and traits.size > (presets.DENSE + 1) * traits.n:
+        least = presets.DENSE_LARGE
+    return max(least, preset.coarse * traits.machine.num_pes)
 
 
 def split_copy_size(config: SplitConfig, n: int, k: int) -> int:
@@ -71,3 +112,16 @@ def bisection_config(config: SplitConfig, n: int) -> SplitConfig:
         return SplitConfig(tries=config.starts // 2, label_propagation=config.label_propagation)
     starts = config.starts // 2 if n <= presets.BISECTION_SMALL else config.starts
     return replace(config, starts=starts, generations=())
+
+
+def mesh_patience(n: int, size: int) -> int:
+    moves = presets.PATIENCE_ARCS * n // max(1, size - n)
+    return min(presets.PATIENCE, max(presets.LEAST_PATIENCE, moves))
+
+
+def spread_effort(effort: Spread, k: int, ranks: int) -> Spread:
+    """More ranks bring more seams. Among the borders of many PEs, the seams matter less."""
+    layouts = effort.layouts + min(presets.MORE_LAYOUTS, (ranks - 1).bit_length() - 1)
+    layouts = max(1, round(layouts * min(1, presets.SPREAD_PES * ranks / k) ** 0.5))
+    sweeps = max(1, int(effort.sweeps * min(1, presets.SPREAD_PES / k) ** 0.5))
+    return effort._replace(layouts=layouts, sweeps=sweeps)

@@ -2,10 +2,8 @@
 
 # Clustering
 WINDOW = 1024  # vertices are shuffled within windows of this many, which keeps memory access local
-PAIRED, DENSER = (
-    0.56,
-    1.15,
-)  # vertices and mean degree, at most, after a matching that halves a grid
+# Vertices and mean degree, at most, after a matching that halves a grid.
+PAIRED, DENSER = 0.56, 1.15
 
 # Moves
 MOST_CANDIDATES = 8  # blocks priced for one vertex; with distances each takes a pass over its links
@@ -15,14 +13,10 @@ DONORS = 8  # blocks on each side that an empty one asks for a vertex, for the s
 
 # Annealing
 HOT, COLD = 0.18, 0.04  # in a border vertex's edge weight; from about 0.4 on, borders melt
-SPARSE, POWER = (
-    7,
-    0.8,
-)  # heat falls by this power of the degree past 7, as dense borders melt sooner
-GIVE_VERTICES, GIVE_SHARE = (
-    7,
-    0.03,
-)  # excess, in vertices or of a block, that costs a vertex's edges
+# Heat falls by this power of the degree past 7, as dense borders melt sooner.
+SPARSE, POWER = 7, 0.8
+# Excess, in vertices or of a block, that costs a vertex's edges.
+GIVE_VERTICES, GIVE_SHARE = 7, 0.03
 ARCS_AN_OFFER, FREE_ARCS = 3, 5000  # that a sweep's moves may go over; dense graphs skip sweeps
 VOLUME_HOT, VOLUME_COLD = 0.6, 0.1  # in a vertex's size
 VOLUME_EDGES = 4  # what a vertex's edges are worth in that unit, for the price of excess

@@ -21,6 +21,9 @@ class SplitConfig:
     flow_starts: int = 0  # starts that are one run of a backend with flow-based refinement
     label_propagation: bool = False  # in place of plain clustering and annealing
     bisection: bool = False  # whether recursive bisection competes with the direct split
+    tiny_cuts: int = 8  # tries within one call of the backend, on a tiny graph
+    near_boxes: int = 0  # of a lattice of ranks, that are costed
+    orders: int = 0  # the best of those and of the ranks' own order, that are refined
 
 
 class Cycles(NamedTuple):
@@ -64,10 +67,16 @@ class Preset:
     time_work: float  # offers of a move against the time of a step, for each unit of size
     time_sweeps: int  # on one level, at most
     placement: SplitConfig  # for the one split of a machine that is no tree
+    ranks: SplitConfig  # for the top split with one rank a core; lower ones get the next
+    lower_ranks: SplitConfig
     cycles: Cycles  # after the strategy
     thorough: Cycles  # in their place, for a mapping from elsewhere
     spread: Spread
     coupling: Coupling
+    shares_copy: bool = (
+        True  # if not, the top split is refined on the whole graph before the others
+    )
+    joint: float = 0  # the share of J up to which the lower levels of a mesh are split as one
     top_starts: int = 1  # the least for a top split with several; spare threads make them free
 
     @property
@@ -83,11 +92,14 @@ PRESETS = {
         lower_work=2,
         flat_work=2.5,
         coarse=100,
+        joint=0.4,
         sweeps=30,
         volume=60,
         time_work=2.2,
         time_sweeps=100,
         placement=SplitConfig(starts=2, tries=3, sweeps=50),
+        ranks=SplitConfig(2, 1, 100, near_boxes=12, orders=2),
+        lower_ranks=SplitConfig(sweeps=30, near_boxes=3, orders=1),
         cycles=Cycles(),
         thorough=Cycles(2, sweeps=50),
         spread=Spread(4, 2, 100, 40),
@@ -99,11 +111,15 @@ PRESETS = {
         lower_work=7,
         flat_work=20,
         coarse=200,
+        joint=0.2,
+        shares_copy=False,
         sweeps=80,
         volume=300,
         time_work=4.5,
         time_sweeps=300,
         placement=SplitConfig(starts=4, tries=6, sweeps=100, generations=(2,)),
+        ranks=SplitConfig(4, 1, 400, (2,), near_boxes=24, orders=4),
+        lower_ranks=SplitConfig(2, 1, 60, near_boxes=6, orders=1),
         cycles=Cycles(),
         thorough=Cycles(4, sweeps=100),
         spread=Spread(8, 4, 150, 100),
@@ -115,11 +131,14 @@ PRESETS = {
         lower_work=0,
         flat_work=250,
         coarse=600,
+        shares_copy=False,
         sweeps=250,
         volume=1000,
         time_work=80,
         time_sweeps=1500,
         placement=SplitConfig(starts=12, tries=9, sweeps=200, generations=(6, 4, 2, 2)),
+        ranks=SplitConfig(8, 2, 1000, (4, 2, 2), bisection=True, near_boxes=48, orders=8),
+        lower_ranks=SplitConfig(2, 2, 150, (1,), near_boxes=12, orders=2),
         cycles=Cycles(1, sweeps=100),
         thorough=Cycles(12, sweeps=200),
         spread=Spread(16, 8, 200, 200),
@@ -138,9 +157,9 @@ CHEAP_CYCLES = Cycles(1, width=1)
 """For methods whose worth is their speed."""
 
 LADDER = [
-    SplitConfig(),
-    SplitConfig(sweeps=20),
-    SplitConfig(sweeps=45),
+    SplitConfig(tiny_cuts=1),
+    SplitConfig(sweeps=20, tiny_cuts=2),
+    SplitConfig(sweeps=45, tiny_cuts=3),
     SplitConfig(tries=3, sweeps=45),
     SplitConfig(starts=2, tries=2, sweeps=40),
     SplitConfig(starts=2, tries=4, sweeps=60),
@@ -160,10 +179,8 @@ BALL = 2000  # vertices over which growth is measured; smaller balls grow fast i
 LATTICE = 0.6  # mean degree over the largest; in a grid only the boundary has fewer
 EDGE_SAMPLES = 1000  # edges whose span is measured; enough for a share to a few per cent
 FITS_CACHE = 10_000  # vertices, below which their numbering does not affect speed
-SCATTERED = (
-    0.1,
-    0.25,
-)  # a mesh is renumbered if this share of all numbers is spanned by that of edges
+# A mesh is renumbered if this share of all numbers is spanned by that of edges.
+SCATTERED = 0.1, 0.25
 
 # The model of work, fitted to measured times
 WORK_PER_BLOCK, WORK_PER_CALL = 3000, 5000  # of METIS, beside the size of its graph
@@ -172,34 +189,40 @@ WORK_PER_FLOW_START = 30  # plain runs of METIS
 FM_SWEEPS = 10  # sweeps that take as long as the local search after them
 MESH_BORDER = 3.5, 0.4  # a mesh's share of border vertices is a × (blocks / vertices) ** b
 NETWORK_BORDER = 6  # units of a network's size for each offer, since nearly all is border
-BLOCK_CREDIT, SMALL_CREDIT = 0.5, 50_000  # share of the blocks' work, and work, that a call earns
+BLOCK_CREDIT, SMALL_CREDIT = 0.5, 30_000  # share of the blocks' work, and work, that a call earns
 NETWORK_WORK = 3.0  # times a mesh's; its tries differ far more, so more of them pay
 TRIES_WORK = 2.0  # V-cycles' worth, at most; with many blocks tries are dear and all much alike
 SHARE_POWER = 0.8  # of a level's share of J, for its share of work; gains level off with effort
 
 # Coarsening
+TWIN_SHARE = 0.03  # of a capacity, at most, for merged twins; heavier ones could hardly move
+STEM_EDGES = 2  # to others than its leaves, at most; then it is as cheap to move as they are
+TWINS_WORTH = 0.95  # share of the vertices that may be left, or merging does not pay for its copy
 STALL = 0.85  # share of its vertices, past which a level is not worth making
 MATCHING_STALL, SPREAD_STALL = 0.9, 0.95  # the same; pairs shrink less, and ghosts not at all
 PROPAGATION_ROUNDS = 3  # for clustering a network; its communities have settled by then
-INITIAL_SIZE = 100  # vertices a block for initial partitions; fewer leave the backend few cuts
+INITIAL_SIZE = 40  # vertices a block for initial partitions; fewer leave the backend few cuts
 CLUSTER_LIMIT = 4  # times the mean weight of a coarsest vertex; heavier ones pack badly
 NETWORK_SIZES = 2, 6, 3, 16  # vertices a block, by start, since communities' sizes are unknown
 NETWORK_LEAST = 64  # vertices of a coarsest network, so that a bisection has a choice
 UNCOARSENED = 300  # size a block, below which a network's clusters pack badly and save no time
-LARGE = 30_000  # vertices; a much larger mesh is coarsened once, and all starts share that
-SHARED_MARGIN = 3  # times its target that such a copy may keep, as a level shrinks about so much
+LARGE = 45_000  # vertices; a much larger mesh is coarsened once, and all starts share that
+# From this mean degree on, a plain partition by fast shares such a copy.
+DENSE, DENSE_LARGE = 8, 4000
+SHARED_MARGIN = 2  # times its target that such a copy may keep, as a level shrinks at least so much
 CYCLE_SIZE = 20  # vertices a block at which a V-cycle turns; coarser ones can hardly move
 CYCLE_CLUSTERS = 8  # a block; heavier clusters would not fit into any other block's room
 
 # Initial partitions and their refinement
 TINY = 256  # vertices, on which a backend is quicker than the call to it
-TINY_CUTS = 8  # tries within one such call
 LEAST_SLACK = 0.02  # ε; with less METIS scatters vertices, and annealing takes the excess back
 TINY_BLOCK = 12  # vertices; with fewer, no border can move without overloading a block
 SMALL_BLOCK = 40  # vertices; with fewer, a full block may not recover from annealing
 SURVIVORS = 3  # one try in this many goes on to the next level; the ranking is rough until then
 SWEEPS_PER_PROPAGATION = 3  # of annealing, that take as long as one of label propagation
-PATIENCE, NETWORK_PATIENCE = 25, 3  # moves of FM past its best point; hubs make each one dear
+PATIENCE, NETWORK_PATIENCE = 25, 3  # moves of FM past its best point, at most; hubs make each dear
+# That those moves go over, since dense graphs gain less; moves.
+PATIENCE_ARCS, LEAST_PATIENCE = 150, 6
 FINAL_ROUNDS = 2  # of FM on a whole mapping; a third gains next to nothing
 MULTICONSTRAINT_SWEEPS = 20  # to trade clusters after a split by the sum of all weights
 SWAP_HEATS = 0.05, 0.005  # of a vertex's mean cost: a warm run, and a nearly greedy one
@@ -208,10 +231,24 @@ SWAP_WORK = 2_000_000  # arcs looked at in a sweep, at most, which bounds dense 
 PLACEMENT_SWEEPS, PLACEMENT_HEAT = 100, 0.3  # for blocks on PEs, whose first order melts
 FEW_RANKS = 4096  # up to which swaps on an uneven tree are quick enough to be the default
 
+# Lattices of ranks
+LATTICE_DEGREES = 16  # distinct ones at most; a stencil has one for each kind of boundary
+LATTICE_AXES = 8  # at most, since a periodic side of four counts as two
+STENCIL_POINTS = 80  # neighbours with all diagonals in four dimensions; more are rows and columns
+BOX_SAMPLES = 200_000  # arcs that weigh the axes, which is enough for a few parts in a thousand
+BOX_CHAINS = (
+    50  # best nestings that go on to the next level; the lower levels seldom turn the order
+)
+SEARCHED_LATTICE = 20_000  # ranks; on more, a search is slow and loses to near-boxes anyway
+RANK_WORK = 300_000  # size, past which sweeps fall by its root; each then gains less for its time
+RAGGED = 0.01  # share of the uncut weight that is lost for each way in which a near-box is uneven
+
+# The lower levels as one split
+JOINT_PES = 128  # at most, since its work grows faster with its blocks than that of two splits
+JOINT_SWEEPS = 20  # at least, to mend what bisection leaves
+
 # Recursive bisection
-FULL_BLOCK = 100  # vertices, up to which it beats a direct split when each PE takes one
 BISECTION_WORK = 3  # times that of the direct split alone
-BISECTION_LEAST = SplitConfig(starts=2, tries=3, sweeps=40)  # at the top it wins a tenth of J
 BISECTION_SMALL = 8 * TINY  # vertices, up to which half the starts do as well
 MANY_BLOCKS = 64  # past which a direct split is too slow to try more than once
 
@@ -227,20 +264,20 @@ LINK_ORDERS = 8  # in which sets of fixed vertices try to find their paths befor
 RECONNECT_TRIES, RECONNECT_PATIENCE = 40, 4  # at most, and without progress; balance may not exist
 RECONNECT_PROGRESS = 0.98  # share of the overload that a try must get below to count as progress
 RECONNECT_SWEEPS = 30  # at least, since excess leaves connected blocks only by annealing
+ISLAND = 0.2  # of a capacity; a lighter piece is a stray, and a block at its floor is heavier
 STRAYS_WORTH = 0.01  # of J, to be rid of the pieces that tight balance leaves in a mesh
 FINE_GRAIN = 0.05  # of a capacity; vertices as light as that can be traded until all blocks fit
 COMPACT_SLACK = 2  # times ε that fewer children must have spare, so that lower splits keep room
 
-# The objective of time
-TIME_CREDIT, TIME_PE_CREDIT = (
-    100_000,
-    300,
-)  # size that a call earns beside its graph's, and for a PE
+# The other objectives
+OWN_VOLUME = 4  # times fewer sweeps for a backend's own result, which needs little
+# Size that a call earns beside its graph's, and for a PE.
+TIME_CREDIT, TIME_PE_CREDIT = 100_000, 300
 TIME_SHARES = 0.1, 0.4, 0.5  # of the work: for swapping ranks, for coarse levels, for the finest
-ARCS_AN_OFFER, MESSAGE_OFFERS = 5, 3  # a sent vertex's arcs that take an offer's time; a price's
+ARCS_AN_OFFER, MESSAGE_OFFERS = 3, 3  # a sent vertex's arcs that take an offer's time; a price's
 ROUTES_AN_OFFER = 8  # that a swap looks up in the time of one offer
 TIME_LEAST_SWEEPS, TIME_QUENCH = 5, 2  # on a level, so that prices can settle; and in the end
-TIME_COARSEST = 30  # vertices a block; coarser ones are too heavy to move within the slack
+TIME_COARSEST = 12  # vertices a block; coarser ones are too heavy to move within the slack
 TIME_HEATS = 0.45, 0.1  # in what a vertex's bytes cost on its border; a grid melts from about 1 on
 EDGE_UNIT = 0.5  # of a vertex's edges, as that unit where edges are sent
 TIME_WIDTHS = 0.12, 0.04  # of the soft maximum, in the exchange's time; narrower ones oscillate
@@ -248,12 +285,9 @@ MEAN_WEIGHT, MESSAGE_WEIGHT = 0.8, 2.0  # of the mean rank, and of a queued mess
 RECEIVER_WEIGHT = 0.5  # beside its sender; only some of a receiver's messages come after it
 LEAST_HOLD = 0.05  # of that weight for a tiny message, which still has its latency
 PRICE_MEMORY = 0.7  # share of a link's price that lasts to the next sweep; with less, loads swing
-REBATE, SMALL_MESSAGE = 0.8, 0.25  # of the overhead, and of the mean size; small contacts so vanish
-TIME_GIVE = (
-    7,
-    0.03,
-    0.5,
-)  # excess that costs a vertex's price: first vertices or share, last vertices
+REBATE, SMALL_MESSAGE = 0.9, 0.5  # of the overhead, and of the mean size; small contacts so vanish
+# Excess that costs a vertex's price: first vertices or share, last vertices.
+TIME_GIVE = 7, 0.03, 0.5
 TIME_HUB = 8  # times the mean degree, past which a vertex is too dear to offer in every sweep
 WORTH_REMAPPING = 0.03  # share of a step; a smaller saving is lost in the noise of a real machine
 
@@ -267,5 +301,7 @@ BYTES_GATHERED = 200  # that mapping takes at its peak, for each vertex and edge
 COARSE_PART = 8  # the coarse graph is this much smaller than a rank's part, so memory scales
 COARSE_EDGES = 20_000, 1_000_000  # but large enough to map well, and small enough to gather
 COARSE_VERTICES = 20  # a PE, at least, so that it can be balanced
+SPREAD_PES = 6  # past which effort falls by the root of the PEs, as the borders grow by that
+BORDER_TURNS = 3  # of each rank to pass excess along borders, before vertices may jump
 MORE_LAYOUTS = 2  # at most, one for each doubling of the ranks, since that brings more seams
 SEAM_PRICE = 4  # times an edge, for a seam along a border or an earlier seam, which stay unrefined

@@ -12,6 +12,7 @@ class Traits(NamedTuple):
     n: int
     size: int  # vertices and arcs
     is_network: bool  # it has hubs or short paths everywhere, unlike a mesh
+    is_lattice: bool = False  # of ranks, whose coordinates are known
 
     @property
     def one_vertex_a_pe(self) -> bool:

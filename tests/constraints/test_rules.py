@@ -185,3 +185,12 @@ def test_each_partner_has_a_balanced_share_of_an_interface():
             parts = np.unique(result.assignments[0][own], return_counts=True)[1]
             assert parts.tolist() == [len(own) // 4] * 4
         assert result.partner_imbalances[0] == 0
+
+
+@needs_backend("metis")
+def test_the_volume_is_never_above_that_of_metis_on_a_skewed_graph():
+    graph = pm.generate.kronecker(11, seed=3)
+    theirs = pm.partition(graph, 16, "metis", options={"objtype": 1}, repair=False)
+    ours = pm.partition(graph, 16, objective="volume")
+    assert any(task.backend == "metis:kway" and task.level == -1 for task in ours.trace)
+    assert ours.total_volume <= theirs.total_volume

@@ -92,6 +92,8 @@ def check_rules(result, graph, shares, options):
         and graph.vertex_weights.ndim == 1
         and not options.get("connected")
     ):
+        if any(0 < n * share < sum(shares) for share in shares):
+            return  # the rule against empty blocks takes what others need
         least, sizes = options.get("least", 0.5), Counter(blocks)
         for block, share in enumerate(shares):
             target = n * share / sum(shares)

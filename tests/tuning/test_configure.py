@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import partmap as pm
-from partmap.tuning.configure import configure, shared_copy_size
+from partmap.tuning.configure import configure, joint_level, shared_copy_size
 from partmap.tuning.presets import PRESETS
 from partmap.tuning.traits import SplitShape, Traits
 
@@ -18,18 +18,18 @@ PROBLEMS = {
 }
 # Vertices of the copy that is split; then starts, tries, sweeps, generations, and further tools.
 TABLE = """
-small mesh      | fast   |  10000  2  4  60 0
-small mesh      | eco    |  10000  4  6  90 2
+small mesh      | fast   |  10000  2  4  60 0 joint
+small mesh      | eco    |  10000  4  6  90 2 joint
 small mesh      | strong |  10000 10  9 150 4 flows
-large mesh      | fast   |  30000  2  4  60 0
-large mesh      | eco    |  30000  4  6  90 2
-large mesh      | strong |  48000 10  9 150 4 flows
+large mesh      | fast   |  45000  2  4  60 0 joint
+large mesh      | eco    | 2000000  4  6  90 2 joint
+large mesh      | strong | 2000000 10  9 150 4 flows
 skewed graph    | fast   |  30000  1  3  45 0 propagation
 skewed graph    | eco    |  30000  2  4  60 0 propagation
 skewed graph    | strong |  30000  8  8 100 3 propagation
-one rank a core | fast   |   4608 10  2 150 4 flows bisection
-one rank a core | eco    |   4608 16  3 200 5 flows bisection
-one rank a core | strong |   4608 16  3 200 5 flows bisection
+one rank a core | fast   |   4608  2  1 100 0 near-boxes joint
+one rank a core | eco    |   4608  4  1 400 1 near-boxes joint
+one rank a core | strong |   4608  8  2 1000 3 bisection near-boxes
 """
 
 
@@ -45,6 +45,8 @@ def describe(problem, preset):
         "flows": config.flow_starts,
         "propagation": config.label_propagation,
         "bisection": config.bisection,
+        "near-boxes": config.near_boxes,
+        "joint": joint_level(PRESETS[preset], PROBLEMS[problem]),
     }
     effort = n, config.starts, config.tries, config.sweeps, len(config.generations)
     return [*map(str, effort), *filter(tools.get, tools)]
