@@ -27,6 +27,7 @@ def main(description, *parts, needs_graphs=True):
     parser.add_argument("--records", help="keep the runs of sweeps here, and resume from it")
     parser.add_argument("--seeds", type=int, default=3, help="how many, where several are used")
     parser.add_argument("--half", choices=("tuning", "published"), default="published")
+    parser.add_argument("--presets", nargs="+", default=["fast", "eco", "strong"])
     arguments = parser.parse_args()
     for name in arguments.only:
         print(f"\n{names[name].__doc__}\n", flush=True)

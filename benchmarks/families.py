@@ -85,6 +85,10 @@ FAMILIES = {
     "roads": (partial(roads, 80_000), partial(roads, 110_000, 1)),
     "two-sided": (partial(two_sided, 30_000, 1500, 0), partial(two_sided, 40_000, 3000, 1)),
 }
+REAL = {
+    "tuning": ("add20", "cs4", "memplus", "sydney", "wiki-crocodile"),
+    "published": ("facebook-pages", "finan512", "hep-th", "power", "pubmed"),
+}
 HALVES = "tuning", "published"
 
 

@@ -81,10 +81,12 @@ def weights(arguments):
 
 
 def volume(arguments):
-    """Volume under eco relative to gpmetis -objtype=vol, in 16 and 64 blocks."""
+    """Volume under eco relative to gpmetis -objtype=vol, in 32 blocks."""
     graphs, rows = families.half(arguments.half, arguments.graphs), []
-    for kind, names in ("meshes", MESHES[:3]), ("skewed", ("social", "Kronecker")):
-        cases = [(graphs[name], k) for name in names for k in (16, 64)]
+    graphs |= read(arguments, real := families.REAL[arguments.half])
+    kinds = {"meshes": (*MESHES[:3], "roads"), "skewed": ("social", "Kronecker", "two-sided")}
+    for kind, names in (kinds | {"real": real}).items():
+        cases = [(graphs[name], 32) for name in names]
         ours = [pm.partition(graph, k, preset="eco", objective="volume") for graph, k in cases]
         theirs = [gpmetis(graph, k, 0.03, "-objtype=vol") for graph, k in cases]
         ratios = [a.total_volume / b.total_volume for a, b in zip(ours, theirs, strict=True)]

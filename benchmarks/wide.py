@@ -1,11 +1,12 @@
 """The presets on the second graph of each family, from a SciPy matrix."""
 
+import itertools
 import warnings
 from pathlib import Path
 
 import families
 import numpy as np
-from common import Records, geomean, main, show, timed
+from common import Records, geomean, main, read, show, timed
 
 import partmap as pm
 
@@ -24,8 +25,8 @@ PEERS = {
 class Runs:
     """Ours and the peers' take turns. With --records, finished ones are not run again."""
 
-    def __init__(self, arguments):
-        self.graphs = families.half(arguments.half, arguments.graphs)
+    def __init__(self, arguments, graphs=None):
+        self.graphs = graphs or families.half(arguments.half, arguments.graphs)
         self.records = Records(arguments.records)
         self.misses = {}  # for each entrant and each of its runs in the current table
         warnings.simplefilter("ignore", pm.BalanceWarning)
@@ -150,16 +151,51 @@ def seeds_of(arguments, preset):
 def mapping(arguments):
     """Cost / time relative to SharedMap's preset of the same name. It redraws a picture."""
     runs, columns = Runs(arguments), {" at ".join(machine): machine for machine in MACHINES}
-    ratios = {p: compare(runs, runs.mapped, columns, p, seeds_of(arguments, p)) for p in PEERS}
+    ratios = {
+        p: compare(runs, runs.mapped, columns, p, seeds_of(arguments, p)) for p in arguments.presets
+    }
     runs.show_balance()
     draw("mapping-ratios", runs.graphs, ratios, dict.fromkeys(PEERS, "SharedMap"))
+
+
+def real(arguments):
+    """The same for five real graphs on 4:4:5."""
+    runs = Runs(arguments, read(arguments, families.REAL[arguments.half]))
+    for preset in arguments.presets:
+        compare(runs, runs.mapped, {"4:4:5": MACHINES[0]}, preset, seeds_of(arguments, preset))
+    runs.show_balance()
+
+
+def small(_):
+    """Milliseconds of a warm call on 2,000 vertices and 4:4:5, medians of nine."""
+    rows, machine = [], pm.Machine.hierarchy("4:4:5")
+    graphs = {
+        "mesh": pm.generate.delaunay(2000, seed=3),
+        "network": pm.generate.kronecker(11, edge_factor=4),
+    }
+    for (name, graph), preset in itertools.product(graphs.items(), ("fast", "eco")):
+        peer, matrix = pm.bench.Entrant.parse(f"sharedmap:{preset}"), graph.to_scipy()
+        times = [
+            (
+                timed(pm.map_graph, matrix, machine, preset, threads=2)[1],
+                peer.run(graph, machine, 0.03, 2, 0)[1],
+            )
+            for _ in range(9)
+        ]
+        ours, theirs = np.rint(1000 * np.median(times, axis=0)).astype(int).tolist()
+        rows.append({"graph": name, "preset": preset, "partmap": ours, "SharedMap": theirs})
+    show(rows)
 
 
 def partition(arguments):
     """Cut / time relative to METIS and to Mt-KaHyPar quality. It redraws a picture."""
     runs, columns = Runs(arguments), {f"k = {k}": k for k in BLOCKS}
     seeds = {"fast": arguments.seeds, "eco": 1}
-    ratios = {p: compare(runs, runs.partitioned, columns, p, seeds[p]) for p in seeds}
+    ratios = {
+        p: compare(runs, runs.partitioned, columns, p, seeds[p])
+        for p in seeds
+        if p in arguments.presets
+    }
     runs.show_balance()
     draw("partition-ratios", runs.graphs, ratios, {"fast": "METIS", "eco": "Mt-KaHyPar quality"})
 
@@ -172,4 +208,4 @@ def strongest(arguments):
 
 
 if __name__ == "__main__":
-    main(__doc__, mapping, partition, strongest)
+    main(__doc__, mapping, real, small, partition, strongest)

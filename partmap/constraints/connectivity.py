@@ -46,7 +46,9 @@ def absorb(
         return blocks
     spread(level.graph, trial := np.where(stray, -1, blocks).astype(np.int32))
     trial, before = np.where(trial < 0, blocks, trial), refiner.evaluate(level, blocks)
-    after = uncoarsen(replace(refiner, sweeps=0), [level], trial, rng)
+    after = uncoarsen(replace(refiner, sweeps=0, connected=True), [level], trial, rng)
+    if after.overload > before.overload:  # the last of the excess may jump
+        after = uncoarsen(replace(refiner, sweeps=0), [level], after.blocks, rng)
     is_cheap = after.cost <= (1 + presets.STRAYS_WORTH) * before.cost
     return after.blocks if is_cheap and after.overload <= before.overload else blocks
 

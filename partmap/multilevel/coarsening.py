@@ -41,6 +41,7 @@ def coarsen(
     rng: np.random.Generator,
     label_propagation: bool = False,
     stall: float = presets.STALL,
+    least_boxes: int = 0,
 ) -> list[Level]:
     """Coarsen a labelled level on this thread, into clusters no heavier than `limit`."""
     rounds = presets.PROPAGATION_ROUNDS * label_propagation
@@ -49,7 +50,8 @@ def coarsen(
         assert level.labels is not None
         if level.is_lattice and (boxed := coarsen_in_order(level.graph, level.labels, limit)):
             # Boxes of eight may overshoot, and would leave too few cuts.
-            return level.coarser(*boxed, is_lattice=True) if boxed[0].n >= size / 2 else None
+            is_enough = boxed[0].n >= max(size / 2, least_boxes)
+            return level.coarser(*boxed, is_lattice=True) if is_enough else None
         return _clustered(level, limit, rng, rounds=rounds)
 
     return inline(coarsening(finest, size, scheme, stall))

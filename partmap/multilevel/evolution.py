@@ -35,7 +35,7 @@ class EvolutionarySearch:
 
     def job(self, split: Split, seed: int) -> Job[Array]:
         config, size = self.config, split_copy_size(self.config, split.graph.n, split.k)
-        effort = config.sweeps, config.label_propagation
+        effort = config.sweeps, config.label_propagation, config.is_lean
         refiner = Refiner(
             split.capacity, self.topology, *effort, floor=split.floor, tolerance=split.tolerance
         )
@@ -85,7 +85,8 @@ class EvolutionarySearch:
         graph, propagates = split.graph, self.config.label_propagation
         size, factor = initial_size(self.config, graph.n, graph.size, split.k, number)
         finest = Level.of(split).labelled(is_lattice=not propagates and is_lattice(graph))
-        return coarsen(finest, 2 * size, cluster_limit(graph, size, factor), rng, propagates)
+        limit, boxes = cluster_limit(graph, size, factor), presets.INITIAL_SIZE * split.k
+        return coarsen(finest, 2 * size, limit, rng, propagates, least_boxes=boxes)
 
     def _initial_partitions(
         self, split: Split, level: Level, number: int, seed: int

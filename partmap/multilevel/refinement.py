@@ -44,6 +44,7 @@ class Refiner:
     topology: Topology = CUT
     sweeps: int = 0  # of annealing, on each level
     label_propagation: bool = False  # in place of annealing, where it can serve
+    is_lean: bool = False  # whether FM is cut short in dense graphs
     rounds: int = 1  # of local search, on each level
     allowed: Array | None = None  # for each kind of vertex, the blocks that it may enter
     packs: bool = True  # whether to fall back on bin packing, which heeds neither cost nor kinds
@@ -110,9 +111,8 @@ class Refiner:
         elif not fits and finest and level.extra is None:
             trade(state)
         raise_floors(state, jump=finest)
-        patience = (
-            presets.NETWORK_PATIENCE if propagates else mesh_patience(level.n, level.graph.size)
-        )
+        patience = mesh_patience(level.n, level.graph.size) if self.is_lean else presets.PATIENCE
+        patience = presets.NETWORK_PATIENCE if propagates else patience
         local_search(state, rng, self.rounds, patience)
         return self._packed(level, blocks) if finest and not fits else blocks
 

@@ -43,9 +43,9 @@ def _for_ranks(config: SplitConfig, traits: Traits, split: SplitShape) -> SplitC
 
 def _affordable(work: float, traits: Traits, split: SplitShape) -> SplitConfig:
     """The highest rung of the ladder that this much work pays for, or else the lowest."""
-    best = replace(presets.LADDER[0], label_propagation=traits.is_network)
+    best = replace(presets.LADDER[0], label_propagation=traits.is_network, is_lean=True)
     for rung in presets.LADDER[1:]:
-        rung = replace(rung, label_propagation=traits.is_network)
+        rung = replace(rung, label_propagation=traits.is_network, is_lean=True)
         tries = presets.TRIES_WORK * work_model.cycle_work(rung, split) / work_model.try_work(split)
         config = rung if tries >= rung.tries else replace(rung, tries=max(1, int(tries)))
         if work_model.work_of(config, split) > work:
@@ -94,7 +94,9 @@ def split_copy_size(config: SplitConfig, n: int, k: int) -> int:
 def initial_size(config: SplitConfig, n: int, size: int, k: int, start: int) -> tuple[int, int]:
     """The vertices to which a start coarsens, and its heaviest cluster in their mean weights."""
     if not config.label_propagation:
-        return presets.INITIAL_SIZE * k, presets.CLUSTER_LIMIT
+        return (
+            presets.LEAN_SIZE if config.is_lean else presets.INITIAL_SIZE
+        ) * k, presets.CLUSTER_LIMIT
     sizes = presets.NETWORK_SIZES
     aim = max(presets.NETWORK_LEAST, sizes[start % len(sizes)] * k)
     return n if size < presets.UNCOARSENED * k else aim, 1

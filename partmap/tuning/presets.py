@@ -21,6 +21,7 @@ class SplitConfig:
     flow_starts: int = 0  # starts that are one run of a backend with flow-based refinement
     label_propagation: bool = False  # in place of plain clustering and annealing
     bisection: bool = False  # whether recursive bisection competes with the direct split
+    is_lean: bool = False  # whether it coarsens further, and cuts FM short in dense graphs
     tiny_cuts: int = 8  # tries within one call of the backend, on a tiny graph
     near_boxes: int = 0  # of a lattice of ranks, that are costed
     orders: int = 0  # the best of those and of the ranks' own order, that are refined
@@ -201,7 +202,8 @@ TWINS_WORTH = 0.95  # share of the vertices that may be left, or merging does no
 STALL = 0.85  # share of its vertices, past which a level is not worth making
 MATCHING_STALL, SPREAD_STALL = 0.9, 0.95  # the same; pairs shrink less, and ghosts not at all
 PROPAGATION_ROUNDS = 3  # for clustering a network; its communities have settled by then
-INITIAL_SIZE = 40  # vertices a block for initial partitions; fewer leave the backend few cuts
+INITIAL_SIZE = 100  # vertices a block for initial partitions; a grid has few flat cuts with fewer
+LEAN_SIZE = 40  # the same in a lean search of any other mesh, which gains from the further levels
 CLUSTER_LIMIT = 4  # times the mean weight of a coarsest vertex; heavier ones pack badly
 NETWORK_SIZES = 2, 6, 3, 16  # vertices a block, by start, since communities' sizes are unknown
 NETWORK_LEAST = 64  # vertices of a coarsest network, so that a bisection has a choice
@@ -221,7 +223,7 @@ SMALL_BLOCK = 40  # vertices; with fewer, a full block may not recover from anne
 SURVIVORS = 3  # one try in this many goes on to the next level; the ranking is rough until then
 SWEEPS_PER_PROPAGATION = 3  # of annealing, that take as long as one of label propagation
 PATIENCE, NETWORK_PATIENCE = 25, 3  # moves of FM past its best point, at most; hubs make each dear
-# That those moves go over, since dense graphs gain less; moves.
+# A lean search stops after so many arcs, as dense graphs gain less, but not within so many moves.
 PATIENCE_ARCS, LEAST_PATIENCE = 150, 6
 FINAL_ROUNDS = 2  # of FM on a whole mapping; a third gains next to nothing
 MULTICONSTRAINT_SWEEPS = 20  # to trade clusters after a split by the sum of all weights

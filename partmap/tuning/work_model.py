@@ -60,7 +60,7 @@ def cycle_work(config: SplitConfig, split: SplitShape) -> float:
 
 
 def try_work(split: SplitShape) -> float:
-    kept = 1.5 * presets.INITIAL_SIZE * split.k / max(1, split.n)  # between once and twice its aim
+    kept = 1.5 * presets.LEAN_SIZE * split.k / max(1, split.n)  # between once and twice its aim
     return _metis_work(split.size * min(1.0, kept), split.k)
 
 

@@ -82,13 +82,13 @@ def best_boxes(graph, shape, sizes):
     boxes = list(itertools.product(*([d for d in range(1, s + 1) if s % d == 0] for s in shape)))
     points, costs = np.array(list(np.ndindex(shape))), []
     for node, socket in itertools.product(boxes, repeat=2):
-        if (math.prod(node), math.prod(socket)) == (sizes[0] * sizes[1], sizes[0]):
-            if not np.mod(node, socket).any():
-                apart = [
-                    [(points[u] // b != points[v] // b).any() for b in (socket, node)]
-                    for u, v in edges(graph)
-                ]
-                costs.append(2 * (1 + np.array(apart) @ [9, 90]) @ list(edges(graph).values()))
+        volumes = math.prod(node), math.prod(socket)
+        if volumes == (sizes[0] * sizes[1], sizes[0]) and not np.mod(node, socket).any():
+            apart = [
+                [(points[u] // b != points[v] // b).any() for b in (socket, node)]
+                for u, v in edges(graph)
+            ]
+            costs.append(2 * (1 + np.array(apart) @ [9, 90]) @ list(edges(graph).values()))
     return min(costs)
 
 

@@ -95,7 +95,7 @@ def test_only_the_subgraph_travels():
             return super().submit(*call)
 
     with Weighing(1) as pool:
-        pm.map_graph(MESH, "2:4:4", "fast", executor=pool)
+        pm.map_graph(MESH, "2:3:5", "fast", executor=pool)
     assert sizes[-1] < sizes[0] / 10
 
 
