@@ -110,8 +110,9 @@ def scotch(graph, machine):
         pm.write_graph(source, graph)
         cores, sockets, nodes = machine.sizes
         target.write_text(f"tleaf 3 {nodes} 90 {sockets} 9 {cores} 1\n")
-        command = ["scotch_gmap", "-b0", "-cb", source, target, answer]
-        seconds = timed(subprocess.run, command, check=True, timeout=PATIENCE)[1]
+        # Python's own timeout polls, and would add up to 50 ms.
+        command = ["timeout", str(PATIENCE), "scotch_gmap", "-b0", "-cb", source, target, answer]
+        seconds = timed(subprocess.run, command, check=True)[1]
         return pm.read_assignment(answer, graph), seconds
 
 
@@ -135,7 +136,9 @@ def peers(graph, machine):
     try:
         pes, seconds = scotch(graph, machine)
         found["Scotch"] = lawful_cost(graph, pes, machine)
-    except subprocess.TimeoutExpired:
+    except subprocess.CalledProcessError as error:
+        if error.returncode != 124:
+            raise
         seconds = PATIENCE
     if graph.num_vertices <= LARGEST_FOR_SHAREDMAP and graph.degrees.max() < 100:
         pes = pm.bench.Entrant.parse("sharedmap:eco").run(graph, machine, 0, 2, 0)[0]
@@ -182,7 +185,9 @@ def orders(arguments):
             }
             rows.append(row | {"best peer": best, "Scotch, s": run["seconds"]})
     rows += [dict.fromkeys(rows[0]) | {"traffic": name} for name in ("mean", "worst")]
-    ratios += [np.exp(np.log(ratios).mean(axis=0)), np.max(ratios, axis=0)]
+    # Where no mapper answered in time, the ratios flatter us, and stay out of the mean.
+    judged = [r for r, row in zip(ratios, rows, strict=False) if row["Scotch, s"] < PATIENCE]
+    ratios += [np.exp(np.log(judged).mean(axis=0)), np.max(judged, axis=0)]
     cells = (
         {p: f"{c:.3f} / {t:.2f}" for p, (c, t) in zip(("fast", "eco"), r, strict=True)}
         for r in ratios

@@ -9,6 +9,7 @@ import warnings
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import families
 import numpy as np
@@ -292,5 +293,17 @@ def report(found):
     show(rows)
 
 
+def picture(_):
+    """Redraw docs/images/step-time.png."""
+    graph, machine, step = (
+        pm.generate.delaunay(50_000, dimensions=3),
+        machine_of("fat tree"),
+        pm.Step(1.5e-7, BYTES),
+    )
+    result = pm.map_graph(graph, machine, "fast", objective="time", step=step)
+    image = Path(__file__).parents[1] / "docs" / "images" / "step-time.png"
+    pm.plot.step_time(graph, result, machine, step=step).figure.savefig(image, dpi=90)
+
+
 if __name__ == "__main__":
-    main(__doc__, steps, speed, growth, ranks)
+    main(__doc__, steps, speed, growth, ranks, picture)

@@ -109,7 +109,7 @@ def _reductions(objective: Cut, method: Method | None, context: Context) -> list
     ):
         reductions.append(find_traits)
     if context.preset.searches and (not method or method.uses_backends):
-        reductions += [find_lattice, merge_twins, renumber]
+        reductions += [find_lattice] * context.adaptive + [merge_twins, renumber]
     return reductions
 
 

@@ -12,7 +12,7 @@ from partmap.cli.printing import progress_bar
 
 
 @dataclass
-class Solving(o.Stepping):
+class _Flags:
     preset: Annotated[str | None, option("The effort: fast, eco or strong.", metavar="NAME")] = None
     backend: Annotated[
         str | None,
@@ -43,6 +43,9 @@ class Solving(o.Stepping):
     reproducible: o.Reproducible = False
     executor: o.Executor = None
 
+
+@dataclass
+class Solving(o.Stepping, _Flags):
     @property
     def files(self) -> list[str | None]:
         return [self.fixed, self.groups]

@@ -60,8 +60,7 @@ class Timeline(NamedTuple):
     computation: Array  # of each rank
     for_messages: Array  # each rank's own time for them, sent and received
     for_bytes: Array
-    releases: Array  # of each message: when its sender is done with it
-    ends: Array  # when its receiver is done with it, and with all that arrive after it
+    ends: Array  # of each message: when its receiver is done with it and with all later ones
     waits: Array
     worst_links: Array  # -1 if it crosses none
     busy: Array  # of each link
@@ -132,15 +131,16 @@ class StepModel:
             np.bincount(senders, amounts, k) + np.bincount(receivers, amounts, k)
             for amounts in (None, sizes)
         )
-        sent, firsts = np.cumsum(costs), np.zeros(k)
-        starts = run_starts(senders)
-        firsts[senders[starts]] = (sent - costs)[starts]
-        releases = computation[senders] + sent - firsts[senders]
-        waits, latencies, links, busy = queue(self.network, *messages, releases)
-        arrivals = releases + waits + latencies
-        ends = arrivals + remaining(receivers, costs, arrivals, k)
+        releases, before, starts = np.cumsum(costs), np.zeros(k), run_starts(senders)
+        before[senders[starts]] = releases[starts] - costs[starts]
+        releases += (computation - before)[senders]
+        waits, ends, links, busy = queue(self.network, *messages, releases)
+        ends += releases  # in place, as there may be millions
+        ends += waits
+        del releases
+        ends += remaining(receivers, costs, ends, k)
         own = computation, self.overhead * counts, self.slowness * volumes
-        return Timeline(*own, releases, ends, waits, links, busy)
+        return Timeline(*own, ends, waits, links, busy)
 
 
 def _network(machine: Machine, bandwidths: Array, latencies: Array) -> Network:

@@ -52,7 +52,10 @@ def find_lattice(instance: Instance) -> tuple[Instance, Array | None] | None:
         return None
     balance = Balance(np.ones(instance.graph.n, np.int64), np.ones(instance.balance.k), 0)
     instance = replace(
-        instance, graph=instance.graph._replace(vertex_weights=balance.loads), balance=balance
+        instance,
+        graph=instance.graph._replace(vertex_weights=balance.loads),
+        balance=balance,
+        floor=None,
     )
     if not (found := recognize(instance.graph)):
         return instance, None

@@ -43,7 +43,7 @@ Splitter = Callable[[Split, Array, int, int], Job[Array]]
 def multisection(instance: Instance, context: Context, seed: int) -> Job[Draft]:
     """Under a preset, a large mesh is coarsened once, and all splits are made on that copy."""
     preset, traits = context.preset, instance.traits
-    if instance.lattice and context.adaptive:
+    if instance.lattice:
         return Draft((yield from _on_a_lattice(instance, context, seed)))
     size = shared_copy_size(preset, traits) if context.adaptive else traits.n
     levels = yield from parallel.coarsen(instance.level, size, seed)

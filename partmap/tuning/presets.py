@@ -74,9 +74,7 @@ class Preset:
     thorough: Cycles  # in their place, for a mapping from elsewhere
     spread: Spread
     coupling: Coupling
-    shares_copy: bool = (
-        True  # if not, the top split is refined on the whole graph before the others
-    )
+    shares_copy: bool = True  # if not, the top split is first refined on the whole graph
     joint: float = 0  # the share of J up to which the lower levels of a mesh are split as one
     top_starts: int = 1  # the least for a top split with several; spare threads make them free
 

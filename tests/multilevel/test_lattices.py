@@ -138,3 +138,11 @@ def test_the_leaves_of_a_star_are_merged():
     assert max(task.size for task in result.trace) < 1000
     assert result.balanced
     assert result.cut < 3000
+
+
+def test_groups_that_leave_one_vertex_a_core_and_a_fixed_imbalance():
+    grid, groups = pm.generate.grid([8, 8, 2]), np.arange(128) // 2
+    pes = pm.map_graph(grid, "4:4:4", "fast", 0, groups=groups).assignment
+    assert np.bincount(pes).tolist() == [2] * 64
+    large = pm.generate.grid([150, 140])
+    assert pm.map_graph(large, "50:20:21", "fast", 0, adaptive=False).balanced
