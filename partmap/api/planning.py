@@ -74,10 +74,11 @@ def _cycles(
 ) -> Cycles:
     by_default, machine = preset.searches and method.refines, problem.machine
     # With one rank a core, the top split of an uneven tree cannot see which teams fit below.
-    # On any tree, swaps among very few ranks take no time to speak of.
     is_few = problem.graph.num_vertices <= min(machine.num_pes, presets.FEW_RANKS)
     if refine is None and by_default and is_few and isinstance(machine, Tree):
-        refine = None if machine.sizes and problem.graph.num_vertices > presets.TINY else True
+        if problem.graph.num_vertices <= presets.TINY_RANKS and machine.num_levels > 1:
+            return presets.TINY_CYCLES
+        refine = None if machine.sizes else True
     if refine is False or not (refine or limit or by_default):
         return Cycles()
     if not method.refines:

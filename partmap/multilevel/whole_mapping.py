@@ -40,7 +40,7 @@ def refine_mapping(
         for i in range(cycles.width):
             own = derive(seed, "improve", cycle, i)
             if swaps:
-                steps, heat = nearby_steps(instance.machine), presets.SWAP_HEATS[i % 2]
+                steps, heat = nearby_steps(instance.machine), cycles.heats[i % 2]
                 calls.append(partial(_swap, refiner, level, best.blocks, steps, heat, own))
             else:
                 calls.append(partial(v_cycle, refiner, level, best, own, mate))

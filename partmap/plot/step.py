@@ -38,8 +38,11 @@ def step_time(
     Returns
     -------
     matplotlib.axes.Axes
+        Its ``child_axes`` are the two panels.
     """
-    graph, ax = as_graph(graph), axes(ax, 11, 3.8)
+    graph, frame = as_graph(graph), axes(ax, 11, 3.8)
+    frame.set_axis_off()
+    ax = frame.inset_axes([0, 0, 0.68, 1])
     result = evaluate(graph, getattr(assignment, "assignment", assignment), machine, step=step)
     k, pes = result.num_blocks, result.assignment
     machine = Machine.hierarchy([k]) if machine is None else as_machine(machine)
@@ -64,10 +67,10 @@ def step_time(
     ax.legend(loc="lower left", ncols=2)
 
     if len(busiest := np.argsort(-line.busy)[: min(_LINKS, np.count_nonzero(line.busy))][::-1]):
-        side = ax.inset_axes([1.04, 0, 0.4, 1])
+        side = frame.inset_axes([0.71, 0, 0.29, 1])
         names = [literal(link_name(machine, link)) for link in busiest]
         side.barh(range(len(names)), 1e6 * line.busy[busiest], color="C2", alpha=0.5)
         for row, name in enumerate(names):
             side.text(0.02, row, name, va="center", transform=side.get_yaxis_transform())
         side.set(yticks=[], xlabel="µs busy", title="Busiest links")
-    return ax
+    return frame

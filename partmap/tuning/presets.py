@@ -33,6 +33,7 @@ class Cycles(NamedTuple):
     rounds: int = 0
     sweeps: int = 0  # of annealing, on each level
     width: int = 2  # side by side, in each round
+    heats: tuple[float, float] = 0.05, 0.005  # of swaps, in a vertex's cost: warm, and near greedy
 
 
 class Spread(NamedTuple):
@@ -225,11 +226,12 @@ PATIENCE, NETWORK_PATIENCE = 25, 3  # moves of FM past its best point, at most; 
 PATIENCE_ARCS, LEAST_PATIENCE = 150, 6
 FINAL_ROUNDS = 2  # of FM on a whole mapping; a third gains next to nothing
 MULTICONSTRAINT_SWEEPS = 20  # to trade clusters after a split by the sum of all weights
-SWAP_HEATS = 0.05, 0.005  # of a vertex's mean cost: a warm run, and a nearly greedy one
 SWAP_SWEEPS, SWAP_OFFERS = 10, 20  # at least; and for a vertex in each, about one for each step
 SWAP_WORK = 2_000_000  # arcs looked at in a sweep, at most, which bounds dense graphs' time
 PLACEMENT_SWEEPS, PLACEMENT_HEAT = 100, 0.3  # for blocks on PEs, whose first order melts
 FEW_RANKS = 4096  # up to which swaps on an uneven tree are quick enough to be the default
+TINY_RANKS = 128  # up to which hot swaps are that on any tree; with more they only melt the order
+TINY_CYCLES = Cycles(3, 200, heats=(0.4, 0.15))  # they get past the optima that stop a split
 
 # Lattices of ranks
 LATTICE_DEGREES = 16  # distinct ones at most; a stencil has one for each kind of boundary

@@ -161,5 +161,5 @@ def test_the_commands_give_and_draw_the_prediction():
     assert said["step_time"] == pytest.approx(21.2e-6)
     assert said["step_parts"]["link"] in said["bottleneck"]
     run(sys.executable, "-m", "partmap", "plot", *flags, "--kind", "step-time", "-o", "step.svg")
-    side = pm.plot.step_time(PAIR, [0, 2], NODES, step=pm.Step(1e-6, 1)).child_axes[0]
+    side = pm.plot.step_time(PAIR, [0, 2], NODES, step=pm.Step(1e-6, 1)).child_axes[1]
     assert [bar.get_width() for bar in side.patches] == pytest.approx([10] * 4)
