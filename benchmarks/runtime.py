@@ -40,7 +40,7 @@ GRAPHS = {
         partial(families.weighted, 60_000, 2, 2),
         partial(families.weighted, 60_000, 3, 3),
     ),
-    "skewed": ("PGPgiantcompo.graph", "astro-ph.graph"),
+    "skewed": ("PGPgiantcompo.graph", "hep-th.graph"),
 }
 POOL = ThreadPoolExecutor(2)  # for the simulator
 MESHES = list(GRAPHS)[:-1]
