@@ -1,4 +1,4 @@
-"""The presets against other mappers, on large graphs, and with one rank a core."""
+"""The presets against other mappers, and on large graphs."""
 
 from pathlib import Path
 
@@ -46,14 +46,5 @@ def large(arguments):
     show(side_by_side(sweep(arguments, graphs, ["4:8:6"], rivals(["fast", "eco"]))))
 
 
-def ranks(arguments):
-    """One rank a core: randomly relabelled grids at ε = 0, on 8:2:32 and 16:2:1024."""
-    records = []
-    for side, machine, preset in (8, "8:2:32", "eco"), (32, "16:2:1024", "fast"):
-        graphs = {f"{side}³": scrambled_grid([side] * 3)}
-        records += sweep(arguments, graphs, [machine], rivals([preset]), imbalance=0)
-    show(side_by_side(records))
-
-
 if __name__ == "__main__":
-    main(__doc__, mappers, backends, large, ranks)
+    main(__doc__, mappers, backends, large)

@@ -29,7 +29,7 @@ from partmap.multilevel.reductions import (
     renumber,
 )
 from partmap.multilevel.whole_mapping import refine_mapping
-from partmap.objectives import OBJECTIVES
+from partmap.objectives import objective_of
 from partmap.objectives.cut import Cut
 from partmap.problem import Problem
 from partmap.result import Result, rank
@@ -67,7 +67,7 @@ def search(
     deadline: float | None,
 ) -> Result:
     """The phases, from top to bottom. Without a method, the problem's start is only refined."""
-    original, objective = Instance.of(problem), OBJECTIVES[problem.objective](problem)
+    original, objective = Instance.of(problem), objective_of(problem)
     preset, strategy = context.preset, method.load() if method else None
 
     searches = problem.connected or not method or method.refines

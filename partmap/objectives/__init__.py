@@ -1,7 +1,15 @@
 """What is minimized. To add an objective, subclass `Cut` in a module and list it here."""
 
-from partmap.objectives.cut import Cut
-from partmap.objectives.time import Time
-from partmap.objectives.volume import Volume
+from __future__ import annotations
 
-OBJECTIVES: dict[str, type[Cut]] = {"cut": Cut, "volume": Volume, "time": Time}
+import pkgutil
+
+from partmap.objectives.cut import Cut
+from partmap.problem import Problem
+
+OBJECTIVES = {"cut": "cut:Cut", "volume": "volume:Volume", "time": "time:Time"}
+
+
+def objective_of(problem: Problem) -> Cut:
+    """Its module is imported only now, so that its kernels cost other calls no time."""
+    return pkgutil.resolve_name(f"{__name__}.{OBJECTIVES[problem.objective]}")(problem)
