@@ -8,6 +8,7 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.graph.arcs import run_starts
+from partmap.graph.csr import Csr
 from partmap.kernels.graphs.borders import components_of, pieces_of
 from partmap.kernels.graphs.subgraphs import loads_of
 from partmap.kernels.graphs.walks import breadth_first, spread
@@ -23,8 +24,7 @@ def connect(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Genera
     stray = strays(level, blocks, components)
     if not stray.any() and not refiner.overload(level, blocks):
         return blocks
-    blocks = np.where(stray, -1, blocks).astype(np.int32)
-    spread(level.graph, blocks)
+    blocks = handed_over(level.graph, blocks, stray)
     # Annealing would let the excess of a large stray run off only slowly.
     best = uncoarsen(refiner, [level], refiner.repair(level, blocks), rng)
     shaker, stalled = replace(refiner, sweeps=max(presets.RECONNECT_SWEEPS, refiner.sweeps)), 0
@@ -44,13 +44,18 @@ def absorb(
     """Hand the `stray` vertices to their neighbours, unless balancing again would cost much."""
     if not stray.any():
         return blocks
-    spread(level.graph, trial := np.where(stray, -1, blocks).astype(np.int32))
-    trial, before = np.where(trial < 0, blocks, trial), refiner.evaluate(level, blocks)
+    trial, before = handed_over(level.graph, blocks, stray), refiner.evaluate(level, blocks)
     after = uncoarsen(replace(refiner, sweeps=0, connected=True), [level], trial, rng)
     if after.overload > before.overload:  # the last of the excess may jump
         after = uncoarsen(replace(refiner, sweeps=0), [level], after.blocks, rng)
     is_cheap = after.cost <= (1 + presets.STRAYS_WORTH) * before.cost
     return after.blocks if is_cheap and after.overload <= before.overload else blocks
+
+
+def handed_over(graph: Csr, blocks: Array, stray: Array) -> Array:
+    """Each `stray` vertex joins the block that reaches it first, and stays if none does."""
+    spread(graph, grown := np.where(stray, -1, blocks).astype(np.int32))
+    return np.where(grown < 0, blocks, grown)
 
 
 def islands(level: Level, blocks: Array, capacity: Array) -> Array:

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from partmap.checks import Array
-from partmap.constraints.connectivity import islands
+from partmap.constraints.connectivity import handed_over, islands
 from partmap.kernels.graphs.subgraphs import cost_of, loads_of
-from partmap.kernels.graphs.walks import spread
 from partmap.kernels.topology import TABLE, UNIFORM, Topology
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.team import Team
@@ -68,8 +67,7 @@ class SpreadRefiner:
     def _without_islands(self, pes: Array) -> Array:
         blocks = self.local.read(pes)
         stray = islands(Level(self.local.graph, self._fixed(blocks, False)), blocks, self.capacity)
-        spread(self.local.graph, grown := np.where(stray, -1, blocks).astype(np.int32))
-        return self.local.written(np.where(grown < 0, blocks, grown))
+        return self.local.written(handed_over(self.local.graph, blocks, stray))
 
     def repair(self, pes: Array) -> Array:
         """Excess goes along borders while it can, from one local graph into the next."""
