@@ -35,7 +35,9 @@ class Graph:
     edge_weights : ndarray
         One weight for each entry of `adjncy`.
     vertex_sizes : ndarray
-        What each vertex adds to the communication volume: 1, unless a METIS file says otherwise.
+        What each vertex adds to the communication volume: 1, unless sizes were given.
+    has_vertex_sizes : bool
+        Whether sizes were given, even if all of them are 1.
     coordinates : ndarray or None
         A point for each vertex, such as a mesh cell's centre.
     labels : ndarray or None
@@ -64,6 +66,7 @@ class Graph:
         self._labels = labels
         self._base = base
         self._vertex_sizes = _unless_ones(vertex_sizes)
+        self._has_vertex_sizes = vertex_sizes is not None
 
     from_csr = classmethod(build.from_csr)
     from_edges = classmethod(build.from_edges)
@@ -76,12 +79,13 @@ class Graph:
         vertex_weights: ArrayLike | None = None,
         coordinates: ArrayLike | None = None,
         labels: ArrayLike | None = None,
+        vertex_sizes: ArrayLike | None = None,
     ) -> Graph:
         """Return a graph with the same edges and other vertex data.
 
         Parameters
         ----------
-        vertex_weights, coordinates, labels : array_like, optional
+        vertex_weights, coordinates, labels, vertex_sizes : array_like, optional
             One entry or row a vertex. What is not given is kept.
         """
         n = self.num_vertices
@@ -99,8 +103,14 @@ class Graph:
             names = np.array(labels)
             if names.shape != (n,):
                 raise InputError(f"labels must have {n} entries, not shape {names.shape}")
+        sizes = self.vertex_sizes if self._has_vertex_sizes else None
+        if vertex_sizes is not None:
+            sizes = weight_array(vertex_sizes, "vertex_sizes", n)
+            if sizes.shape[1:] not in ((), (1,)):
+                raise InputError(f"vertex_sizes must be one number a vertex, not {sizes.shape}")
+            sizes = sizes.reshape(n)
         adjacency = self._xadj, self._adjncy, self._edge_weights
-        graph = Graph(adjacency, weights, points, names, self._vertex_sizes, self._base)
+        graph = Graph(adjacency, weights, points, names, sizes, self._base)
         graph.reading = self.reading
         return graph
 
@@ -143,6 +153,10 @@ class Graph:
     @property
     def vertex_sizes(self) -> Array:
         return _or_ones(self._vertex_sizes, self.num_vertices)
+
+    @property
+    def has_vertex_sizes(self) -> bool:
+        return self._has_vertex_sizes
 
     @property
     def edge_weights(self) -> Array:

@@ -30,6 +30,8 @@ def from_csr(
     adjncy: ArrayLike,
     vertex_weights: ArrayLike | None = None,
     edge_weights: ArrayLike | None = None,
+    *,
+    vertex_sizes: ArrayLike | None = None,
 ) -> Graph:
     """Build a graph from METIS-style arrays, which list each edge at both of its ends.
 
@@ -39,6 +41,8 @@ def from_csr(
         Offsets and 0-based neighbours.
     vertex_weights, edge_weights : array_like, optional
         Non-negative numbers, one a vertex and one for each entry of `adjncy`.
+    vertex_sizes : array_like, optional
+        The data that each vertex holds, which it adds to the communication volume.
 
     Raises
     ------
@@ -58,7 +62,7 @@ def from_csr(
     )
     weights = _edge_weights(edge_weights, tails, heads)
     adjacency = arcs.from_symmetric(n, tails, heads, weights, "vertex {}".format)
-    return cls(adjacency).replace(vertex_weights=vertex_weights)
+    return cls(adjacency).replace(vertex_weights=vertex_weights, vertex_sizes=vertex_sizes)
 
 
 def from_edges(
@@ -68,6 +72,7 @@ def from_edges(
     num_vertices: int | None = None,
     vertex_weights: ArrayLike | None = None,
     edge_weights: ArrayLike | None = None,
+    vertex_sizes: ArrayLike | None = None,
 ) -> Graph:
     """Build a graph from pairs of vertices.
 
@@ -76,9 +81,11 @@ def from_edges(
     edges : array_like, shape (m, 2)
         0-based ends of each edge, in one direction or both.
     num_vertices : int, optional
-        By default the number of vertex weights, or else the largest id plus one.
+        By default the number of vertex weights or sizes, or else the largest id plus one.
     vertex_weights, edge_weights : array_like, optional
         Non-negative numbers, one a vertex and one for each row of `edges`.
+    vertex_sizes : array_like, optional
+        The data that each vertex holds, which it adds to the communication volume.
     """
     from partmap.kernels.graphs.assemble import from_ends  # only now, because it loads Numba
 
@@ -87,27 +94,36 @@ def from_edges(
         pairs = pairs.reshape(0, 2)
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise InputError(f"edges must have shape (m, 2), not {pairs.shape}")
-    if num_vertices is None and vertex_weights is not None:
-        num_vertices = len(np.atleast_1d(number_array(vertex_weights, "vertex_weights")))
+    for name, values in ("vertex_weights", vertex_weights), ("vertex_sizes", vertex_sizes):
+        if num_vertices is None and values is not None:
+            num_vertices = len(np.atleast_1d(number_array(values, name)))
     if num_vertices is not None:
         num_vertices = whole_number(num_vertices, "num_vertices", 0, MAX_VERTICES)
     stop = MAX_VERTICES if num_vertices is None else num_vertices
     ends = id_array(pairs.ravel(), "edges", stop, place=lambda i: f"edges[{i // 2}, {i % 2}]")
     n = int(ends.max(initial=-1)) + 1 if num_vertices is None else num_vertices
     adjacency = from_ends(n, ends, _edge_weights(edge_weights, ends[0::2], ends[1::2]))
-    return cls(adjacency).replace(vertex_weights=vertex_weights)
+    return cls(adjacency).replace(vertex_weights=vertex_weights, vertex_sizes=vertex_sizes)
 
 
-def from_scipy(cls: type[Graph], matrix: Any, vertex_weights: ArrayLike | None = None) -> Graph:
+def from_scipy(
+    cls: type[Graph],
+    matrix: Any,
+    vertex_weights: ArrayLike | None = None,
+    *,
+    vertex_sizes: ArrayLike | None = None,
+) -> Graph:
     """Build a graph from a square sparse matrix.
 
     Parameters
     ----------
     matrix : scipy.sparse array or matrix
-        Each stored entry off the diagonal is an edge weight. Pass ``abs(matrix)`` if some are
-        negative or complex.
+        Each stored entry off the diagonal is an edge weight. If some are negative or complex,
+        pass ``abs(matrix)``, or ``matrix != 0`` for the pattern alone.
     vertex_weights : array_like, optional
         One non-negative number a row.
+    vertex_sizes : array_like, optional
+        The data that each vertex holds, which it adds to the communication volume.
     """
     if not hasattr(matrix, "tocoo"):
         raise InputError(f"expected a SciPy sparse matrix, not {type(matrix).__name__}")
@@ -116,14 +132,22 @@ def from_scipy(cls: type[Graph], matrix: Any, vertex_weights: ArrayLike | None =
     if matrix.format in ("csr", "csc") and matrix.shape[0] <= MAX_VERTICES:
         matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
         if adjacency := _as_it_is(matrix.indptr, matrix.indices, matrix.data):
-            return cls(adjacency).replace(vertex_weights=vertex_weights)
+            return cls(adjacency).replace(vertex_weights=vertex_weights, vertex_sizes=vertex_sizes)
     entries = matrix.tocoo()
     keep = entries.row != entries.col
+    is_signed = (entries.data.real < 0) | np.iscomplexobj(entries.data)
+    if (e := first_true(keep & is_signed)) is not None:
+        raise InputError(
+            f"matrix[{entries.row[e]}, {entries.col[e]}] is {entries.data[e]}, but an edge's "
+            "weight must not be negative or complex. Pass `matrix != 0` to take the matrix's "
+            "pattern, or `abs(matrix)` to take its absolute values"
+        )
     return cls.from_edges(
         np.column_stack([entries.row[keep], entries.col[keep]]),
         num_vertices=matrix.shape[0],
         vertex_weights=vertex_weights,
         edge_weights=entries.data[keep],
+        vertex_sizes=vertex_sizes,
     )
 
 

@@ -13,7 +13,8 @@ def subgraph(graph: Graph, keep: Array) -> Graph:
     inside = np.repeat(keep, graph.degrees) & keep[graph.adjncy]
     xadj = np.append(0, np.cumsum(inside))[graph.xadj[np.append(keep, True)]]
     adjncy = (np.cumsum(keep, dtype=np.int32) - 1)[graph.adjncy[inside]]
-    data = graph.vertex_weights, graph.coordinates, graph.labels, graph.vertex_sizes
+    sizes = graph.vertex_sizes if graph.has_vertex_sizes else None
+    data = graph.vertex_weights, graph.coordinates, graph.labels, sizes
     weights, points, labels, sizes = (None if values is None else values[keep] for values in data)
     return Graph((xadj, adjncy, graph.edge_weights[inside]), weights, points, labels, sizes)
 

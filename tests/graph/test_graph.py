@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from support import edges, graphs, same_graph
 
 import partmap as pm
+from partmap.graph.derived import subgraph
 
 
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6), st.integers(0, 9)), max_size=30))
@@ -98,3 +99,32 @@ def test_the_neighbours_of_a_hub_are_sorted_and_merged():
     heads, counts = np.unique(leaves, return_counts=True)
     assert graph.adjncy[: graph.xadj[1]].tolist() == heads.tolist()
     assert graph.edge_weights[: graph.xadj[1]].tolist() == (counts * 2**40).tolist()
+
+
+def test_every_constructor_takes_sizes_and_remembers_that_it_did():
+    path = pm.Graph.from_edges([(0, 1), (1, 2)])
+    assert not path.has_vertex_sizes
+    assert not subgraph(path.replace(labels=list("abc")), np.arange(3) > 0).has_vertex_sizes
+    for sizes in [4, 0, 2.5], [1, 1, 1]:
+        for graph in (
+            path.replace(vertex_sizes=sizes),
+            pm.Graph.from_edges([(0, 1)], vertex_sizes=sizes),
+            pm.Graph.from_csr(path.xadj, path.adjncy, vertex_sizes=sizes),
+            pm.Graph.from_scipy(path.to_scipy(), vertex_sizes=sizes),
+            pm.Graph.from_scipy(path.to_scipy().tocoo(), vertex_sizes=sizes),
+        ):
+            part = subgraph(graph.replace(vertex_weights=[1, 2, 3]), np.arange(3) > 0)
+            assert part.has_vertex_sizes
+            assert part.vertex_sizes.tolist() == sizes[1:]
+    for bad in [1, 2], [1, -1, 1], np.ones((3, 2)):
+        with pytest.raises(pm.InputError, match="vertex_sizes"):
+            path.replace(vertex_sizes=bad)
+
+
+@pytest.mark.parametrize("entry", [-3, 3j])
+def test_a_stiffness_matrix_is_refused_with_two_ways_that_work(entry):
+    matrix = pm.Graph.from_edges([(0, 1), (1, 2)]).to_scipy() * entry
+    with pytest.raises(pm.InputError, match=r"matrix\[0, 1\].*`matrix != 0`.*`abs\(matrix\)`"):
+        pm.Graph.from_scipy(matrix)
+    assert pm.Graph.from_scipy(matrix != 0).edge_weights.tolist() == [1] * 4
+    assert pm.Graph.from_scipy(abs(matrix)).edge_weights.tolist() == [3] * 4
