@@ -1,6 +1,6 @@
 """Measure `pm.mpi.map_graph` on scrambled 3D meshes, beside one process and PT-Scotch alone.
 
-It starts mpirun itself, and needs PT-Scotch and Linux.
+It starts Open MPI's mpirun itself, and needs PT-Scotch and Linux.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from common import show
 from families import scrambled
 
 import partmap as pm
-from partmap.mpi import coarsening, ptscotch, rows, team
+from partmap.mpi import backends, coarsening, rows, team
 from partmap.tuning import presets
 
 MACHINE = pm.Machine.hierarchy("4:4:5", "1:10:100")
@@ -60,13 +60,14 @@ def flat_partition(comm, xadj, adjncy):
     """SCOTCH_dgraphPart with its default strategy, on one thread a rank, and its seconds."""
     with (
         team.together(comm) as ranks,
-        ptscotch.opened(ptscotch.locate(), ranks.mpi) as library,
+        backends.opened("ptscotch", ranks.mpi) as library,
         contextlib.ExitStack() as stack,
     ):
         graph = stack.enter_context(contextlib.closing(coarsening.Dgraph(ranks, library)))
         graph.build(rows.checked_rows(ranks, xadj, adjncy, None, None))
         blocks, strategy = np.empty(len(xadj) - 1, graph.integer), library.new("strat", stack)
-        arguments = graph.seeded(0, stack), MACHINE.num_pes, strategy, library.pointer(blocks)
+        seeded = library.seeded(graph.handle, ranks.comm, 0, stack)
+        arguments = seeded, MACHINE.num_pes, strategy, library.integers(blocks)
         started = time.perf_counter()
         library.call("dgraphPart", *arguments)
         return blocks, time.perf_counter() - started
@@ -123,8 +124,10 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=MESHES, default=MESHES)
     parser.add_argument("--rank-of", type=Path, help=argparse.SUPPRESS)
     given = parser.parse_args()
-    if ptscotch.locate() is None:
-        parser.error("PT-Scotch was not found; `make client-packages` installs it")
+    try:
+        backends.ptscotch.PtScotch.locate(0)
+    except pm.PartmapError as error:
+        parser.error(str(error))
     if given.rank_of:
         on_each_rank(given.rank_of)
     else:

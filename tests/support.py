@@ -20,6 +20,9 @@ import partmap as pm
 from partmap.adapters import registry
 
 ROOT = Path(__file__).parents[1]
+# The ranks of both MPIs talk over loopback, also in a process that starts MPI without a launcher.
+os.environ |= {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp"}
+os.environ |= dict.fromkeys(["FI_TCP_IFACE", "HYDRA_IFACE", "OMPI_MCA_btl_tcp_if_include"], "lo")
 
 
 def needs_backend(name):
@@ -141,10 +144,14 @@ def script(text, name="script.py"):
 
 
 def mpirun(ranks, *command, flags=("--oversubscribe", "--bind-to", "none"), **options):
-    launcher = Path(sys.executable).with_name("mpirun")
-    launcher = launcher if launcher.exists() else "mpirun"
-    root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
-    return run(launcher, *root, *flags, "-n", ranks, *command, **options)
+    """`flags` are Open MPI's. MPICH needs none of them, since it neither counts cores nor binds."""
+    folder = Path(sys.executable).parent
+    if (folder / "mpiexec.hydra").exists():
+        launcher = [folder / "mpiexec.hydra", "-launcher", "fork", "-hosts", "127.0.0.1"]
+    else:
+        launcher = [folder / "mpirun" if (folder / "mpirun").exists() else "mpirun"]
+        launcher += ["--allow-run-as-root"] * (os.geteuid() == 0) + list(flags)
+    return run(*launcher, "-n", ranks, *command, **options)
 
 
 def eventually(condition, seconds=60):

@@ -1,90 +1,82 @@
-"""Shrink a graph across the ranks with PT-Scotch, until one rank can map it."""
+"""Shrink a graph across the ranks, until one rank can map it."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from partmap.checks import Array
-from partmap.errors import CapabilityError
 from partmap.kernels.distributed.rows import take_rows
-from partmap.mpi.ptscotch import VARIABLE, Library
+from partmap.mpi.backends import running
+from partmap.mpi.backends.library import Goal, Library, Share
+from partmap.mpi.backends.ptscotch import PtScotch
+from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.team import Route, Team
 from partmap.multilevel.coarsening import coarsening
+from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import inline
 from partmap.tuning import presets
 
-NARROW_EDGES = 2**29  # the most that a build with 32-bit integers is given
-_DETERMINISTIC = 0  # SCOTCH_OPTIONNUMDETERMINISTIC
-_FINEST_WEIGHT = 2**20  # edge weights are rounded to this share of the mean, if integers allow
+
+def coarsen(team: Team, library: Library, rows: Rows, edges: int, least: int, seed: int) -> Coarse:
+    """Leave about `edges` edges, but `least` vertices. Vertex weights play no part."""
+    rows = replace(rows, vertex_weights=None)
+    if isinstance(library, PtScotch):
+        return _matched(team, library, rows, edges, least, seed)
+    return _contracted(team, library, rows, edges, least, seed)
+
+
+def _contracted(
+    team: Team, library: Library, rows: Rows, edges: int, least: int, seed: int
+) -> Coarse:
+    """A library that cannot coarsen gives each rank a compact region, which it shrinks alone."""
+    work = replace(rows, vertex_weights=np.diff(rows.xadj) + 2)
+    goal = Goal(np.full(team.size, 1 / team.size), presets.LEAST_SLACK, seed, is_rough=True)
+    homes = running.partition(team, library, work, goal)
+    local = LocalGraph(team, rows, np.ones(rows.n, np.int64), homes, homes)
+    part = max(least / rows.starts[-1], edges / (2 * rows.size))  # up to twice as many are left
+    labels = np.zeros(len(local.ids), np.int32)
+    return local.contracted(labels, int(part * local.n), derive(seed, team.rank))
 
 
 class Dgraph:
     """A graph of PT-Scotch's, to be closed after use."""
 
-    def __init__(self, team: Team, library: Library) -> None:
+    def __init__(self, team: Team, library: PtScotch) -> None:
         self.team, self.library, self.stack = team, library, contextlib.ExitStack()
         self.integer = np.dtype(f"int{library.bits}")
         self.handle = library.new("dgraph", self.stack, team.comm)
-        self._borrowed: list[Any] = []
+        self._borrowed: Share | None = None
 
     def close(self) -> None:
         self.stack.close()
-        self._borrowed.clear()
+        self._borrowed = None
 
     def build(self, rows: Rows) -> None:
-        if self.library.bits < 64 and max(rows.num_edges, rows.starts[-1]) > NARROW_EDGES:
-            raise CapabilityError(
-                f"this graph needs a PT-Scotch with 64-bit integers; set {VARIABLE} to one"
-            )
-        arrays = rows.xadj, rows.adjncy, self._edge_weights(rows)
-        self._borrowed = [
-            self.library.pointer(None if a is None else a.astype(self.integer, copy=False))
-            for a in arrays
-        ]
-        (xadj, adjncy, weights), null = self._borrowed, self.library.ffi.NULL
-        vertices = rows.n, rows.n, xadj, null, null, null
-        arcs = len(rows.adjncy), len(rows.adjncy), adjncy, null, weights
+        self._borrowed = running.share_of(self.team, self.library, rows)
         self.team.roll_call()
-        self.library.call("dgraphBuild", self.handle, 0, *vertices, *arcs)
-
-    def _edge_weights(self, rows: Rows) -> Array | None:
-        """Whole, positive and with a sum that fits."""
-        if rows.edge_weights is None:
-            return None
-        total = self.team.sum(float(rows.edge_weights.sum(dtype=np.float64))) or 1.0
-        room = min(2.0 ** (self.library.bits - 3), 2.0 * rows.num_edges * _FINEST_WEIGHT)
-        return np.rint(rows.edge_weights / total * room).clip(1)
-
-    def seeded(self, seed: int, stack: contextlib.ExitStack) -> Any:
-        """The graph with one thread and random numbers of its own, which spares the solver's."""
-        call, context = self.library.call, self.library.new("context", stack)
-        call("contextOptionSetNum", context, _DETERMINISTIC, 1)
-        call("contextRandomClone", context)
-        call("contextRandomSeed", context, seed)
-        call("contextThreadSpawn", context, 1, self.library.ffi.NULL)
-        bound = self.library.new("dgraph", stack, self.team.comm)
-        call("contextBindDgraph", context, self.handle, bound)
-        return bound
+        self.library.build(self.handle, self._borrowed)
 
     def match(self, coarse: Dgraph, seed: int) -> Array | None:
         """Fill `coarse`, and return the pair of vertices here that each of its own stands for."""
         pairs = np.empty((self.sizes()[0] + 1, 2), self.integer)
         with contextlib.ExitStack() as stack:
-            arguments = self.seeded(seed, stack), 0, presets.SPREAD_STALL, 0, coarse.handle
+            seeded = self.library.seeded(self.handle, self.team.comm, seed, stack)
+            arguments = seeded, 0, presets.SPREAD_STALL, 0, coarse.handle
             self.team.roll_call()
             stalled = self.library.call(
-                "dgraphCoarsen", *arguments, self.library.pointer(pairs), fine=1
+                "dgraphCoarsen", *arguments, self.library.integers(pairs), fine=1
             )
         return None if any(self.team.allgather(stalled)) else pairs[: coarse.sizes()[0]]
 
     def _data(self) -> tuple[Any, Any]:
-        ffi, kind = self.library.ffi, f"int{self.library.bits}_t"
-        n, a, null = ffi.new(f"{kind}[3]"), ffi.new(f"{kind}*[4]"), ffi.NULL
+        ffi = self.library.ffi
+        n, a, null = ffi.new("idx_t[3]"), ffi.new("idx_t*[4]"), ffi.NULL
         vertices = n + 1, n, null, null, a, a + 1, null, null
         arcs = n + 2, null, null, a + 2, null, a + 3
         self.library.call("dgraphData", self.handle, null, *vertices, *arcs, null)
@@ -114,8 +106,10 @@ class Dgraph:
         return Rows(self.team.starts(n), arcs // 2, xadj, adjncy, None, weights)
 
 
-def coarsen(team: Team, library: Library, rows: Rows, edges: int, least: int, seed: int) -> Coarse:
-    """Match until about `edges` edges are left, but leave `least` vertices. Levels are not kept."""
+def _matched(
+    team: Team, library: PtScotch, rows: Rows, edges: int, least: int, seed: int
+) -> Coarse:
+    """PT-Scotch matches vertices across the ranks, again and again. Levels are not kept."""
     starts, clusters = rows.starts, np.arange(rows.n) + rows.starts[team.rank]
 
     def scheme(fine: Dgraph) -> Dgraph | None:

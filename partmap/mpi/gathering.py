@@ -26,13 +26,14 @@ class Settings:
     """The options that all ranks agree on."""
 
     machine: Machine
-    preset: str
+    preset: str | None  # None for a plain run of a backend
     imbalance: float
     seed: int
     least: float = presets.LEAST
 
     @property
     def effort(self) -> presets.Spread:
+        assert self.preset is not None
         return presets.PRESETS[self.preset].spread
 
     def map(self, graph: Graph, is_coarse: bool = False) -> Result:

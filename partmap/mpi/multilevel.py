@@ -4,31 +4,26 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from partmap import exact
 from partmap.api.partition import partition
-from partmap.balance import UNITS, Balance
 from partmap.checks import Array
 from partmap.errors import BalanceWarning
 from partmap.graph import Graph
 from partmap.graph.arcs import tails_of
 from partmap.graph.csr import to_csr
 from partmap.kernels.graphs.walks import breadth_first
-from partmap.kernels.topology import topology_of
-from partmap.mpi import ptscotch
+from partmap.mpi import backends
 from partmap.mpi.coarsening import coarsen
 from partmap.mpi.gathering import Settings, gather
 from partmap.mpi.local_graph import LocalGraph
-from partmap.mpi.refining import SpreadRefiner
+from partmap.mpi.refining import SpreadRefiner, whole_loads
 from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.scoring import scored
 from partmap.mpi.subdividing import Top
 from partmap.mpi.team import Route, Team
-from partmap.multilevel.refinement import Refiner
 from partmap.result import Result, rank
 from partmap.scheduler import workers
 from partmap.scheduler.seeds import derive
@@ -38,11 +33,11 @@ from partmap.tuning.configure import spread_effort
 _ONE_RUN: dict[str, Any] = {"repair": False, "threads": 1, "reproducible": True}
 
 
-def map_spread(team: Team, rows: Rows, settings: Settings, library: Path) -> Result:
+def map_spread(team: Team, rows: Rows, settings: Settings, backend: str) -> Result:
     edges = int(np.clip(rows.num_edges // (presets.COARSE_PART * team.size), *presets.COARSE_EDGES))
     least = presets.COARSE_VERTICES * max(settings.machine.num_pes, team.size)
-    with ptscotch.opened(library, team.mpi) as loaded:
-        coarse = coarsen(team, loaded, rows, edges, least, derive(settings.seed, "coarsen"))
+    with backends.opened(backend, team.mpi, rows.size) as library:
+        coarse = coarsen(team, library, rows, edges, least, derive(settings.seed, "coarsen"))
     results = []
     # The dearest borders come out shorter if they are refined before single PEs limit the moves.
     if top := Top.of(settings.machine):
@@ -55,7 +50,7 @@ def map_spread(team: Team, rows: Rows, settings: Settings, library: Path) -> Res
 def _at_once(
     team: Team, rows: Rows, coarse: Coarse, settings: Settings
 ) -> tuple[LocalGraph, Array]:
-    loads, refiner = _loads(team, rows, settings)
+    loads, refiner = whole_loads(team, rows, settings)
     pes, keys, *layouts = _plan(team, rows, coarse, loads, settings)
     workers.shutdown()  # the local graphs need the memory
     sweeps = spread_effort(settings.effort, settings.machine.num_pes, team.size).sweeps
@@ -88,7 +83,7 @@ def _top_first(team: Team, rows: Rows, coarse: Coarse, settings: Settings, top: 
     workers.shutdown()
     pes = team.max(pes)[coarse.clusters]
     # The top level stays: this short annealing would only roughen its borders.
-    limits = _loads(team, rows, settings)[1], top.machine.domains(top.level)
+    limits = whole_loads(team, rows, settings)[1], top.machine.domains(top.level)
     refiner = SpreadRefiner(team, local, *limits)
     pes = refiner.improve(pes, settings.effort.last_sweeps, settings.seed)
     return scored(team, rows, local, pes, settings)
@@ -99,31 +94,13 @@ def _roots(team: Team, settings: Settings) -> range:
     return range(0, team.size, -(-team.size // settings.effort.tries))
 
 
-def _loads(team: Team, rows: Rows, settings: Settings) -> tuple[Array, Refiner]:
-    """The vertex weights as integers, and a refiner that knows what each PE may hold of them."""
-    weights = np.ones(rows.n, np.int64) if rows.vertex_weights is None else rows.vertex_weights
-    total, bound = team.sum(exact.total(weights)), (settings.machine.speeds, settings.imbalance)
-    if weights.dtype.kind == "i" and total <= UNITS:
-        loads, whole = weights, Balance(np.array([total]), *bound)
-        capacity, floor = whole.capacity, whole.floor(presets.LEAST)
-    else:
-        loads, whole = (
-            np.rint(weights / float(total) * UNITS).astype(np.int64),
-            Balance(np.ones(1), *bound),
-        )
-        units = team.sum(int(loads.sum()))
-        capacity = (whole.capacity * (units / whole.loads[0])).astype(np.int64)
-        floor = np.ceil(whole.shares * units * presets.LEAST).astype(np.int64)
-    return loads, Refiner(capacity, topology_of(settings.machine), floor=floor)
-
-
 def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, settings: Settings) -> list[Array]:
     """For each row: its PE, a key that is close to its neighbours', and its home in each layout."""
     route = Route(team, coarse.rows.starts, coarse.clusters)
     weighed = replace(coarse.rows, vertex_weights=route.add(loads, coarse.rows.n))
     work = team.gather(route.add(np.diff(rows.xadj) + 2, coarse.rows.n))
     roots = _roots(team, settings)
-    advice = "; PT-Scotch could not shrink the graph further"
+    advice = "; the graph could not be shrunk further"
     graphs = [graph for root in roots if (graph := gather(team, weighed, root, advice)) is not None]
     own = replace(settings, seed=derive(settings.seed, team.rank))
     tries = [own.map(graph, is_coarse=True) for graph in graphs]

@@ -6,11 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from partmap import exact
+from partmap.balance import UNITS, Balance
 from partmap.checks import Array
 from partmap.constraints.connectivity import handed_over, islands
 from partmap.kernels.graphs.subgraphs import cost_of, loads_of
-from partmap.kernels.topology import TABLE, UNIFORM, Topology
+from partmap.kernels.refinement.floors import raise_floors
+from partmap.kernels.topology import TABLE, UNIFORM, Topology, topology_of
+from partmap.mpi.gathering import Settings
 from partmap.mpi.local_graph import LocalGraph
+from partmap.mpi.rows import Rows
 from partmap.mpi.team import Team
 from partmap.multilevel.levels import Level
 from partmap.multilevel.parallel import refiner_for_part
@@ -18,6 +23,24 @@ from partmap.multilevel.refinement import Refiner, rebalance_all
 from partmap.multilevel.v_cycle import v_cycle
 from partmap.scheduler.seeds import derive
 from partmap.tuning import presets
+
+
+def whole_loads(team: Team, rows: Rows, settings: Settings) -> tuple[Array, Refiner]:
+    """The vertex weights as integers, and a refiner that knows what each PE may hold of them."""
+    weights = np.ones(rows.n, np.int64) if rows.vertex_weights is None else rows.vertex_weights
+    total, bound = team.sum(exact.total(weights)), (settings.machine.speeds, settings.imbalance)
+    if weights.dtype.kind == "i" and total <= UNITS:
+        loads, whole = weights, Balance(np.array([total]), *bound)
+        capacity, floor = whole.capacity, whole.floor(presets.LEAST)
+    else:
+        loads, whole = (
+            np.rint(weights / float(total) * UNITS).astype(np.int64),
+            Balance(np.ones(1), *bound),
+        )
+        units = team.sum(int(loads.sum()))
+        capacity = (whole.capacity * (units / whole.loads[0])).astype(np.int64)
+        floor = np.ceil(whole.shares * units * presets.LEAST).astype(np.int64)
+    return loads, Refiner(capacity, topology_of(settings.machine), floor=floor)
 
 
 @dataclass(frozen=True)
@@ -91,6 +114,27 @@ class SpreadRefiner:
                 tries = refiner.repair(level, drained) if jump else drained, blocks
                 blocks = min(tries, key=lambda tried: refiner.overload(level, tried))
             pes = self.local.written(blocks)
+
+    def raise_floors(self, pes: Array) -> Array:
+        """Ranks take turns to fill the PEs that are too light, first along their borders."""
+        floor = self.refiner.floor
+        assert floor is not None
+        for jump in False, True:
+            waiting = self.local.n > 0
+            while True:
+                blocks = self.local.read(pes)
+                own, room = self._loads(blocks)
+                lack = floor - self.capacity + room
+                is_near = (lack if jump else lack[blocks]).max(initial=0) > 0
+                if not any(able := self.team.allgather(waiting and is_near)):
+                    break
+                if self.team.rank == able.index(True):
+                    capacity, waiting = own + room.clip(0), False
+                    refiner = Refiner(capacity, self.refiner.topology, floor=(own + lack).clip(0))
+                    level = Level(self.local.graph, self._fixed(blocks, False))
+                    raise_floors(refiner.state(level, blocks), jump=jump)
+                pes = self.local.written(blocks)
+        return pes
 
     def rank(self, pes: Array) -> tuple[int, int, float]:
         """The overload, what the floors lack, and a measure of J."""

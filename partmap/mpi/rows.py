@@ -38,6 +38,11 @@ class Rows:
     def n(self) -> int:
         return len(self.xadj) - 1
 
+    @property
+    def size(self) -> int:
+        """The edges or the vertices of the whole graph, whichever are more."""
+        return max(self.num_edges, int(self.starts[-1]))
+
 
 class Coarse(NamedTuple):
     rows: Rows

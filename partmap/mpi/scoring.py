@@ -39,7 +39,7 @@ def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Sett
         loads.astype(np.int64 if fits else np.float64), machine.speeds, settings.imbalance
     )
     loads, imbalance, balanced = balance.measure(np.arange(k))
-    model = StepModel.of(machine, Step(sends="vertices"), int(rows.starts[-1]))
+    model = StepModel.of(machine, Step(), int(rows.starts[-1]))
     parts = [team.gather(column) for column in model.messages(graph, blocks, border)]
     timing = (
         step_fields(model, loads, Messages.of(parts[0], parts[1], parts[2], k), False)

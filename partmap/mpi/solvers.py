@@ -18,22 +18,26 @@ from partmap.result import Result
 
 def dolfinx_partitioner(
     machine: Machine | str | None = None,
-    preset: str = "fast",
+    preset: str | None = None,
     imbalance: float = 0.03,
     seed: int = 0,
+    *,
+    backend: str | None = None,
 ) -> Any:
     """Return a function for DOLFINx's ``create_cell_partitioner``, which also names the ghosts.
 
     Parameters
     ----------
-    machine, preset, imbalance, seed
+    machine, preset, imbalance, seed, backend
         As for `map_graph`. The machine has one PE for each rank.
     """
 
     def partition(comm: Any, parts: int, graph: Any, ghosting: bool) -> Any:
         xadj, adjncy = graph.offsets, graph.array
         target = _machine_for(comm, parts, machine)
-        owners = map_graph(comm, xadj, adjncy, target, None, None, preset, imbalance, seed)
+        owners = map_graph(
+            comm, xadj, adjncy, target, None, None, preset, imbalance, seed, backend=backend
+        )
         ranks, offsets = owners.assignment, np.arange(len(xadj))
         if ghosting:
             ranks, offsets = _with_ghosts(comm, xadj, adjncy, ranks, parts)
@@ -58,9 +62,11 @@ def _with_ghosts(
 def partition_plex(
     dm: Any,
     machine: Machine | str | None = None,
-    preset: str = "fast",
+    preset: str | None = None,
     imbalance: float = 0.03,
     seed: int = 0,
+    *,
+    backend: str | None = None,
 ) -> Result:
     """Map the cells of a PETSc mesh, so that its next ``distribute`` follows. It is collective.
 
@@ -68,7 +74,7 @@ def partition_plex(
     ----------
     dm : petsc4py.PETSc.DMPlex
         With faces and without overlap, on one rank or already distributed.
-    machine, preset, imbalance, seed
+    machine, preset, imbalance, seed, backend
         As for `map_graph`. The machine has one PE for each rank.
 
     Returns
@@ -88,7 +94,9 @@ def partition_plex(
             raise InputError("the DMPlex has overlap; partition it before adding that")
     xadj, adjncy = _cell_graph(petsc, dm)
     target = _machine_for(comm, comm.size, machine)
-    result = map_graph(comm, xadj, adjncy, target, None, None, preset, imbalance, seed)
+    result = map_graph(
+        comm, xadj, adjncy, target, None, None, preset, imbalance, seed, backend=backend
+    )
     sizes = np.bincount(result.assignment, minlength=comm.size)
     cells = np.argsort(result.assignment, kind="stable")
     partitioner = dm.getPartitioner()

@@ -3,90 +3,42 @@ import os
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
+from backend_cases import (
+    GOOD,
+    LOW_LIMITS,
+    MESH,
+    SMALL,
+    TREE,
+    cases_for,
+    check_plain,
+    foreign_libraries,
+    plain_cases,
+    using,
+)
 from spread_cases import checked, outcomes, rows_of, shared_error
-from support import edges, relabelled, run, write
+from support import run
 
 import partmap as pm
 
-LOW_LIMITS = """
-from partmap.tuning import presets
-presets.GATHERED, presets.COARSE_EDGES = 0, (500, 4000)
-from partmap.scheduler import workers
-workers.shutdown = lambda: None  # starting them anew would take most of the time
-"""
-WIDE = next(Path("/usr/lib").glob("*/scotch-int64/libptscotch.so"))
-RNG, TREE = np.random.default_rng(0), pm.Machine.hierarchy("2:2:3", "1:10:100")
-MESH = relabelled(pm.generate.delaunay(6000, dimensions=3))
-SMALL = relabelled(pm.generate.delaunay(2000))
-PAIRS = list(edges(SMALL))
-
-
-def weighted(loads, ties=None):
-    return pm.Graph.from_edges(PAIRS, vertex_weights=loads, edge_weights=ties)
-
-
-# A graph, a machine and an imbalance.
-GOOD = {
-    "mesh": (MESH, TREE, 0.03),
-    "exact": (SMALL, pm.Machine.tree([[2, 3], [4]]), 0),
-    "tight": (relabelled(pm.generate.delaunay(32_000)), pm.Machine.hierarchy("8:4"), 0),
-    "loose": (SMALL, TREE, 50),
-    "speeds": (
-        weighted(RNG.integers(0, 9, 2000), RNG.integers(0, 9, len(PAIRS))),
-        pm.Machine.hierarchy("2:3", speeds=[1, 2, 1, 1, 3, 1]),
-        0.01,
-    ),
-    "fractions": (
-        weighted(RNG.random(2000), RNG.random(len(PAIRS))),
-        pm.Machine.torus("2x3"),
-        0.03,
-    ),
-    "huge": (
-        weighted(RNG.integers(1, 10**18, 2000), RNG.integers(1, 10**17, len(PAIRS))),
-        TREE,
-        0.03,
-    ),
-    "weightless": (weighted(np.zeros(2000)), TREE, 0.03),
-    "star": (
-        pm.Graph.from_edges([(0, v) for v in range(1, 2000)]),
-        pm.Machine.hierarchy("2:2"),
-        0.03,
-    ),
-    "no edges": (pm.Graph.from_edges([], num_vertices=2000), pm.Machine.hierarchy("3"), 0.03),
-    "one PE": (SMALL, pm.Machine.hierarchy("1"), 0.03),
-}
-
-
-def using(path):
-    return f"import os; os.environ['PARTMAP_PTSCOTCH'] = {str(path)!r}"
-
-
-def foreign_library():
-    """A stand-in that brings an MPI of its own, and crashes if it is called."""
-    code = (
-        "char ompi_mpi_int; int MPI_Comm_size() { return 0; } int SCOTCH_numSizeof() { abort(); }"
-    )
-    source = write("foreign.c", "#include <stdlib.h>\n" + code)
-    run("gcc", "-shared", "-fPIC", source, "-o", "libptscotch.so")
-    return Path("libptscotch.so").resolve()
+# Under conda-forge's MPICH there is one width, which the solvers pin.
+IS_CONDA = Path(sys.prefix, "conda-meta").is_dir()
+WIDE = {} if IS_CONDA else {64: using("ptscotch", next(Path("/usr/lib").glob("*/scotch-int64")))}
 
 
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
-    cases = {
-        name: rows_of(graph, [900, 900], machine=machine, imbalance=imbalance)
-        for name, (graph, machine, imbalance) in GOOD.items()
-    }
+    cases = cases_for(GOOD)
     failing = rows_of(SMALL, [5, 900])
     failing[1]["before"] = "pm.mpi.refining.SpreadRefiner._fixed = lambda *_: bytearray(2**62)"
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("ptscotch"))
+        foreign = [using("ptscotch", path) for path in foreign_libraries()]
         cases |= {
             "again": cases["mesh"],
-            "foreign": rows_of(SMALL, [5, 900], before=using(foreign_library())),
-            "wide": rows_of(MESH, [0, 0], machine=TREE, before=using(WIDE)),
+            "foreign": rows_of(SMALL, [5, 900], before=foreign[0]),
+            "foreign too": rows_of(SMALL, [5, 900], before=foreign[1]),
+            "wide": rows_of(MESH, [0, 0], machine=TREE, before=WIDE.get(64, "")),
             "failing": failing,
         }
         return outcomes(cases, LOW_LIMITS)
@@ -115,16 +67,23 @@ def test_a_seed_gives_one_result(found):
 
 
 def test_a_library_for_another_mpi_is_refused(found):
-    kind, message = shared_error(found["foreign"])
-    assert kind is pm.errors.CapabilityError and "built for another MPI" in message
+    for name in "foreign", "foreign too":
+        kind, message = shared_error(found[name])
+        assert kind is pm.errors.CapabilityError and "built for another MPI" in message
 
 
 def test_a_failure_on_one_rank_in_mid_run_reaches_all(found):
     assert shared_error(found["failing"]) == (pm.BackendError, "on rank 1: MemoryError: ")
 
 
+@pytest.mark.parametrize("bits", [32, *WIDE])
+def test_a_plain_run_is_repaired_and_scored(bits):
+    check = f"assert pm.mpi.backends.describe('ptscotch')['bits'] == {bits}"
+    check_plain(outcomes(plain_cases("ptscotch"), f"{WIDE.get(bits, '')}\n{check}"), "ptscotch")
+
+
 def test_backends_shows_it():
     command = sys.executable, "-m", "partmap", "backends"
     assert json.loads(run(*command, "--json").stdout)["ptscotch"]["version"].startswith("7.")
-    env = os.environ | {"PARTMAP_PTSCOTCH": str(foreign_library())}
+    env = os.environ | {"PARTMAP_PTSCOTCH": str(foreign_libraries()[0])}
     assert "built for another MPI" in run(*command, env=env).stdout

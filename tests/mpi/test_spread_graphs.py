@@ -19,7 +19,10 @@ WEIGHTED = pm.Graph.from_edges(
     UPPER, vertex_weights=RNG.random(600), edge_weights=RNG.integers(1, 9, len(UPPER))
 )
 UNEQUAL = pm.Machine.hierarchy("2:3", "1:10", speeds=[1, 2, 1, 1, 3, 1])
-NO_LIBRARY = "pm.mpi.ptscotch.locate = lambda wide: None; pm.mpi.mapping.presets.GATHERED = 100"
+NO_LIBRARY = """
+pm.mpi.backends.library.libraries.find = lambda *_: None
+pm.mpi.mapping.presets.GATHERED = 100
+"""
 
 
 def spoilt(**changes):
@@ -50,6 +53,9 @@ BAD = {
     "text": (spoilt(adjncy="abc"), "rank 2: adjncy must be real numbers"),
     "seed": (spoilt(seed=1), "rank 2: seed is 1, but 0 on rank 0"),
     "preset": (spoilt(preset="best"), "rank 2: unknown preset 'best'"),
+    "backend": (spoilt(backend="metis"), "rank 2: unknown backend 'metis'; choose from ptscotch"),
+    "no name": (spoilt(backend=["parhip"]), "rank 2: unknown backend ['parhip']"),
+    "one backend": (spoilt(backend="parhip"), "rank 2: backend is parhip, but None on rank 0"),
     "speeds": (spoilt(machine=pm.Machine.hierarchy("2:2", speeds=[1, 1, 1, 2])), "2: machine is"),
     "no machine": (spoilt(machine=None), "rank 2: machine is None"),
 }
@@ -71,6 +77,7 @@ def found(tmp_path_factory):
         ],
         "nodes": rows_of(pm.generate.grid([90]), [10, 20], before=two_nodes, imbalance=0),
         "large": rows_of(MESH, CUTS, machine="2:2", before=NO_LIBRARY),
+        "missing": rows_of(MESH, CUTS, backend="parmetis"),
         "too large": rows_of(MESH, CUTS, before=no_memory),
     }
     with pytest.MonkeyPatch.context() as patch:
@@ -105,11 +112,16 @@ def test_without_a_machine_the_pes_are_the_ranks_by_node(found):
     assert found["nodes"][0][0].cost == 2 * (1 + 10)
 
 
-def test_without_ptscotch_a_large_graph_is_gathered_if_it_fits(found):
+def test_without_a_backend_a_large_graph_is_gathered_if_it_fits(found):
     checked(MESH, pm.Machine.hierarchy("2:2"), found["large"])
     assert all("libptscotch-dev" in warning for _, (warning,) in found["large"])
     kind, message = shared_error(found["too large"])
     assert kind is pm.errors.CapabilityError and "libptscotch-dev" in message
+
+
+def test_a_named_backend_must_be_installed(found):
+    kind, message = shared_error(found["missing"])
+    assert kind is pm.errors.CapabilityError and "ParMETIS was not found" in message
 
 
 def test_one_rank():

@@ -1,0 +1,47 @@
+"""ParHIP, the distributed partitioner of KaHIP. Its blocks are always equal."""
+
+from __future__ import annotations
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from partmap.mpi.backends.library import Goal, Library, Share
+
+# The mode for meshes stops coarsening at 20,000 vertices a block, and gives each rank all that is
+# left. The social modes go on.
+_FAST_MESH, _FAST_SOCIAL = 1, 4
+_SIGNATURE = f"void({'idx_t*, ' * 5}int*, double*, _Bool, int, int, int*, idx_t*, MPI_Comm*)"
+
+
+class ParHip(Library):
+    title, stem, variable = "ParHIP", "parhip_interface", "PARTMAP_PARHIP"
+    source = "KaHIP with MPI (kahip on conda-forge)"
+    finest_weight = 2**8  # its queues have a bucket for each possible gain
+
+    def __init__(self, path: Path, mpi: Any, stack: contextlib.ExitStack) -> None:
+        super().__init__(path, mpi, stack)
+        self._partition = self.shared.function("ParHIPPartitionKWay", _SIGNATURE)
+
+    def integer_bits(self) -> int:
+        """No build can differ: its header says unsigned long long."""
+        return 8 * self.shared.ffi.sizeof("unsigned long long")
+
+    @property
+    def weight_bits(self) -> int:
+        return 32  # the coarsest graph goes to KaFFPaE in ints
+
+    def version(self) -> str:
+        """Conda's record comes first, since KaHIP's own file may lag a release behind."""
+        version = self.installed_version("conda-meta/kahip-[0-9]*.json", r'"version": "(.*?)"')
+        if version == "unknown":
+            return self.installed_version("pkgconfig/parhip_interface.pc", r"Version: (\S+)")
+        return version
+
+    def partition(self, comm: Any, share: Share, goal: Goal, blocks: Any) -> None:
+        new, k = self.ffi.new, len(goal.shares)
+        graph = share.starts, share.xadj, share.adjncy, share.vertex_weights, share.edge_weights
+        limits = new("int*", k), new("double*", min(goal.imbalance, k))
+        seed = goal.seed % (2**31 // comm.size - 1)  # it multiplies that by the ranks
+        how = True, seed, _FAST_SOCIAL if goal.is_rough else _FAST_MESH  # the first is for silence
+        self._partition(*graph, *limits, *how, new("int*"), blocks, self.address(comm))
