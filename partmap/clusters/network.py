@@ -1,9 +1,10 @@
-"""Switches and blocks, however they were written down, as levels over a job's hosts."""
+"""Switches, blocks, rings and tori, however they were written down, as levels over hosts."""
 
 from __future__ import annotations
 
 import re
 import warnings
+from collections import defaultdict
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -31,27 +32,36 @@ class _Unit(NamedTuple):
     place: Place
     nodes: list[str]
     children: list[str]
+    shape: tuple[int, ...] = ()  # of a ring or a torus, if it is known where its nodes lie
+    coordinates: Array | None = None  # a row for each node
 
 
 @dataclass
 class Network:
-    """A tree of switches, or a row of blocks. With neither it is flat."""
+    """A tree of switches, a row of blocks, or separate rings or tori. With none it is flat."""
 
     name: str = ""
     units: dict[str, _Unit] = field(default_factory=dict)
-    has_blocks: bool = False
+    kind: str = "switch"  # or block, ring or torus
     block_sizes: list[int] = field(default_factory=list)
 
-    def add(self, place: Place, name: str, nodes: str, children: str, *, is_block: bool) -> None:
+    def add(self, place: Place, kind: str, name: str, nodes: str, children: str = "") -> None:
         if name in self.units:
             raise place.error(f"{name} is defined twice")
-        if self.units and is_block != self.has_blocks:
-            raise place.error("it must define either switches or blocks, not both")
-        if children and (nodes or is_block):
+        if self.units and kind != self.kind:
+            raise place.error("it must define either switches or blocks, rings or tori, not a mix")
+        if children and (nodes or kind != "switch"):
             raise place.error(f"{name} may have nodes or switches beneath it, but not both")
         with place.source.blamed(place.line):
             self.units[name] = _Unit(place, expand(nodes), expand_labels(children))
-        self.has_blocks = is_block
+        self.kind = kind
+        if kind == "ring":
+            count = len(self.units[name].nodes)
+            self.locate(name, (count,), np.arange(count)[:, None])
+
+    def locate(self, name: str, shape: tuple[int, ...], coordinates: Array) -> None:
+        """Say where the nodes of a ring or a torus lie."""
+        self.units[name] = self.units[name]._replace(shape=shape, coordinates=coordinates)
 
     def set_block_sizes(self, place: Place, text: str) -> None:
         sizes = [int(size) if re.fullmatch("[0-9]{1,9}", size) else 0 for size in text.split(",")]
@@ -73,7 +83,8 @@ class Network:
         leaves = self._leaves(hosts)
         numbers = {host: number for number, host in enumerate(hosts)}
         links, domains = [], []
-        for layer in self._blocks(leaves) if self.has_blocks else self._tree(leaves):
+        layers = {"switch": self._tree, "block": self._blocks}.get(self.kind, self._boxes)
+        for layer in layers(leaves):
             links += [(numbers[group[0]], numbers[host]) for group in layer for host in group]
             ends = tuple(np.array(links, np.int64).reshape(-1, 2).T)
             joined = coo_array((np.ones(len(links)), ends), shape=(len(hosts),) * 2)
@@ -135,3 +146,29 @@ class Network:
             ]
             for span in spans or [2**i for i in range(len(blocks).bit_length())]
         ]
+
+    def _boxes(self, leaves: dict[str, list[str]]) -> Layers:
+        """A tree stands in for a ring or a torus: boxes of side 2, 4, 8, ..., and then all."""
+        places = {name: _unwrapped(self.units[name], hosts) for name, hosts in leaves.items()}
+        widest = max(int(rows.max(initial=0)) for rows in places.values())
+        layers = []
+        for halvings in range(1, max(1, widest.bit_length()) + 1):
+            boxes = defaultdict(list)
+            for name, hosts in leaves.items():
+                for host, box in zip(hosts, (places[name] >> halvings).tolist(), strict=True):
+                    boxes[name, *box].append(host)
+            layers.append(list(boxes.values()))
+        return layers
+
+
+def _unwrapped(unit: _Unit, hosts: list[str]) -> Array:
+    """The hosts' coordinates, counted from the end of their widest gap, since a job may wrap."""
+    if unit.coordinates is None or not hosts:
+        return np.zeros((len(hosts), 1), np.int64)
+    rows = {node: row for row, node in enumerate(unit.nodes)}
+    coordinates = unit.coordinates[[rows[host] for host in hosts]]
+    for axis, length in enumerate(unit.shape):
+        used = np.unique(coordinates[:, axis])
+        start = used[np.diff(used, prepend=used[-1] - length).argmax()]
+        coordinates[:, axis] = (coordinates[:, axis] - start) % length
+    return coordinates

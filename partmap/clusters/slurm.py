@@ -1,4 +1,4 @@
-"""Slurm's topology.conf, for the tree and block plugins, and what scontrol prints of it."""
+"""Slurm's topology.conf, and what scontrol prints of a topology."""
 
 from __future__ import annotations
 
@@ -10,18 +10,20 @@ from collections.abc import Iterator
 from partmap.clusters.network import Network, Place
 from partmap.io.text.source import Source
 
-_NAMES = "switchname", "blockname", "aggregatedblock"
-_KEYS = {*_NAMES, "nodes", "switches", "linkspeed", "blocksizes"}
-_KEYS |= {"level", "blockindex", "blocksize"}  # scontrol's
+_KINDS = {f"{kind}name": kind for kind in ("switch", "block", "ring", "torus")}
+_SUMMARIES = {"aggregatedblock", "placementdims"}  # lines of scontrol's that add no unit
+_KEYS = {*_KINDS, *_SUMMARIES, "nodes", "switches", "linkspeed", "blocksizes"}
+_KEYS |= {"level", "blockindex", "blocksize", "ringindex", "ringsize", "dims", "anchors"}
 _YAML = re.compile(rb"^[- \t\[{\"]*(topology|cluster_default)\"?[ \t]*:", re.M)
 _DEEPEST = 32
 
 
-def read_network(source: Source) -> Network:
+def read_network(source: Source, topology: str | None = None) -> Network:
+    """`topology` names the one to take, of several in a YAML file."""
     if source.suffix in (".yaml", ".yml") or _YAML.search(source.text):
         from partmap.clusters.slurm_yaml import read_yaml  # only now, because it loads PyYAML
 
-        return read_yaml(source)
+        return read_yaml(source, topology)
     network, shown_sizes = Network(source.name), []
     for place, settings in _settings(source, ()):
         if "blocksizes" in settings:
@@ -29,16 +31,17 @@ def read_network(source: Source) -> Network:
         if "blocksize" in settings and settings["blocksize"] not in shown_sizes:
             shown_sizes.append(settings["blocksize"])
             network.set_block_sizes(place, ",".join(shown_sizes))
-        kind = next((key for key in _NAMES if key in settings), None)
-        if kind is None and settings:
-            raise place.error("expected SwitchName=, BlockName= or BlockSizes=")
-        if kind in ("switchname", "blockname"):
-            nodes, children = settings.get("nodes", ""), settings.get("switches", "")
-            if children and "level" in settings:  # scontrol repeats all the nodes further down
-                nodes = ""
-            network.add(place, settings[kind], nodes, children, is_block=kind == "blockname")
+        if not settings or _SUMMARIES & settings.keys():
+            continue
+        if (key := next((key for key in _KINDS if key in settings), None)) is None:
+            raise place.error("expected SwitchName=, BlockName=, RingName= or BlockSizes=")
+        nodes, children = settings.get("nodes", ""), settings.get("switches", "")
+        if children and "level" in settings:  # scontrol repeats all the nodes further down
+            nodes = ""
+        # scontrol sorts the nodes of a torus, so their order tells nothing of their coordinates.
+        network.add(place, _KINDS[key], settings[key], nodes, children)
     if not network.units:
-        raise source.error("it must define either switches or blocks")
+        raise source.error("it must define either switches or blocks, rings or tori")
     network.children_first()
     return network
 
@@ -69,7 +72,7 @@ def _pairs(place: Place, text: str) -> dict[str, str]:
     for item in text.replace(" =", "=").replace('"', "").split():
         key, equals, value = item.partition("=")
         if not equals or key.lower() not in _KEYS:
-            raise place.error(f"{key!r} is not a setting of a tree or block topology")
+            raise place.error(f"{key!r} is not a setting of a topology")
         if key.lower() in settings:
             raise place.error(f"{key}= is given twice")
         settings[key.lower()] = "" if value == "(null)" else value

@@ -76,7 +76,8 @@ def test_cpus_per_task_may_be_hardware_threads(job):
     [
         ("echo SwitchName=a Nodes=n1,n3; echo SwitchName=b Nodes=n2", 3),
         ("echo SwitchName=a Nodes=n1,n3", 2),
-        ("echo RingName=r Nodes=n1,n2,n3", 2),
+        ("echo RingName=r Nodes=n1,n2,n3", 3),
+        ("echo CubeName=c Nodes=n1,n2,n3", 2),
         ("exit 1", 2),
     ],
 )

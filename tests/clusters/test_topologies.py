@@ -1,7 +1,10 @@
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import write
 
 import partmap as pm
@@ -20,7 +23,36 @@ YAML = """\
       - {switch: b, nodes: [n2, n4]}
       - switch: spare
 """
+TORUS = """\
+- topology: t
+  torus3d:
+    toruses:
+    - name: p
+      dims: {x: 4, y: 1, z: 1}
+      nodes: n[1,3,2,4]
+      placements: [{dims: {x: 2, y: 1, z: 1}, anchor_seed: {x: 0, y: 0, z: 0}}]
+"""
+REGIONS = """\
+- topology: t
+  torus3d:
+    toruses:
+    - name: p
+      dims: {x: 2, y: 4, z: 1}
+      regions:
+      - {anchor: {x: 0, y: 0, z: 0}, dims: {x: 2, y: 2, z: 1}, nodes: "n1,a,n3,b"}
+      - anchor: {x: 0, y: 2, z: 0}
+        nodes: n2,n4,c,d
+        dims: {x: 2, y: 2, z: 1}
+"""
 FORMS = {
+    "a torus": TORUS,
+    "a torus in regions": REGIONS,
+    "a ring": "- topology: t\n  enable_one_node_select: true\n  ring:\n    rings:\n"
+    "    - ring: r\n      nodes: n[1,3,2,4]\n    - ring: spare",
+    "a job that wraps round its ring": "RingName=r Nodes=n[3,2,4,5-8,1] RingSize=8",
+    "two rings": "RingName=a Nodes=n[1,3]\nRingName=b Nodes=n[2,4]",
+    "scontrol's tori": "TorusName=a Dims=2x1x1 Nodes=n[1,3]\n"
+    "  TorusName=a PlacementDims=2x1x1(2) Anchors=1\nTorusName=b Dims=2x1x1 Nodes=n[2,4]",
     "colons": "SwitchName=r:1 Nodes=n[1,3]\nSwitchName=r:2 Nodes=n[2,4]\n"
     "SwitchName=r:top Switches=r:[1-2]",
     "empty leaves": LEAVES + "SwitchName=c\nSwitchName=d Nodes= LinkSpeed=1\n"
@@ -78,7 +110,25 @@ def test_yaml_takes_the_clusters_default():
     flat = "- topology: plain\n  flat: true\n"
     with pytest.warns(pm.errors.InputWarning, match="of its 2 topologies, fabric is used"):
         assert distances(write("t.yaml", flat + YAML)) == [0, 10, 1, 10]
-    assert distances(write("t.yaml", flat)) == [0, 1, 1, 1]
+    for form in "true", "{}", "{alpha_step_rank: true}":
+        assert distances(write("t.yaml", flat.replace("true", form))) == [0, 1, 1, 1]
+
+
+@given(st.tuples(*[st.integers(1, 6)] * 3), st.data())
+def test_close_nodes_of_a_torus_are_few_hops_apart(shape, data):
+    x, y, z = shape
+    nodes = data.draw(st.lists(st.integers(0, x * y * z - 1), min_size=1, max_size=12, unique=True))
+    text = TORUS.replace("x: 4, y: 1, z: 1", f"x: {x}, y: {y}, z: {z}")
+    path = write("t.yaml", text.replace("1,3,2,4", f"0-{x * y * z - 1}"))
+    machine = pm.cluster(slurm_topology=path, hosts=[f"n{node}" for node in nodes])
+    assert sorted(machine.hosts) == sorted(f"n{node}" for node in nodes)
+    whole = pm.cluster(slurm_topology=path)
+    places = np.array([int(host[1:]) for host in whole.hosts])
+    hops = pm.Machine.torus([z, y, x]).distance(places[:, None], places)
+    pes = np.arange(whole.num_pes)
+    closest = whole.distance(pes[:, None], pes) == 1
+    assert hops[closest].max(initial=0) <= 3  # a box of 2 x 2 x 2
+    assert closest.any() == (x * y * z > 1)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +144,14 @@ def test_yaml_takes_the_clusters_default():
         (YAML.replace("nodes: n[", "node: n["), "line 8: 'node' is not read here"),
         (YAML.replace("a,b,", "a,x,"), "line 5: the switch x is not defined"),
         (YAML.replace("n4]}", "n4}"), "line 9: not valid YAML"),
-        (YAML.replace("tree:", "ring:"), "line 3: 'ring' is not read here"),
+        (YAML.replace("tree:", "cube:"), "line 3: 'cube' is not read here"),
+        (YAML + "  flat: true\n", "line 1: .*exactly one of"),
+        (TORUS.replace("n[1,3,2,4]", "n[1-5]"), "line 6: 5 nodes do not fill 4x1x1"),
+        (TORUS.replace("x: 4", "x: 0"), "line 5: x, y and z must be whole numbers from 1"),
+        (TORUS.replace(", z: 1", ""), "line 5: expected an entry with z:"),
+        (REGIONS.replace("x: 0, y: 2", "x: 0, y: 3"), "line 10: .*past the end"),
+        (REGIONS.replace("x: 0, y: 2", "x: 0, y: 1"), "line 10: .*overlaps"),
+        (REGIONS + "      nodes: n1\n", "line 4: .*nodes or regions"),
         ("- topology: t\n  tree: &loop\n    switches: [*loop]\n", "'switches' is not read here"),
         ("topology: t\n", "line 1: expected a list"),
     ],
