@@ -244,7 +244,7 @@ class Tree(Machine):
     hardware_threads = False
     origin: str | None = None
     knows_cores = False  # if not, a host's only PE stands for the whole node
-    is_allotted = False  # its PEs are the tasks of a Slurm job
+    is_allotted = False  # its PEs are the tasks of a job
 
     def __init__(
         self,

@@ -40,11 +40,11 @@ class Target:
     ] = None
     hosts: Annotated[
         str | None,
-        option("The job's hosts, such as node[01-04]. Default: Slurm's.", metavar="LIST"),
+        option("Such as node[01-04], or a node file. Default: the job's.", metavar="LIST|FILE"),
     ] = None
     cores_per_node: Annotated[int | None, option("In place of --hwloc.", metavar="N")] = None
     cores_per_rank: Annotated[
-        int | None, option("The cores of one PE. Default: Slurm's CPUs per task.", metavar="N")
+        int | None, option("The cores of one PE. Default: the job's CPUs per task.", metavar="N")
     ] = None
     core_speeds: Annotated[
         str | None, option("The speed of each core of a node, such as 2*8,1*16.", metavar="LIST")
@@ -52,24 +52,29 @@ class Target:
 
     @property
     def files(self) -> list[str | None]:
-        return [self.machine, self.hwloc, self.slurm_topology]
+        files = [self.machine, self.hwloc, self.slurm_topology]
+        if self.hosts is None:
+            return files
+        from partmap.clusters.node_files import host_file
+
+        return [*files, host_file(self.hosts)]
 
     def optional(self) -> "pm.Machine | None":
         return self.build() if self != Target() else None
 
     def build(self, ranks: int = 0) -> "pm.Machine":
         """The machine, with room for `ranks` that are to be launched if that can be had."""
-        from partmap.clusters.allocation import job_host_list
+        from partmap.clusters.schedulers import in_job
         from partmap.machine import changed
 
         given = self._given("hierarchy", "mesh", "torus", "machine")
         is_real = bool(self._given("hwloc", "slurm_topology", "cores_per_node", "core_speeds"))
         is_real |= self.hardware_threads
-        has_hosts = self.hosts is not None or job_host_list() is not None
+        has_hosts = self.hosts is not None or in_job()
         if len(given) + is_real > 1 or not (given or is_real or has_hosts):
             raise InputError(
                 "describe one machine: --hierarchy, --mesh, --torus, --machine, or any of --hwloc, "
-                "--slurm-topology and --hosts; inside a Slurm job none is needed"
+                "--slurm-topology and --hosts; in a job of Slurm, PBS, LSF or Flux none is needed"
             )
         if self.speeds is not None and self.core_speeds is not None:
             raise InputError("give either --speeds or --core-speeds, not both")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 
 from partmap.checks import MAX_PES
@@ -37,7 +36,7 @@ def expand_labels(hosts: str) -> list[str]:
     names: list[str] = []
     for item in re.findall(_ITEM, hosts):
         pieces = re.split(r"\[(.*?)\]", item)
-        ranges = [_ranges(piece) for piece in pieces[1::2]]
+        ranges = [number_ranges(piece) for piece in pieces[1::2]]
         count = math.prod(sum(len(span) for span, _ in spans) for spans in ranges)
         if len(names) + count > _MOST_HOSTS:
             raise InputError(f"the host list {hosts!r} is past the limit of {_MOST_HOSTS:,} hosts")
@@ -47,17 +46,7 @@ def expand_labels(hosts: str) -> list[str]:
     return names
 
 
-def job_hosts(hosts: str | Sequence[str]) -> list[str]:
-    names = expand(hosts)
-    if not names:
-        raise InputError("the host list is empty")
-    ((name, count),) = Counter(names).most_common(1)
-    if count > 1:
-        raise InputError(f"the host {name} is listed {count} times; list each once")
-    return names
-
-
-def _ranges(text: str) -> list[tuple[range, int]]:
+def number_ranges(text: str) -> list[tuple[range, int]]:
     """Each range of numbers, and the width that it is padded to."""
     spans = []
     for part in text.split(","):

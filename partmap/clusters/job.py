@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.checks import MAX_LEVELS, MAX_PES, Array, share_array, whole_number
-from partmap.clusters import allocation
+from partmap.clusters import schedulers, slurm_job
 from partmap.clusters.allocation import Allocation
 from partmap.clusters.cores import Node, Seats, seats
-from partmap.clusters.hosts import job_hosts
 from partmap.clusters.hwloc import read_node
 from partmap.clusters.network import Network
+from partmap.clusters.node_files import HostList, Hosts, host_list
 from partmap.clusters.slurm import read_network
 from partmap.errors import InputError, InputWarning
 from partmap.graph.arcs import run_starts
@@ -28,7 +28,7 @@ def cluster(
     *,
     hwloc: PathLike | None = None,
     slurm_topology: PathLike | None = None,
-    hosts: str | Sequence[str] | None = None,
+    hosts: Hosts | None = None,
     cores_per_node: int | None = None,
     hardware_threads: bool = False,
     distances: str | Sequence[float] | None = None,
@@ -40,8 +40,9 @@ def cluster(
 ) -> Tree:
     """Describe real nodes and the network between them. Levels with one child collapse.
 
-    Inside a Slurm job no argument is needed: each task of the job is a PE. The arguments add
-    detail, and never give one of its nodes more PEs than it has tasks.
+    Inside a job of Slurm, PBS, LSF or Flux no argument is needed: each task of the job is a PE.
+    The arguments add detail, and never give one of its nodes more PEs than it has tasks. Under
+    PBS, LSF and Flux, `hosts` takes the job's place.
 
     Parameters
     ----------
@@ -49,9 +50,11 @@ def cluster(
         A node's XML, from ``lstopo --of xml``. All nodes are taken to be alike.
     slurm_topology : path, optional
         Slurm's topology.conf or topology.yaml, or the output of ``scontrol show topology``.
-        Without it, a job asks scontrol; failing that, all hosts are on one switch.
-    hosts : str or sequence of str, optional
-        Such as ``"node[01-04]"``. By default those of the Slurm job, or else all in the topology.
+        Without it, a Slurm job asks scontrol; failing that, all hosts are on one switch.
+    hosts : str, sequence of str, or path, optional
+        Such as ``"node[01-04]"``, or a node file. If hosts are repeated or counted, as in
+        ``"n1:4,n2:2"``, each of their slots is a PE. By default those of the job, or else all in
+        the topology.
     cores_per_node : int, optional
         In place of `hwloc`. With neither and outside a job, each node is one PE.
     hardware_threads : bool
@@ -83,7 +86,7 @@ class Site:
 
     hwloc: PathLike | None = None
     slurm_topology: PathLike | None = None
-    hosts: str | Sequence[str] | None = None
+    hosts: Hosts | None = None
     cores_per_node: int | None = None
     hardware_threads: bool = False
     cores_per_rank: int | None = None
@@ -93,10 +96,13 @@ class Site:
     in_job: bool = True
 
     def machine(self, distances: str | Sequence[float] | None = None) -> Tree:
-        node, listed = self._node(), None if self.hosts is None else job_hosts(self.hosts)
-        job = allocation.current(listed) if self.in_job else None
-        listed, network = self._network(listed or (job and job.hosts), job, node)
-        rooms = self._seats(listed, job, node)
+        node, given = self._node(), None if self.hosts is None else host_list(self.hosts)
+        job = self._job(given)
+        listed, network = self._network(
+            list(given.slots) if given else job and job.hosts, job, node
+        )
+        tasks = _tasks(listed, given, job)
+        rooms = self._seats(listed, tasks, job, node)
         # The topology's order, not the job's, numbers the PEs.
         known = set(listed)
         hosts = [host for host in network.hosts() if host in known] or listed
@@ -107,9 +113,15 @@ class Site:
         cores = np.concatenate([rooms[host].cores for host in hosts])
         pe_hosts = [host for host in hosts for _ in range(len(rooms[host].cores))]
         tree = Tree(levels, distances, self._speeds(node, cores), pe_hosts, cores[:, 0], listed)
-        tree.set_cores(cores, self.hardware_threads, node is not None or bool(job and job.tasks))
-        tree.origin, tree.is_allotted = self._origin(listed, job, network), job is not None
+        tree.set_cores(cores, self.hardware_threads, node is not None or bool(tasks))
+        tree.origin, tree.is_allotted = self._origin(listed, given, job, network), job is not None
         return tree
+
+    def _job(self, given: HostList | None) -> Allocation | None:
+        # Only Slurm limits named hosts. A PBS job often has one slot a node, for many ranks.
+        if not self.in_job or (given and not schedulers.in_slurm_job(given.slots)):
+            return None
+        return schedulers.current()
 
     def _node(self) -> Node | None:
         if self.hwloc is not None and self.cores_per_node is not None:
@@ -125,8 +137,10 @@ class Site:
     def _network(
         self, hosts: list[str] | None, job: Allocation | None, node: Node | None
     ) -> tuple[list[str], Network]:
+        is_slurm = job is not None and job.scheduler == "Slurm"
         if self.slurm_topology is not None:
-            network = read_network(Source(self.slurm_topology))
+            name = slurm_job.partition_topology() if is_slurm else None
+            network = read_network(Source(self.slurm_topology), name)
             known = set(network.hosts())
             for host in (host for host in hosts or () if network.units and host not in known):
                 raise InputError(f"{network.name}: the job's host {host} is not in this topology")
@@ -134,15 +148,15 @@ class Site:
                 raise InputError(f"{network.name}: this topology has no nodes; name the hosts")
             return hosts or network.hosts(), network
         if hosts:
-            return hosts, (job and len(hosts) > 1 and allocation.ask_network(hosts)) or Network()
+            asked = slurm_job.ask_network(hosts) if is_slurm and len(hosts) > 1 else None
+            return hosts, asked or Network()
         if node is None or self.hwloc is None:
-            raise InputError("outside a Slurm job, name the hosts, an hwloc file or a topology")
+            raise InputError("outside a job, name the hosts, an hwloc file or a topology")
         return [node.host or "localhost"], Network()
 
     def _seats(
-        self, hosts: list[str], job: Allocation | None, node: Node | None
+        self, hosts: list[str], tasks: dict[str, int], job: Allocation | None, node: Node | None
     ) -> dict[str, Seats]:
-        tasks = {host: job.tasks[host] for host in hosts} if job and job.tasks else {}
         width = self._width(job, node, max(tasks.values(), default=1))
         if job and job.cpus and width > job.cpus_per_task:
             tasks = {host: min(count, job.cpus[host] // width) for host, count in tasks.items()}
@@ -184,8 +198,12 @@ class Site:
             )
         return None
 
-    def _origin(self, hosts: list[str], job: Allocation | None, network: Network) -> str:
+    def _origin(
+        self, hosts: list[str], given: HostList | None, job: Allocation | None, network: Network
+    ) -> str:
         parts = [f"{len(hosts):,} host{'s' * (len(hosts) != 1)}"]
+        if given and given.file:
+            parts[0] += f" from {given.file}"
         if job:
             parts[0] = f"{job.name}, {parts[0]}"
         if self.hwloc is not None:
@@ -197,9 +215,17 @@ class Site:
         return "; ".join(parts)
 
 
-def with_hosts(machine: Tree, hosts: str | Sequence[str], cores_per_rank: int | None) -> Tree:
+def _tasks(hosts: list[str], given: HostList | None, job: Allocation | None) -> dict[str, int]:
+    """The most PEs of each host, or nothing if neither the list nor the job counts them."""
+    limits = [given.slots] if given and given.is_counted else []
+    limits += [job.tasks] if job and job.tasks else []
+    return {host: min(limit[host] for limit in limits) for host in hosts if limits}
+
+
+def with_hosts(machine: Tree, hosts: Hosts, cores_per_rank: int | None) -> Tree:
     """Name the domains of the level that has as many as there are `hosts`."""
-    names = job_hosts(hosts)
+    given = host_list(hosts)
+    names = list(given.slots)
     levels = [*machine.firsts, np.arange(machine.num_pes + 1)]
     firsts = next((firsts for firsts in levels if len(firsts) - 1 == len(names)), None)
     if firsts is None:
@@ -207,6 +233,11 @@ def with_hosts(machine: Tree, hosts: str | Sequence[str], cores_per_rank: int | 
         raise InputError(
             f"{len(names)} hosts fit no level of the machine, which would need {counts}"
         )
+    for (host, slots), count in zip(given.slots.items(), np.diff(firsts), strict=True):
+        if given.is_counted and count > slots:
+            raise InputError(
+                f"the machine would have {count} PEs on {host}, whose slots are {slots}"
+            )
     owners = np.repeat(np.arange(len(names)), np.diff(firsts))
     is_renamed = machine.hosts is not None and len(machine.host_order) == len(names)
     if is_renamed and cores_per_rank is None:

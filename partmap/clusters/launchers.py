@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import shlex
 import warnings
 from collections import Counter
@@ -10,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.checks import Array, block_array
-from partmap.clusters import allocation
+from partmap.clusters import schedulers
+from partmap.clusters.allocation import Allocation
 from partmap.clusters.cores import as_ranges
 from partmap.clusters.hosts import check_host
 from partmap.errors import InputError, InputWarning
@@ -71,7 +73,7 @@ def launch_lines(
     assert isinstance(machine, Tree)
     lines = {}
     if hostfile and hostfile != "-":
-        job = allocation.current(list(machine.host_order))
+        job = _job(list(machine.host_order))
         # Some releases of srun do not inherit the job's CPUs per task.
         cpus = max(machine.core_sets().shape[1], job.cpus_per_task if job else 1)
         flags = f"--ntasks={ranks}{f' --cpus-per-task={cpus}' * (cpus > 1)}"
@@ -109,9 +111,17 @@ def _places(assignment: ArrayLike, machine: Machine) -> tuple[Tree, Array, list[
     return machine, pes, hosts
 
 
+def _job(hosts: list[str]) -> Allocation | None:
+    """The job that holds `hosts`, if it can be read. Under PBS, only its first node can."""
+    with contextlib.suppress(InputError):
+        if (job := schedulers.current()) and set(hosts) <= set(job.hosts):
+            return job
+    return None
+
+
 def _check_allotment(machine: Tree, hosts: list[str]) -> None:
-    """Slurm itself may run too many tasks on a node without a word."""
-    job = allocation.current(hosts)
+    """A launcher may run too many tasks on a node without a word."""
+    job = _job(hosts)
     if job is None or not job.tasks:
         return
     host, count = max(Counter(hosts).items(), key=lambda h: h[1] - job.tasks[h[0]], default=("", 0))
@@ -120,6 +130,8 @@ def _check_allotment(machine: Tree, hosts: list[str]) -> None:
     cause = f"{host} would run {count} ranks, but {job.name} allots it {job.tasks[host]}"
     if len(hosts) > (total := sum(job.tasks.values())):
         cause += f": there are {len(hosts)} ranks for its {total} tasks"
+        if machine.is_allotted and job.scheduler != "Slurm":
+            cause += "; --hosts (hosts=) describes the nodes without the job's limits"
     elif len(hosts) > machine.num_pes:
         cause += f": there are {len(hosts)} ranks for the {machine.num_pes} PEs that were described"
     elif machine.is_allotted:

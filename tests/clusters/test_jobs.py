@@ -3,7 +3,9 @@
 import json
 import os
 import sys
+import warnings
 from collections import Counter
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -87,6 +89,70 @@ def test_scontrol_is_used_where_it_answers(job, answer, levels):
     machine = pm.cluster()
     assert machine.num_levels == levels
     assert ("no switches known" in machine.origin) == (levels == 2)
+
+
+SCONTROL = """#!/bin/sh
+case "$*" in
+"--all show partition gpu") printf 'PartitionName=gpu\\n   Topology=pods\\n   State=UP\\n';;
+"--all show partition "*) printf 'PartitionName=cpu\\n   State=UP\\n';;
+"show topology") echo SwitchName=a Nodes=n1,n2; echo SwitchName=b Nodes=n3;;
+"show topology pods") {pods};;
+"show topoconf") /bin/cat t.yaml;;
+esac
+"""
+TOPOLOGIES = """%YAML 1.1
+---
+- topology: fabric
+  cluster_default: true
+  flat: {}
+  ring: {}
+  tree:
+    switches: [{switch: a, nodes: "n1,n2"}, {switch: b, nodes: n3}]
+- topology: pods
+  flat: {alpha_step_rank: false}
+  tree: {}
+  torus3d:
+    toruses: [{name: p, dims: {x: 6, y: 1, z: 1}, nodes: "n1,n4,n2,n3,n5,n6", regions: []}]
+"""
+
+
+def neighbours(machine):
+    """The two hosts that are closest together."""
+    pairs = combinations(range(machine.num_pes), 2)
+    return {machine.hosts[pe] for pe in min(pairs, key=lambda pair: machine.distance(*pair))}
+
+
+@pytest.mark.parametrize(
+    ("pods", "closest"),
+    [
+        ("echo BlockName=a Nodes=n1,n3; echo BlockName=b Nodes=n2", {"n1", "n3"}),
+        ("echo TorusName=p Dims=6x1x1 'Nodes=n[1-6]'", {"n2", "n3"}),
+    ],
+)
+def test_a_partition_has_its_own_topology(job, monkeypatch, pods, closest):
+    job("1(x3)", "1(x3)")
+    write("t.yaml", TOPOLOGIES)
+    os.chmod(write("scontrol", SCONTROL.format(pods=pods)), 0o755)
+    monkeypatch.setenv("SLURM_JOB_PARTITION", "cpu")
+    assert neighbours(pm.cluster()) == {"n1", "n2"}
+    monkeypatch.setenv("SLURM_JOB_PARTITION", "gpu")
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        assert neighbours(pm.cluster()) == closest
+        assert neighbours(pm.cluster(slurm_topology="t.yaml")) == {"n2", "n3"}
+    with pytest.warns(InputWarning, match="lacks the partition's topology pods; fabric is used"):
+        pm.cluster(slurm_topology=write("old.yaml", TOPOLOGIES.replace("pods", "old")))
+
+
+def test_the_default_topology_never_stands_in_for_the_partitions(job, monkeypatch):
+    job("1(x3)", "1(x3)")
+    monkeypatch.setenv("SLURM_JOB_PARTITION", "gpu")
+    os.chmod(write("scontrol", SCONTROL.format(pods="exit 1")), 0o755)
+    assert "no switches known" in pm.cluster().origin
+
+
+def test_slots_and_tasks_both_limit_a_host(job):
+    job("4,1(x2)", "4,1(x2)")
+    assert Counter(pm.cluster(hosts="n1:2,n2:2").hosts) == {"n1": 2, "n2": 1}
 
 
 def test_a_job_that_cannot_be_so(job):
