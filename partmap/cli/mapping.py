@@ -39,7 +39,11 @@ def command(
     writing: Writing,
     rankfile: Annotated[str | None, option("Write an Open MPI rankfile.", metavar="FILE")] = None,
     hostfile: Annotated[
-        str | None, option("Write hosts for srun --distribution=arbitrary.", metavar="FILE")
+        str | None, option("Write each rank's node, for --launcher.", metavar="FILE")
+    ] = None,
+    launcher: Annotated[
+        str | None,
+        option("slurm (the default), hydra (MPICH, Intel MPI) or cray.", metavar="NAME"),
     ] = None,
     trace: Annotated[
         str | None, option("Write the schedule, for `partmap plot`.", metavar="FILE")
@@ -50,13 +54,17 @@ def command(
 
     Example: partmap map mesh.graph --hierarchy 4:8:6 --distance 1:10:100 -o mesh.map
 
-    Inside a Slurm job, the job is the machine: partmap map ranks.csv --hostfile hosts
+    A job of Slurm, PBS, LSF or Flux is the machine: partmap map ranks.csv --hostfile hosts
     """
     if method is None:
         solving.warm_up()
-    from partmap.clusters.launchers import check_launchable, launch_lines
+    from partmap.checks import one_of
+    from partmap.clusters.launchers import LAUNCHERS, check_launchable, launch_lines
     from partmap.io.traces import write_trace
 
+    if launcher is not None and not hostfile:
+        raise pm.InputError("--launcher says what --hostfile is written for, so give that too")
+    launcher = one_of(launcher or LAUNCHERS[0], "launcher", LAUNCHERS)
     with open_executor(solving.executor) as pool:
         writing.check([graph, *target.files, *solving.files], rankfile, hostfile, trace)
         if rankfile or hostfile:
@@ -78,9 +86,10 @@ def command(
                 **shared,
             )
     # The launchers' files come first: they may yet refuse the mapping.
-    for path, write in (rankfile, pm.write_rankfile), (hostfile, pm.write_hostfile):
-        if path:
-            write(path, result.assignment, machine)
+    if hostfile:
+        pm.write_hostfile(hostfile, result.assignment, machine, launcher)
+    if rankfile:
+        pm.write_rankfile(rankfile, result.assignment, machine)
     writing.write(result.assignment, loaded)
     if trace:
         write_trace(trace, result.trace)
@@ -91,15 +100,8 @@ def command(
         rows = {"machine": rows["machine"], "machine from": origin} | rows
         more["machine_from"] = origin
     if rankfile or hostfile:
-        more["launch"] = launch_lines(machine, loaded.num_vertices, rankfile, hostfile)
-        rows |= _launch_rows(more["launch"])
+        more["launch"] = launch_lines(machine, result.assignment, rankfile, hostfile, launcher)
+        rows |= {f"launch, {name}": f"{line} PROGRAM" for name, line in more["launch"].items()}
+    if hostfile and hostfile != "-":
+        rows["binding"] = "the host file sets nodes only; --rankfile with Open MPI sets cores too"
     report(result, rows, writing.as_json, output, loaded, **more)
-
-
-def _launch_rows(lines: dict[str, str]) -> dict[str, str]:
-    rows = {}
-    for launcher, line in lines.items():
-        rows[f"launch, {launcher}"] = f"{line} PROGRAM"
-        if launcher == "Slurm":
-            rows["binding"] = "the host file sets nodes only; --rankfile with mpirun sets cores too"
-    return rows

@@ -10,8 +10,8 @@ from collections import Counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.checks import Array, block_array
-from partmap.clusters import schedulers
+from partmap.checks import Array, block_array, one_of
+from partmap.clusters import hydra, schedulers
 from partmap.clusters.allocation import Allocation
 from partmap.clusters.cores import as_ranges
 from partmap.clusters.hosts import check_host
@@ -20,6 +20,8 @@ from partmap.graph import Graph
 from partmap.io.text.output import write_lines
 from partmap.io.text.source import PathLike
 from partmap.machine import Machine, Tree
+
+LAUNCHERS = "slurm", "hydra", "cray"
 
 
 def write_rankfile(path: PathLike, assignment: ArrayLike, machine: Machine) -> None:
@@ -53,32 +55,65 @@ def write_rankfile(path: PathLike, assignment: ArrayLike, machine: Machine) -> N
     write_lines(path, (f"rank {rank}={host} slot={slot}" for rank, (host, slot) in lines))
 
 
-def write_hostfile(path: PathLike, assignment: ArrayLike, machine: Machine) -> None:
-    """Write each rank's host, for ``SLURM_HOSTFILE=PATH srun --distribution=arbitrary``.
-
-    This places ranks on nodes only. Slurm chooses their cores.
+def write_hostfile(
+    path: PathLike, assignment: ArrayLike, machine: Machine, launcher: str = "slurm"
+) -> None:
+    """Write a file that places each rank on its host. The launcher chooses their cores.
 
     Parameters
     ----------
     path, assignment, machine
         As for `write_rankfile`.
+    launcher : {"slurm", "hydra", "cray"}
+        ``"slurm"`` writes each rank's host, for ``SLURM_HOSTFILE=PATH srun
+        --distribution=arbitrary``. ``"hydra"`` writes a machine file for ``mpiexec -machinefile
+        PATH`` of Intel MPI and MPICH; its comments hold the list for MPICH 5's ``-rankmap``.
+        ``"cray"`` writes ``MPICH_RANK_ORDER``, for ``MPICH_RANK_REORDER_METHOD=3``.
     """
-    write_lines(path, _places(assignment, machine)[2])
+    one_of(launcher, "launcher", LAUNCHERS)
+    tree, pes, hosts = _places(assignment, machine)
+    if launcher == "cray":
+        write_lines(path, _rank_order(tree, pes, hosts))
+    else:
+        write_lines(path, hydra.machine_file(hosts) if launcher == "hydra" else hosts)
+
+
+def _rank_order(tree: Tree, pes: Array, hosts: list[str]) -> list[str]:
+    """A line of ranks for each node, in the order of its cores.
+
+    The file names no host, so it is right only if the launcher fills the nodes with these counts.
+    """
+    assert tree.hosts
+    job = _job(list(tree.host_order))
+    nodes: dict[str, list[int]] = {host: [] for host in (job.hosts if job else tree.host_order)}
+    for rank in np.argsort(tree.core_sets()[pes, 0], kind="stable").tolist():
+        nodes[hosts[rank]].append(rank)
+    counts = {host: len(ranks) for host, ranks in nodes.items()}
+    tasks = job.tasks if job and job.tasks else Counter(tree.hosts)
+    fewest, most = min(counts, key=counts.__getitem__), max(counts, key=counts.__getitem__)
+    if counts[fewest] != counts[most] and counts != tasks:
+        raise InputError(
+            f"Cray's order of ranks needs as many on each node, or one for each task, but {most} "
+            f"would run {counts[most]} and {fewest} {counts[fewest]}"
+        )
+    return [",".join(map(str, ranks)) for ranks in nodes.values()]
 
 
 def launch_lines(
-    machine: Machine, ranks: int, rankfile: str | None, hostfile: str | None
+    machine: Machine, assignment: Array, rankfile: str | None, hostfile: str | None, launcher: str
 ) -> dict[str, str]:
     """By launcher, the command that goes before the program's name."""
-    assert isinstance(machine, Tree)
-    lines = {}
+    assert isinstance(machine, Tree) and machine.hosts
+    lines, ranks = {}, len(assignment)
     if hostfile and hostfile != "-":
-        job = _job(list(machine.host_order))
+        hosts, job = [machine.hosts[pe] for pe in assignment], _job(list(machine.host_order))
         # Some releases of srun do not inherit the job's CPUs per task.
         cpus = max(machine.core_sets().shape[1], job.cpus_per_task if job else 1)
-        flags = f"--ntasks={ranks}{f' --cpus-per-task={cpus}' * (cpus > 1)}"
-        variable = f"SLURM_HOSTFILE={shlex.quote(hostfile)}"
-        lines["Slurm"] = f"{variable} srun {flags} --distribution=arbitrary"
+        file = shlex.quote(hostfile)
+        if launcher == "hydra":
+            lines = hydra.launch_lines(file, hosts)
+        else:
+            lines = (_cray_lines if launcher == "cray" else _slurm_lines)(file, hosts, cpus)
     if rankfile and rankfile != "-":
         threads = machine.hardware_threads
         policy = shlex.quote(f"rankfile:file={rankfile}{':hwtcpus' * threads}")
@@ -86,6 +121,27 @@ def launch_lines(
         lines["Open MPI 5"] = f"mpirun -n {ranks} --map-by {policy}"
         lines["Open MPI 4"] = f"mpirun -n {ranks} {flags}"
     return lines
+
+
+def _srun(hosts: list[str], cpus: int) -> str:
+    return f"srun --ntasks={len(hosts)}{f' --cpus-per-task={cpus}' * (cpus > 1)}"
+
+
+def _slurm_lines(file: str, hosts: list[str], cpus: int) -> dict[str, str]:
+    return {"Slurm": f"SLURM_HOSTFILE={file} {_srun(hosts, cpus)} --distribution=arbitrary"}
+
+
+def _cray_lines(file: str, hosts: list[str], cpus: int) -> dict[str, str]:
+    variables = f"MPICH_RANK_REORDER_METHOD=3 MPICH_RANK_REORDER_FILE={file}"
+    srun, counts = f"{variables} {_srun(hosts, cpus)} --distribution=block:block", Counter(hosts)
+    if len(set(counts.values())) > 1:
+        return {"Cray with Slurm": srun}
+    each = counts[hosts[0]]
+    pals = f"mpiexec -n {len(hosts)} --ppn {each} --depth {cpus} --cpu-bind depth"
+    return {
+        "Cray with Slurm": f"{srun} --nodes={len(counts)} --ntasks-per-node={each}",
+        "Cray with PALS": f"{variables} {pals}",
+    }
 
 
 def check_launchable(machine: Machine, graph: Graph | None = None) -> None:
