@@ -13,6 +13,7 @@ from partmap.checks import Array, block_array, id_array
 from partmap.errors import InputError
 from partmap.graph import Graph
 from partmap.machine import Machine
+from partmap.migration import Migration
 from partmap.step import Step
 
 
@@ -24,7 +25,7 @@ class Problem:
     machine: Machine
     balances: list[Balance]  # one for each vertex weight
     priced: bool = True
-    start: Array | None = None  # the mapping to improve
+    start: Array | None = None  # the mapping to improve, unless moves have a price
     fixed: Array | None = None  # a PE or -1 for each vertex; a group's members agree
     groups: Array | None = None  # a number from 0 or -1 for each vertex
     connected: bool = False
@@ -32,6 +33,11 @@ class Problem:
     least: float = 0  # the part of its share below which no block may fall
     objective: str = "cut"
     step: Step = field(default_factory=Step)
+    migration: Migration | None = None  # wherever there is an old mapping
+
+    @property
+    def rebalances(self) -> bool:
+        return self.migration is not None and self.migration.counts
 
 
 def check_groups(labels: Any, n: int) -> Array | None:

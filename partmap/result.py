@@ -158,6 +158,20 @@ class Result(Report):
         With no more vertices than PEs: J in a launcher's default order, core by core.
     positions : ndarray or None
         From the self-organizing map: the learned point of each vertex.
+    migration_volume : int or float or None
+        Given an old assignment: the data of the vertices that change their block. A vertex's data
+        is its size if sizes were given, and else its weight.
+    least_migration : float or None
+        The data that balance alone forces to move. No balanced result moves less.
+    transfers : ndarray or None
+        Who sends what to whom: a record with the fields ``sender``, ``receiver`` and ``data`` for
+        each pair of blocks between which a vertex moves.
+    migration_time : float or None
+        The predicted seconds of those transfers.
+    pays : bool or None
+        Given `steps`: whether they save more time than the transfers take.
+    payoff : str or None
+        The same in words, with the figures.
     """
 
     assignment: Array = field(repr=False)
@@ -184,6 +198,12 @@ class Result(Report):
     raw_assignment: Array | None = field(default=None, repr=False)
     default_order_cost: float | None = None
     positions: Array | None = field(default=None, repr=False)
+    migration_volume: float | None = None
+    least_migration: float | None = None
+    transfers: Array | None = field(default=None, repr=False)
+    migration_time: float | None = None
+    pays: bool | None = None
+    payoff: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -201,7 +221,7 @@ class RepartitionResult(Result):
     """
 
     migration_matrix: Array = field(repr=False)
-    migration_volume: float
+    migration_volume: float = 0
     migration_messages: int
 
 

@@ -23,16 +23,20 @@ class Step:
         A mesh sends each border vertex once to each neighbouring block. In a matrix of traffic,
         an edge's weight is what each of its ends sends the other. By default a graph with no more
         vertices than there are blocks is such a matrix, and any other a mesh.
+    state : float or str, optional
+        The bytes that move with one unit of a vertex's data when it changes its block. By default
+        they are as many as `bytes`, which is too few for a solver that keeps more than it sends.
 
     Examples
     --------
     >>> Step(seconds="40ns", bytes=40)
-    Step(seconds=4e-08, bytes=40.0, sends=None)
+    Step(seconds=4e-08, bytes=40.0, sends=None, state=None)
     """
 
     seconds: float | None
     bytes: float | None
     sends: str | None
+    state: float | None
 
     def __init__(
         self,
@@ -40,19 +44,16 @@ class Step:
         bytes: float | str | None = None,
         *,
         sends: str | None = None,
+        state: float | str | None = None,
     ) -> None:
-        checked = {
-            "seconds": None
-            if seconds is None
-            else units.figure(seconds, "the step's seconds", units.SECONDS),
-            "bytes": None
-            if bytes is None
-            else units.figure(bytes, "the step's bytes", units.BYTES),
-            "sends": None
-            if sends is None
-            else one_of(sends, "value of sends", ("vertices", "edges")),
-        }
-        vars(self).update(checked)
+        figures = {"seconds": seconds, "bytes": bytes, "state": state}
+        for name, value in figures.items():
+            unit = units.SECONDS if name == "seconds" else units.BYTES
+            vars(self)[name] = (
+                value if value is None else units.figure(value, f"the step's {name}", unit)
+            )
+        ways = "vertices", "edges"
+        vars(self)["sends"] = sends if sends is None else one_of(sends, "value of sends", ways)
 
 
 TYPICAL = Step()

@@ -31,6 +31,7 @@ def map_graph(
     threads: int | None = None,
     seed: int = 0,
     *,
+    initial: ArrayLike | None = None,
     method: str | None = None,
     parallel_backend: Backends = None,
     scheduler: str = "queue",
@@ -49,6 +50,8 @@ def map_graph(
     graph : Graph, SciPy sparse matrix or NetworkX graph
     machine : Machine
     **shared
+    initial : array_like, optional
+        The old mapping, to go on from as `refine` does.
     method : {"multisection", "placement", "core-tree", "som", "block", "hash"}, optional
         By default multisection on a tree, and placement on other machines.
     parallel_backend : str or sequence of str, optional
@@ -70,7 +73,7 @@ def map_graph(
     given = options_of(shared, preset=preset, imbalance=imbalance, threads=threads, seed=seed)
     given |= {"method": method, "parallel_backend": parallel_backend, "scheduler": scheduler}
     given |= {"adaptive": adaptive, "refine": refine, "options": dict(options or {})}
-    return solve(problem_of(given, graph, as_machine(machine)), given, started)
+    return solve(problem_of(given, graph, as_machine(machine), initial=initial), given, started)
 
 
 @shows_shared_options
@@ -88,7 +91,8 @@ def refine(
 
     A mapping that is balanced and keeps the rules never comes back costlier. Any other is repaired
     first, which may cost more than refinement wins back. With a backend, the mapping is crossed
-    with a fresh one from that backend.
+    with a fresh one from that backend. With `migration` or `steps`, it is rebalanced so that little
+    data moves.
 
     Parameters
     ----------

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -156,9 +157,8 @@ def repartition(
     result, moves = score(graph, new, [balance]), old != new
     warn_if_unbalanced(result, [balance])
     migrated = RepartitionResult(
-        **vars(result),
+        **vars(replace(result, migration_volume=exact.total(balance.weights[moves]))),
         migration_matrix=matrix(),
-        migration_volume=exact.total(balance.weights[moves]),
         migration_messages=count_pairs(old[moves], new[moves]),
     )
     settings = {"k": k, "imbalance": imbalance, "preset": preset, "backend": backend, "seed": seed}

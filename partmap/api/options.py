@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.balance import balances_of
-from partmap.checks import Array, block_array, one_of, real_number
+from partmap.checks import Array, one_of, real_number
 from partmap.errors import InputError
 from partmap.graph import as_graph
 from partmap.machine import Machine
+from partmap.migration import check_migration
 from partmap.objectives import OBJECTIVES
 from partmap.problem import Problem, check_fixed, check_groups
 from partmap.scheduler.engine import Progress
@@ -57,6 +58,13 @@ class SharedOptions(TypedDict, total=False):
     step : Step, optional
         What a step costs, for that objective and for `Result.step_time`. By default, typical
         figures.
+    migration : float, optional
+        The price of moving one unit of data away from its old block, in units of edge weight. On a
+        machine it is multiplied by the distance. With a price or `steps`, the old assignment may
+        have any number of blocks, and -1 for vertices that are new.
+    steps : int, optional
+        The steps until the next rebalancing. Without `migration`, the price is worked out from
+        them and from `step`. `Result.pays` then tells whether rebalancing is worth its time.
     threads : int, optional
         The thread budget. By default, what CPU affinity, Slurm and a container's quota allow.
     seed : int
@@ -79,6 +87,8 @@ class SharedOptions(TypedDict, total=False):
     least: float | None
     objective: str
     step: Step | None
+    migration: float | None
+    steps: int | None
     time_limit: float | None
     timeout: float | None
     reproducible: bool
@@ -136,14 +146,15 @@ def problem_of(
     graph, k = as_graph(graph), machine.num_pes
     n, targets = graph.num_vertices, machine.speeds if shares is None else shares
     balances = balances_of(graph, given["balance"], targets, given["imbalance"])
-    starts = [block_array(pes, name, n, k) for name, pes in start.items() if pes is not None]
+    ((name, old),) = start.items()
+    migration = check_migration(graph, k, old, name, given["migration"], given["steps"])
     groups = check_groups(given["groups"], n)
     return Problem(
         graph,
         machine,
         balances,
         priced=shares is None,
-        start=starts[0] if starts else None,
+        start=migration.old if migration and not migration.counts else None,
         fixed=check_fixed(given["fixed"], n, k, groups),
         groups=groups,
         connected=_switch(given["connected"], "connected"),
@@ -151,6 +162,7 @@ def problem_of(
         least=_least(given["least"], given["allow_empty"]),
         objective=one_of(given["objective"], "objective", OBJECTIVES),
         step=as_step(given["step"]),
+        migration=migration,
     )
 
 

@@ -61,7 +61,8 @@ def partition(
     target_weights : array_like, optional
         Each block's share of the weight, in any unit.
     initial : array_like, optional
-        A partition for the backend to improve or, with a preset, for partmap to refine.
+        A partition for the backend to improve or, with a preset, for partmap to refine. With
+        `migration` or `steps`, it is the old partition, which is rebalanced.
     options : mapping, optional
         Native options; `partmap.backends` lists their names.
     repair : bool
@@ -86,10 +87,10 @@ def partition(
         astray = (problem.fixed >= 0) & (problem.fixed != problem.start)
         if (v := first_true(astray)) is not None:
             raise InputError(f"initial[{v}] is not the block that the vertex is fixed to")
-    for name in [] if repair else ["preset", "time_limit", "connected", "least"]:
-        if given.get(name):
-            raise InputError(f"{name} cannot apply with repair=False, which keeps one run as it is")
-    is_search = given["preset"] is not None or given["time_limit"] is not None
+    changes = [name for name in ("preset", "time_limit", "connected", "least") if given.get(name)]
+    for name in [] if repair else changes + ["migration"] * problem.rebalances:
+        raise InputError(f"{name} cannot apply with repair=False, which keeps one run as it is")
+    is_search = given["preset"] is not None or given["time_limit"] is not None or problem.rebalances
     is_plain = not is_search and (
         backend is not None or initial is not None or options or not repair
     )

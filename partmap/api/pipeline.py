@@ -12,14 +12,14 @@ import numpy as np
 from partmap.api.options import Options
 from partmap.api.planning import choose, settings_of
 from partmap.api.provenance import check_seed, warn_if_unbalanced, with_provenance
+from partmap.api.ranking import best_of
 from partmap.api.time_limit import search_until
 from partmap.balance import TOO_UNEVEN
-from partmap.checks import Array, seconds_or_none
+from partmap.checks import seconds_or_none
 from partmap.constraints import enforcement, groups
 from partmap.errors import InputWarning
-from partmap.metrics.quality import score
 from partmap.multilevel.context import Context
-from partmap.multilevel.instance import Draft, Instance
+from partmap.multilevel.instance import Draft
 from partmap.multilevel.reductions import (
     Reduction,
     find_lattice,
@@ -32,10 +32,11 @@ from partmap.multilevel.whole_mapping import refine_mapping
 from partmap.objectives import objective_of
 from partmap.objectives.cut import Cut
 from partmap.problem import Problem
-from partmap.result import Result, rank
+from partmap.result import Result
 from partmap.scheduler import workers
 from partmap.scheduler.engine import Engine
 from partmap.strategies.catalogue import Method
+from partmap.strategies.rebalancing import rebalance
 
 
 def solve(problem: Problem, given: Options, started: float) -> Result:
@@ -67,9 +68,14 @@ def search(
     deadline: float | None,
 ) -> Result:
     """The phases, from top to bottom. Without a method, the problem's start is only refined."""
-    original, objective = Instance.of(problem), objective_of(problem)
-    preset, strategy = context.preset, method.load() if method else None
-
+    objective, preset, strategy = (
+        objective_of(problem),
+        context.preset,
+        method.load() if method else None,
+    )
+    original = objective.instance()
+    if strategy and original.anchors:
+        strategy = partial(rebalance, strategy)
     searches = problem.connected or not method or method.refines
 
     # Reduce the problem to one of least J, without groups.
@@ -94,9 +100,9 @@ def search(
     # Refine against the true objective, and return the best by the true weights.
     if context.repair and len(pes):
         mappings += engine.run(objective.refine(original, mappings[0], preset, seed))
-    start = problem.start if context.refines else None
+    start = original.start if context.refines or original.anchors else None
     return replace(
-        _best(objective, original, mappings, start, not (method and method.is_random)),
+        best_of(objective, original, mappings, start, not (method and method.is_random)),
         raw_assignment=reduced.expand(draft.pes if draft.raw is None else draft.raw),
         positions=None if draft.positions is None else reduced.expand(draft.positions),
     )
@@ -111,38 +117,6 @@ def _reductions(objective: Cut, method: Method | None, context: Context) -> list
     if context.preset.searches and (not method or method.uses_backends):
         reductions += [find_lattice] * context.adaptive + [merge_twins, renumber]
     return reductions
-
-
-def _best(
-    objective: Cut,
-    instance: Instance,
-    mappings: list[Array],
-    start: Array | None,
-    beats_default: bool,
-) -> Result:
-    """Never lose to a lawful start, or to a launcher's default order."""
-    problem, machine, default = objective.problem, instance.machine, None
-    priced = machine if problem.priced else None
-    fully = partial(
-        score, problem.graph, balances=problem.balances, machine=priced, step=problem.step
-    )
-    # Rivals seldom win, so their steps are predicted only if the objective needs that.
-    scored = partial(fully, step=problem.step if objective.needs_step else None)
-    first, others, rivals = fully(mappings[0]), list(map(scored, mappings[1:])), []
-    if priced and instance.traits.one_vertex_a_pe:
-        default = scored(machine.launch_order()[: instance.graph.n])
-        rivals += [default] * beats_default
-    if start is not None:
-        rivals.append(scored(start))
-    others += [rival for rival in rivals if enforcement.keeps_rules(instance, rival.assignment)]
-    if not problem.allow_empty and instance.graph.n >= machine.num_pes:
-        others = [r for r in others if (r.empty_blocks or 0) <= (first.empty_blocks or 0)]
-    if instance.floor is not None:
-        lack = partial(instance.refiner().shortfall, instance.level)
-        others = [r for r in others if lack(r.assignment) <= lack(first.assignment)]
-    best = min([first, *others], key=lambda result: rank(result, objective.value(result)))
-    best = fully(best.assignment) if best.step_time is None else best
-    return replace(best, default_order_cost=default.cost) if default else best
 
 
 def _cause(problem: Problem, result: Result) -> str:

@@ -15,6 +15,7 @@ from partmap.errors import InputError, InputWarning
 from partmap.machine import Tree
 from partmap.multilevel.context import Context
 from partmap.multilevel.initial import default_runs
+from partmap.objectives import objective_of
 from partmap.problem import Problem
 from partmap.strategies.catalogue import METHODS, SINGLE_RUN, Method, choose_method
 from partmap.tuning import presets
@@ -32,15 +33,17 @@ def choose(problem: Problem, given: Options, threads: int) -> tuple[Method | Non
         one_of(option, f"{name} option", method.options or ["(it has none)"])
     serial, parallel = _backends(name, problem, given)
     refines, preset = problem.start is not None and not given["single_run"], presets.PLAIN
-    if given["preset"] is not None or serial is None or refines:
+    if given["preset"] is not None or serial is None or refines or problem.rebalances:
         default = method.preset if problem.priced else "fast"
         preset = PRESETS[one_of(given["preset"] or default, "preset", PRESETS)]
     _warn_of_idle_options(name, problem, preset, given)
     cycles = _cycles(problem, method, preset, refines or given["refine"], given["time_limit"])
+    if problem.rebalances and not (given["refine"] or given["time_limit"]):
+        cycles = Cycles()
     preset = replace(preset, cycles=cycles, top_starts=1 if given["reproducible"] else threads)
     switches = given["adaptive"], given["repair"], refines
     context = Context(preset, serial, parallel, *switches, timeout, given["options"])
-    return None if refines and serial is None else method, context
+    return None if refines and serial is None and not given["method"] else method, context
 
 
 def settings_of(problem: Problem, given: Options, context: Context) -> dict[str, Any]:
@@ -62,6 +65,8 @@ def settings_of(problem: Problem, given: Options, context: Context) -> dict[str,
         key: getattr(problem, key)
         for key in ("connected", "allow_empty", "least", "objective", "step")
     }
+    if problem.migration and problem.rebalances:
+        settings |= {"migration": objective_of(problem).price, "steps": problem.migration.steps}
     if problem.priced:
         return {"machine": str(problem.machine)} | settings
     # A plain partition names one backend: the user's, or the one that leads the preset's.
@@ -93,7 +98,7 @@ def _warn_of_idle_options(name: str, problem: Problem, preset: Preset, given: Op
     idle = {
         f"the preset {given['preset']} does not apply to the method {name}, which has no effort to "
         "choose": given["preset"]
-        and not (searches or problem.connected or problem.objective != "cut"),
+        and not (searches or problem.migration or problem.connected or problem.objective != "cut"),
         f"adaptive=False does not apply to the method {name}": not given["adaptive"]
         and name != "multisection",
         "parallel_backend does not apply beside a preset and a backend, whose tries take one "

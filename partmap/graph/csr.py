@@ -55,6 +55,32 @@ class ExtraWeights(NamedTuple):
         return ExtraWeights(loads, self.capacity)
 
 
+class Anchors(NamedTuple):
+    """Each vertex is tied to a fixed, weightless anchor in its old block.
+
+    The ties count like edges in every cost, but stay out of the graph, where they would join the
+    pieces of a block and add to its volume.
+    """
+
+    homes: Array  # int32; any block, for a vertex without a tie
+    ties: Array  # float64
+
+    def merged(self, clusters: Array, count: int) -> Anchors:
+        """A cluster from several blocks keeps only its ties to one of them, the heaviest."""
+        homes = np.empty(count, np.int32)
+        homes[clusters] = self.homes
+        if (homes[clusters] != self.homes).any():
+            pairs, which = np.unique(
+                clusters.astype(np.int64) << 32 | self.homes, return_inverse=True
+            )
+            pairs = pairs[np.argsort(np.bincount(which, self.ties), kind="stable")]
+            homes[pairs >> 32] = pairs & (2**32 - 1)
+            return Anchors(
+                homes, np.bincount(clusters, self.ties * (homes[clusters] == self.homes), count)
+            )
+        return Anchors(homes, np.bincount(clusters, self.ties, count))
+
+
 def to_csr(graph: Graph, loads: Array | None = None) -> Csr:
     """Pair the graph's edges with integer `loads`, which default to ones."""
     loads = np.ones(graph.num_vertices, np.int64) if loads is None else loads

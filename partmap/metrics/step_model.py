@@ -83,6 +83,7 @@ class StepModel:
     sends_edges: bool
     overhead: float
     slowness: float  # a core's own seconds for a byte, at each end
+    state: float  # bytes for a unit of data that moves
     assumed: tuple[str, ...]  # the figures that are typical, and not the user's
 
     @classmethod
@@ -114,7 +115,7 @@ class StepModel:
                 np.zeros(len(latencies) - len(machine.latencies)), machine.latencies
             )
         network = _network(machine, bandwidths, latencies)
-        core = overhead, 1 / float(bandwidths[0])
+        core = overhead, 1 / float(bandwidths[0]), size if step.state is None else step.state
         return cls(
             machine, network, seconds / machine.speeds, size, sends_edges, *core, tuple(assumed)
         )

@@ -12,8 +12,9 @@ import numpy as np
 from partmap.adapters.split import Split, unless_equal
 from partmap.balance import Balance
 from partmap.checks import Array
-from partmap.graph.csr import Csr, ExtraWeights, to_csr
+from partmap.graph.csr import Anchors, Csr, ExtraWeights, to_csr
 from partmap.kernels.graphs.coarsen import coarse_values
+from partmap.kernels.refinement.diffusion import pressures_of
 from partmap.kernels.topology import Topology, topology_of
 from partmap.machine import Machine
 from partmap.multilevel.context import Context
@@ -44,6 +45,7 @@ class Instance:
     sizes: Array | None = None  # of each vertex, for backends that minimize the volume themselves
     is_network: bool = False  # found once, by a reduction
     lattice: Lattice | None = None  # the same, where each rank has a core
+    anchors: Anchors | None = None  # if moving data has a price
 
     @classmethod
     def of(cls, p: Problem) -> Instance:
@@ -69,7 +71,7 @@ class Instance:
 
     @property
     def level(self) -> Level:
-        return Level(self.graph, self.fixed, extra=self.extra)
+        return Level(self.graph, self.fixed, extra=self.extra, anchors=self.anchors)
 
     @property
     def split(self) -> Split:
@@ -79,7 +81,17 @@ class Instance:
         return replace(split, extra=self.extra, floor=self.floor)
 
     def refiner(self, **effort: Any) -> Refiner:
+        if self.anchors:
+            weights = 1 + (self.extra.loads.shape[1] if self.extra else 0)
+            effort["pressures"] = pressures_of(self.machine, weights)
         return Refiner(self.balance.capacity, self.topology, floor=self.floor, **effort)
+
+    def at(self, level: Level) -> Instance:
+        """The instance on a coarser copy of its graph."""
+        if level.clusters is None:
+            return self
+        coarse = replace(self, graph=level.graph, fixed=level.fixed, extra=level.extra)
+        return replace(coarse, anchors=level.anchors, tolerance=level.tolerance, lattice=None)
 
     def carried_to(self, graph: Csr, images: Array) -> Instance:
         """The instance on another graph, in which vertex v has become ``images[v]``."""
@@ -88,7 +100,12 @@ class Instance:
             for values in (self.fixed, self.start, self.sizes)
         )
         moved = replace(self, graph=graph, fixed=fixed, start=start, sizes=sizes, groups=None)
-        return replace(moved, extra=self.extra and self.extra.merged(images, graph.n))
+        extra, anchors = self.extra, self.anchors
+        return replace(
+            moved,
+            extra=extra and extra.merged(images, graph.n),
+            anchors=anchors and anchors.merged(images, graph.n),
+        )
 
     def repair(self, pes: Array) -> Array:
         """With fixed vertices in their places, and balanced."""

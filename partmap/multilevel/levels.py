@@ -9,7 +9,7 @@ import numpy as np
 
 from partmap.adapters.split import Split
 from partmap.checks import Array
-from partmap.graph.csr import Csr, ExtraWeights
+from partmap.graph.csr import Anchors, Csr, ExtraWeights
 from partmap.kernels.graphs.coarsen import coarse_values
 
 
@@ -21,6 +21,7 @@ class Level(NamedTuple):
     extra: ExtraWeights | None = None
     labels: Array | None = None  # only vertices of one label are merged
     is_lattice: bool = False  # whether it is still worth coarsening into boxes
+    anchors: Anchors | None = None
 
     @classmethod
     def of(cls, split: Split) -> Level:
@@ -50,13 +51,15 @@ class Level(NamedTuple):
             for values in (self.fixed, self.kinds, self.labels)
         )
         extra = self.extra and self.extra.merged(clusters, graph.n)
-        return Level(graph, fixed, clusters, kinds, extra, labels, is_lattice)
+        anchors = self.anchors and self.anchors.merged(clusters, graph.n)
+        return Level(graph, fixed, clusters, kinds, extra, labels, is_lattice, anchors)
 
     def labelled(self, labels: Array | None = None, is_lattice: bool = False) -> Level:
-        """Ready to be coarsened within `labels`, and within its fixed sets and kinds."""
+        """Ready to be coarsened within `labels`, its fixed sets, its kinds and its old blocks."""
         labels = np.zeros(self.n, np.int32) if labels is None else labels
         labels = labels if self.fixed is None else overlay(labels, self.fixed + 1)
         labels = labels if self.kinds is None else overlay(labels, self.kinds)
+        labels = labels if self.anchors is None else overlay(labels, self.anchors.homes)
         return self._replace(labels=labels, is_lattice=is_lattice)
 
 

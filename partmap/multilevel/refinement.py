@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from partmap import cancel
 from partmap.checks import Array
-from partmap.kernels.graphs.subgraphs import cost_of, loads_of
+from partmap.kernels.graphs.subgraphs import cost_of, cost_of_ties, loads_of
 from partmap.kernels.refinement.anneal import anneal
+from partmap.kernels.refinement.diffusion import Pressures, diffuse
 from partmap.kernels.refinement.floors import raise_floors
 from partmap.kernels.refinement.fm import local_search
 from partmap.kernels.refinement.moves import State, new_state
@@ -51,10 +52,18 @@ class Refiner:
     connected: bool = False  # whether blocks must stay so; for `repair` and `refine_level` alone
     floor: Array | None = None  # the least load of each block
     tolerance: int = 0  # the excess of a block that does not count, since finer levels follow
+    pressures: Pressures | None = None  # for levels with anchors; annealing changes them
+
+    def at_rest(self) -> Refiner:
+        """With pressures of its own, all zero."""
+        if self.pressures is None:
+            return self
+        return replace(self, pressures=self.pressures._replace(values=0 * self.pressures.values))
 
     def state(self, level: Level, blocks: Array) -> State:
         limits = self.capacity, level.pinned, level.kinds, self.allowed, level.extra
-        return new_state(level.graph, self.topology, blocks, *limits, self.connected, self.floor)
+        rules = self.connected, self.floor, level.anchors
+        return new_state(level.graph, self.topology, blocks, *limits, *rules)
 
     def overload(self, level: Level, blocks: Array) -> float:
         """The excess of all blocks. Further weights count in proportion to their totals."""
@@ -78,6 +87,7 @@ class Refiner:
 
     def evaluate(self, level: Level, blocks: Array) -> Candidate:
         cost = cost_of(level.graph, self.topology, blocks)
+        cost += cost_of_ties(level.anchors, self.topology, blocks) if level.anchors else 0
         lack = self.shortfall(level, blocks)
         return Candidate(self.overload(level, blocks) + lack / (lack + 1), cost, blocks)
 
@@ -104,7 +114,10 @@ class Refiner:
             if not finest:
                 return blocks
         state = self.state(level, blocks)
-        anneal(state, rng, 0 if propagates else self.sweeps)
+        if self.pressures:
+            diffuse(state, self.pressures, rng, self.sweeps)
+        else:
+            anneal(state, rng, 0 if propagates else self.sweeps)
         fits = rebalance_all(state, jump=False)
         if not fits and finest and (not self.tolerance or self.overload(level, blocks)):
             fits = rebalance_all(state)
@@ -117,7 +130,9 @@ class Refiner:
         return self._packed(level, blocks) if finest and not fits else blocks
 
     def _propagates(self, level: Level) -> bool:
-        is_free = level.extra is None and level.kinds is None and not self.connected
+        is_free = (
+            level.extra is None and level.kinds is None and not (self.connected or level.anchors)
+        )
         return self.label_propagation and is_free and self.topology.kind == UNIFORM
 
     def _packed(self, level: Level, blocks: Array) -> Array:

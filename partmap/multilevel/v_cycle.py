@@ -26,6 +26,7 @@ def cycle(
 ) -> Candidate:
     """With a `mate`, only edges that neither cuts are contracted, so its borders are on offer."""
     rng, k = np.random.default_rng(seed), len(refiner.capacity)
+    refiner = refiner.at_rest()
     finest = finest.labelled(blocks if mate is None else overlay(blocks, mate))
     limit = cluster_limit(finest.graph, k * presets.CYCLE_CLUSTERS, 1)
     levels = coarsen(finest, k * presets.CYCLE_SIZE, limit, rng, refiner.label_propagation)

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from partmap.checks import Array
+from partmap.constraints.anchors import anchored
+from partmap.kernels.graphs.borders import border_of
+from partmap.metrics.migration import priced
+from partmap.metrics.step_model import StepModel
 from partmap.multilevel.instance import Instance
 from partmap.problem import Problem
 from partmap.result import Result
@@ -28,3 +35,56 @@ class Cut:
     def refine(self, instance: Instance, pes: Array, preset: Preset, seed: int) -> Job[list[Array]]:
         """Further mappings that keep the rules, of which the pipeline returns the best."""
         return (yield [])
+
+    def migration_value(self, transfers: Array) -> float:
+        """What these moves add to the `value` at a price of 1. J counts each edge twice."""
+        return (
+            2 * priced(transfers, self.problem.machine)
+            if self.problem.priced
+            else priced(transfers, None)
+        )
+
+    def bytes_a_unit(self) -> float:
+        """What a step sends for a unit of the weight that the strategy cuts."""
+        graph, migration, model = self.problem.graph, self.problem.migration, self.model
+        if model.sends_edges or not migration:
+            return 2 * model.bytes
+        arcs, tails, is_copy = border_of(graph, migration.old)
+        cut = graph.edge_weights[arcs].sum(dtype=np.float64) / 2
+        sent = graph.vertex_sizes[tails[is_copy]].sum(dtype=np.float64)
+        return model.bytes * (float(sent / cut) if sent and cut else 1)
+
+    @functools.cached_property
+    def model(self) -> StepModel:
+        problem = self.problem
+        return StepModel.of(problem.machine, problem.step, problem.graph.num_vertices)
+
+    @property
+    def steps(self) -> int | None:
+        return self.problem.migration.steps if self.problem.migration else None
+
+    @functools.cached_property
+    def price(self) -> float | None:
+        """Of migration. Unless it is given, a byte that moves costs as much as one that is sent."""
+        given = self.problem.migration.price if self.problem.migration else None
+        if given is not None or self.steps is None:
+            return given
+        return self.model.state / (self.steps * (self.bytes_a_unit() or 1))
+
+    def total(self, result: Result) -> Any:
+        """The `value`, with that of the data that moves."""
+        if not self.price or result.transfers is None:
+            return self.value(result)
+        return self.value(result) + self.price * self.migration_value(result.transfers)
+
+    def instance(self) -> Instance:
+        """The problem as kernels see it, with anchors if moving data has a price."""
+        instance, migration = Instance.of(self.problem), self.problem.migration
+        if self.price is None or migration is None:
+            return instance
+        reweighed = self.reduce(instance)
+        graph = (reweighed[0] if reweighed else instance).graph
+        weight = float(graph.edge_weights.sum())
+        given = weight if reweighed else self.problem.graph.edge_weights.sum(dtype=np.float64)
+        price = self.price * (weight / float(given) if given else 1)  # extreme weights are rescaled
+        return anchored(instance, migration.old, migration.data, price, weight / max(1, graph.n))

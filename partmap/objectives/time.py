@@ -7,7 +7,6 @@ traffic so shed load and neighbours, and those whose messages queue get to send 
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -25,6 +24,7 @@ from partmap.kernels.refinement.floors import raise_floors
 from partmap.kernels.refinement.link_swaps import relieve_links
 from partmap.kernels.refinement.moves import State
 from partmap.kernels.refinement.step_time import Heat, Prices, Traffic, sweep
+from partmap.metrics.migration import moving_time
 from partmap.metrics.step_model import Messages, StepModel, Timeline
 from partmap.multilevel.coarsening import cluster_limit, coarsen
 from partmap.multilevel.instance import Instance
@@ -45,13 +45,16 @@ _EDGES = np.zeros(0)  # in place of the vertices' sizes, where edges are sent
 class Time(Volume):
     needs_step = True
 
-    @functools.cached_property
-    def model(self) -> StepModel:
-        problem = self.problem
-        return StepModel.of(problem.machine, problem.step, problem.graph.num_vertices)
-
     def value(self, result: Result) -> Any:
         return result.step_time
+
+    def migration_value(self, transfers: Array) -> float:
+        """The seconds that it takes, were a unit of data as large as a unit that a step sends."""
+        model = self.model
+        return moving_time(model, transfers) * self.bytes_a_unit() / (model.state or 1)
+
+    def bytes_a_unit(self) -> float:
+        return self.model.bytes * (2 if self.model.sends_edges else 1)
 
     def reduce(self, instance: Instance) -> tuple[Instance, None] | None:
         return None if self.model.sends_edges else super().reduce(instance)
@@ -62,6 +65,10 @@ class Time(Volume):
         if model.sends_edges:
             in_bytes = instance.graph._replace(edge_weights=graph.edge_weights * float(model.bytes))
             instance = replace(instance, graph=in_bytes)
+        if anchors := instance.anchors:
+            instance = replace(
+                instance, anchors=anchors._replace(ties=anchors.ties * float(model.bytes))
+            )
         unit = float(exact.total(balance.weights)) / max(1, int(balance.loads.sum()))
         classes = np.unique(balance.shares, return_inverse=True)[1]
         work = work_model.time_allowance(preset, instance.traits)
@@ -89,7 +96,7 @@ class _Search:
         if finest.n <= k:
             return self._swap_ranks(finest, pes, self.work, rng)
         for_swaps, for_coarse, for_finest = self.work * np.array(presets.TIME_SHARES)
-        pes = self._swap_ranks(finest, pes, for_swaps, rng)
+        pes = pes if finest.anchors else self._swap_ranks(finest, pes, for_swaps, rng)
         # Islands would be a free way to pass load between ranks that are neighbours anyway.
         whole = replace(refiner, connected=refiner.connected or not is_network(finest.graph))
         levels = [finest] if refiner.connected else self._coarsen(finest, pes, rng)

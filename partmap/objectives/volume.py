@@ -14,6 +14,7 @@ from partmap.constraints.enforcement import enforce, refined_within_rules
 from partmap.graph.arcs import tails_of
 from partmap.kernels.refinement.volume import anneal_volume, quench_volume
 from partmap.kernels.topology import UNIFORM
+from partmap.metrics.migration import priced
 from partmap.multilevel.initial import solve
 from partmap.multilevel.instance import Instance
 from partmap.multilevel.levels import Level
@@ -30,6 +31,12 @@ from partmap.tuning.presets import Preset
 class Volume(Cut):
     def value(self, result: Result) -> Any:
         return result.volume_cost if self.problem.priced else result.total_volume
+
+    def migration_value(self, transfers: Array) -> float:
+        return priced(transfers, self.problem.machine if self.problem.priced else None)
+
+    def bytes_a_unit(self) -> float:
+        return self.model.bytes
 
     def reduce(self, instance: Instance) -> tuple[Instance, None] | None:
         """Spread each vertex's size over its edges."""
@@ -61,6 +68,7 @@ class Volume(Cut):
     def _from_backend(self, instance: Instance, sizes: Array, seed: int) -> Job[Array | None]:
         """Around hubs, edge weights are a poor likeness, so a backend's own objective competes."""
         has_rules = instance.connected or instance.groups is not None or instance.fixed is not None
+        has_rules |= instance.anchors is not None
         backend = next(iter(registry.usable(["volume", "reproducible"])), None)
         if (
             has_rules

@@ -47,9 +47,8 @@ def multisection(instance: Instance, context: Context, seed: int) -> Job[Draft]:
         return Draft((yield from _on_a_lattice(instance, context, seed)))
     size = shared_copy_size(preset, traits) if context.adaptive else traits.n
     levels = yield from parallel.coarsen(instance.level, size, seed)
-    top = levels[-1]
-    coarse = replace(instance, graph=top.graph, fixed=top.fixed, extra=top.extra)
-    coarse = replace(coarse, tolerance=max(top.tolerance, _fine_grain(instance)))
+    coarse = instance.at(levels[-1])
+    coarse = replace(coarse, tolerance=max(coarse.tolerance, _fine_grain(instance)))
     splitter = _searcher(coarse, context) if preset.searches else partial(_one_run, context)
     pes = yield from _down_the_tree(coarse, context, splitter, seed)
     refiner = instance.refiner(sweeps=preset.sweeps)

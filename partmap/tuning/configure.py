@@ -127,3 +127,8 @@ def spread_effort(effort: Spread, k: int, ranks: int) -> Spread:
     layouts = max(1, round(layouts * min(1, presets.SPREAD_PES * ranks / k) ** 0.5))
     sweeps = max(1, int(effort.sweeps * min(1, presets.SPREAD_PES / k) ** 0.5))
     return effort._replace(layouts=layouts, sweeps=sweeps)
+
+
+def useful_price(price: float, strength: float, data: float) -> float:
+    """The price of migration, for vertices with edges of this `strength` and this much `data`."""
+    return min(price, presets.HIGHEST_PRICE * (strength or 1) / data)

@@ -45,6 +45,16 @@ class Spread(NamedTuple):
     last_sweeps: int  # in the one that follows the mapping of a tree's lower levels
 
 
+class Rebalancing(NamedTuple):
+    """The effort where moving data has a price."""
+
+    calms: tuple[float, ...]  # for each try on the coarsest level, its share of sweeps before jumps
+    coarse_sweeps: int  # in each try
+    finalists: int  # the best tries, which go on to the finest level
+    sweeps: int  # on each level after the coarsest
+    rounds: int  # of FM on the finest
+
+
 class Coupling(NamedTuple):
     """The effort of co-partitioning."""
 
@@ -74,6 +84,7 @@ class Preset:
     cycles: Cycles  # after the strategy
     thorough: Cycles  # in their place, for a mapping from elsewhere
     spread: Spread
+    rebalancing: Rebalancing
     coupling: Coupling
     shares_copy: bool = True  # if not, the top split is first refined on the whole graph
     joint: float = 0  # the share of J up to which the lower levels of a mesh are split as one
@@ -103,6 +114,7 @@ PRESETS = {
         cycles=Cycles(),
         thorough=Cycles(2, sweeps=50),
         spread=Spread(4, 2, 100, 40),
+        rebalancing=Rebalancing((0, 0.3), 150, 1, 40, 1),
         coupling=Coupling(SplitConfig(tries=2, sweeps=30), SplitConfig(), False, 0, 1),
     ),
     "eco": Preset(
@@ -123,6 +135,7 @@ PRESETS = {
         cycles=Cycles(),
         thorough=Cycles(4, sweeps=100),
         spread=Spread(8, 4, 150, 100),
+        rebalancing=Rebalancing((0, 0.15, 0.3, 0.5, 1), 400, 2, 120, 2),
         coupling=Coupling(SplitConfig(2, 4, 100, (1,)), SplitConfig(2, 3, 40), True, 4, 2),
     ),
     "strong": Preset(
@@ -142,6 +155,7 @@ PRESETS = {
         cycles=Cycles(1, sweeps=100),
         thorough=Cycles(12, sweeps=200),
         spread=Spread(16, 8, 200, 200),
+        rebalancing=Rebalancing((0, 0.15, 0.3, 0.5, 1) * 3, 1500, 4, 400, 2),
         coupling=Coupling(
             SplitConfig(4, 8, 200, (2, 2)), SplitConfig(4, 6, 150, (2, 2)), True, 14, 3
         ),
@@ -292,6 +306,13 @@ REBATE, SMALL_MESSAGE = 0.9, 0.5  # of the overhead, and of the mean size; small
 TIME_GIVE = 7, 0.03, 0.5
 TIME_HUB = 8  # times the mean degree, past which a vertex is too dear to offer in every sweep
 WORTH_REMAPPING = 0.03  # share of a step; a smaller saving is lost in the noise of a real machine
+
+# Migration
+HIGHEST_PRICE = 1.0  # a vertex's tie over its edges; past that no more stays, and borders freeze
+MOVING_SIZE, MOVING_CLUSTERS = 25, 16  # a block, at which coarsening ends; and the least, by weight
+JUMPING_SIZE = 100  # vertices a block, up to which they may jump; finer ones would be confetti
+MOVING_CALM = 0.3  # share of such a level's sweeps before jumps, in which its pressures settle
+WORTH_MOVING = 0.05  # of the objective; a balanced start is not given up for less
 
 # Time limits
 PRESET_GROWTH = 6  # about how many times as long each preset takes as the one before

@@ -196,6 +196,24 @@ def refine(rng):
         assert getattr(result, figure) <= getattr(before, figure)
 
 
+def rebalance(rng):
+    graph, machine = draw_graph(rng, rng.choice([1, 1, 1, 2])), draw_machine(rng)
+    n, k = graph.num_vertices, machine.num_pes
+    if rng.random() < 0.3:
+        graph = graph.replace(vertex_sizes=rng.choices(rng.choice(WEIGHTS), k=n))
+    options, blocks = draw_options(rng, graph, k), rng.choice([k, k, 1, k + 2])
+    old = rng.choice([[v * blocks // n for v in range(n)], rng.choices(range(-1, blocks), k=n)])
+    options |= rng.choice([{"steps": 50}, {"migration": rng.choice([0, 0.01, 1, 1e300])}])
+    if rng.random() < 0.5:
+        call = lambda **options: pm.map_graph(graph, machine, initial=old, **options)  # noqa: E731
+        result = placed(call, graph, machine.speeds.tolist(), options, machine)
+    else:
+        call = lambda **options: pm.partition(graph, k, initial=old, **options)  # noqa: E731
+        result = placed(call, graph, [1] * k, options)
+    if result:
+        oracle.check_migration(result, graph, old)
+
+
 def coupling_options(rng):
     backend = draw_backend(rng) if rng.random() < 0.1 else None
     return {"preset": rng.choices(["fast", "eco"], [20, 1])[0], "backend": backend, "threads": 1}
@@ -257,6 +275,7 @@ def enhance(rng):
 
 
 CASES = [partition] * 8 + [map_graph] * 8 + [refine] * 4 + [copartition, operators, enhance]
+CASES += [rebalance] * 6
 
 
 def run_case(seed):

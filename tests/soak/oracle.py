@@ -98,3 +98,16 @@ def check_rules(result, graph, shares, options):
         for block, share in enumerate(shares):
             target = n * share / sum(shares)
             assert sizes[block] >= min(least * target, math.floor(target)) - 1e-9, "below the floor"
+
+
+def check_migration(result, graph, old):
+    data = graph.vertex_sizes.tolist() if graph.has_vertex_sizes else weight_columns(graph)[0]
+    sent = Counter()
+    for before, after, amount in zip(old, result.assignment.tolist(), data, strict=True):
+        if before not in (-1, after):
+            sent[before, after] += amount
+    told = {(sender, receiver): amount for sender, receiver, amount in result.transfers.tolist()}
+    assert told.keys() == sent.keys()
+    assert all(math.isclose(told[pair], sent[pair]) for pair in sent)
+    assert math.isclose(result.migration_volume, sum(sent.values()))
+    assert not result.balanced or result.least_migration <= result.migration_volume * (1 + 1e-9)

@@ -6,7 +6,7 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.graph.arcs import tails_of
-from partmap.graph.csr import Csr
+from partmap.graph.csr import Anchors, Csr
 from partmap.kernels.jit import kernel, wide
 from partmap.kernels.topology import Topology, distance
 
@@ -100,6 +100,14 @@ def cost_of(graph: Csr, topology: Topology, blocks: Array) -> float:
             if blocks[adjncy[e]] != blocks[v]:
                 cost += weights[e] * distance(topology, wide(blocks[v]), wide(blocks[adjncy[e]]))
     return cost / 2
+
+
+@kernel
+def cost_of_ties(anchors: Anchors, topology: Topology, blocks: Array) -> float:
+    cost = 0.0
+    for v in range(len(blocks)):
+        cost += anchors.ties[v] * distance(topology, wide(blocks[v]), wide(anchors.homes[v]))
+    return cost
 
 
 @kernel

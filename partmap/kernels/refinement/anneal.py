@@ -33,15 +33,10 @@ from partmap.tuning import kernel_presets as tuned
 
 def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
     """Offer each border vertex a move `sweeps` times while cooling."""
-    strength, load, degree = _typical_border_vertex(state) if sweeps else (0, 0, 0)
+    strength, load, degree = typical_border_vertex(state) if sweeps else (0, 0, 0)
     if strength == 0:
         return
-    # The more edges share a vertex's weight, the more ways a border has to melt.
-    temperatures = (
-        np.linspace(tuned.HOT, tuned.COLD, sweeps)
-        * strength
-        * min(1, tuned.SPARSE / degree) ** tuned.POWER
-    )
+    temperatures = temperatures_for(strength, degree, sweeps)
     stiffness, seed = stiffening(state, load, sweeps) * strength, random.new_state(rng)
     # Moves are dear in a dense graph, so there the schedule skips ahead to keep within its work.
     work = tuned.ARCS_AN_OFFER * int(state.counts[LISTED]) + tuned.FREE_ARCS
@@ -53,6 +48,12 @@ def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
         at = max(at + batch, min(sweeps - 1, (state.counts[ARCS_MOVED] - done) // work))
 
 
+def temperatures_for(strength: float, degree: float, sweeps: int) -> Array:
+    """The more edges share a vertex's weight, the more ways a border has to melt."""
+    heat = np.linspace(tuned.HOT, tuned.COLD, sweeps)
+    return heat * strength * min(1, tuned.SPARSE / degree) ** tuned.POWER
+
+
 def stiffening(state: State, load: float, sweeps: int) -> Array:
     """The price of a squared excess in each sweep, where a typical vertex has this `load`."""
     block = float(state.graph.vertex_weights.sum()) / len(state.room)
@@ -61,7 +62,7 @@ def stiffening(state: State, load: float, sweeps: int) -> Array:
 
 
 @kernel
-def _typical_border_vertex(state: State) -> tuple[float, float, float]:
+def typical_border_vertex(state: State) -> tuple[float, float, float]:
     """The geometric mean of the border's edge weight a vertex, its mean load, and its degree.
 
     Light edges count for less in the degree, which is (Σw)² / Σw².

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph.csr import Csr, ExtraWeights
+from partmap.graph.csr import Anchors, Csr, ExtraWeights
 from partmap.kernels.jit import helper, kernel, subroutine, wide
 from partmap.kernels.topology import UNIFORM, Topology, distance
 from partmap.tuning import kernel_presets as tuned
@@ -23,6 +23,7 @@ _VERTEX = np.dtype(
 )
 LISTED, LINKS_USED, ARCS_MOVED, WALKS = range(4)  # the fields of `State.counts`
 _NO_EXTRA = np.zeros((0, 0), np.int64), np.zeros((0, 0), np.int64), np.zeros(0)
+_NO_ANCHORS = Anchors(np.zeros(0, np.int32), np.zeros(0))
 
 
 class State(NamedTuple):
@@ -42,6 +43,7 @@ class State(NamedTuple):
     extra_room: Array
     extra_scale: Array  # what makes each add up to as much as the first
     trail: Array  # marks and a queue for `stays_connected`; empty if blocks need not stay connected
+    anchors: Anchors  # empty if moving a vertex costs nothing in itself
 
     def border_size(self) -> tuple[int, int]:
         """The listed vertices, and their arcs."""
@@ -60,6 +62,7 @@ def new_state(
     extra: ExtraWeights | None = None,
     connected: bool = False,
     floor: Array | None = None,
+    anchors: Anchors | None = None,
 ) -> State:
     """Prepare to change `blocks` in place. `fixed` marks the vertices that must stay."""
     vertices = np.zeros(graph.n, _VERTEX)
@@ -77,7 +80,8 @@ def new_state(
     )
     trail = np.zeros(graph.n + tuned.LONGEST_WALK if connected else 0, np.int64)
     rules = kinds, allowed, *further, trail
-    state = State(graph, topology, blocks, *limits, vertices, links, border, counts, *rules)
+    lists = vertices, links, border, counts
+    state = State(graph, topology, blocks, *limits, *lists, *rules, anchors or _NO_ANCHORS)
     _find_border(state)
     return state
 
@@ -283,10 +287,17 @@ def move(state: State, v: int, target: int) -> None:
 
 
 @helper
+def tie_at(state: State, v: int, block: int) -> float:
+    """What having moved `v` to `block` would cost."""
+    homes, ties = state.anchors
+    return ties[v] * distance(state.topology, block, wide(homes[v])) if len(ties) else 0.0
+
+
+@helper
 def cost_at(state: State, v: int, block: int) -> float:
-    """What the edges of `v` would cost with `v` in `block`."""
+    """What the edges and the tie of `v` would cost with `v` in `block`."""
     vertex = state.vertices[v]
-    cost = 0.0
+    cost = tie_at(state, v, block)
     for i in range(vertex["first"], vertex["first"] + vertex["links"]):
         link = state.links[i]
         cost += link["weight"] * distance(state.topology, block, wide(link["block"]))
@@ -302,7 +313,7 @@ def best_move(state: State, v: int, room: Array, rank: Array) -> tuple[int, floa
     vertex = state.vertices[v]
     first, stop = vertex["first"], vertex["first"] + vertex["links"]
     source, load = wide(state.blocks[v]), state.graph.vertex_weights[v]
-    uniform = state.topology.kind == UNIFORM
+    uniform = state.topology.kind == UNIFORM and len(state.anchors.ties) == 0
     stay = least = 0.0
     for i in range(first, stop):
         least += state.links[i]["weight"]

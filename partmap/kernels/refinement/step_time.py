@@ -25,8 +25,10 @@ from partmap.kernels.refinement.moves import (
     may_leave,
     move,
     prune_border,
+    tie_at,
 )
 from partmap.kernels.routes import Network, route
+from partmap.kernels.topology import distance
 
 _PAIR = np.dtype([("key", np.int64), ("forth", np.float64), ("back", np.float64)])
 _SCATTER = 0x2545F4914F6CDD1D
@@ -247,6 +249,11 @@ def sweep(
             prices.slowness * ends + _route_price(network, prices, source, target, scratch[1])
         )
         excess = crowding(state, v, target) * (heat.stiffness * unit + heat.load_stiffness * ends)
+        # A tie is in bytes, which cost what those across this border do.
+        tie = tie_at(state, v, target) - tie_at(state, v, source)
+        excess += (
+            tie / (distance(state.topology, source, target) + 1e-30) * unit / (heat.unit + 1e-300)
+        )
         _find_flows(state, sizes, v, target, scratch[0])
         for commit in range(2):
             loss = _loss(state, traffic, network, prices, v, target, scratch, commit == 1)

@@ -18,6 +18,7 @@ from partmap.kernels.refinement.moves import (
     is_inside,
     may_leave,
     move,
+    tie_at,
 )
 from partmap.kernels.topology import distance
 from partmap.tuning import kernel_presets as tuned
@@ -48,7 +49,7 @@ def quench_volume(state: State, sizes: Array, rng: np.random.Generator) -> None:
 @step
 def _loss(state: State, sizes: Array, v: int, target: int) -> float:
     vertex, source, topology = state.vertices[v], wide(state.blocks[v]), state.topology
-    loss = 0.0
+    loss = tie_at(state, v, target) - tie_at(state, v, source)
     for i in range(vertex["first"], vertex["first"] + vertex["links"]):
         block = wide(state.links[i]["block"])
         loss += sizes[v] * (distance(topology, target, block) - distance(topology, source, block))

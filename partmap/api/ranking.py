@@ -1,0 +1,86 @@
+"""Score the mappings that a search has found, and return the best."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from partmap import exact
+from partmap.checks import Array
+from partmap.constraints import enforcement
+from partmap.metrics.migration import least_moved, moving_time, payoff_fields, transfers_of
+from partmap.metrics.quality import score
+from partmap.multilevel.instance import Instance
+from partmap.objectives.cut import Cut
+from partmap.problem import Problem
+from partmap.result import Result, rank
+from partmap.tuning import presets
+
+
+def best_of(
+    objective: Cut,
+    instance: Instance,
+    mappings: list[Array],
+    start: Array | None,
+    beats_default: bool,
+) -> Result:
+    """Never lose to a lawful start, or to a launcher's default order."""
+    problem, machine = objective.problem, instance.machine
+    # Rivals seldom win, so their steps are predicted only if that is needed.
+    scored = partial(_scored, problem, timed=objective.needs_step or bool(objective.steps))
+    first, others = _scored(problem, mappings[0], True), list(map(scored, mappings[1:]))
+    is_order = problem.priced and instance.traits.one_vertex_a_pe
+    default = scored(machine.launch_order()[: instance.graph.n]) if is_order else None
+    old = None if start is None else scored(start)
+    rivals = [rival for rival in (default if beats_default else None, old) if rival]
+    others += [rival for rival in rivals if enforcement.keeps_rules(instance, rival.assignment)]
+    others = [other for other in others if _is_as_full(instance, other, first)]
+    best = min([first, *others], key=lambda result: rank(result, objective.total(result)))
+    if old and old.balanced and old in others and not _is_worth_moving(objective, old, best):
+        best = old
+    best = _scored(problem, best.assignment, True) if best.step_time is None else best
+    best = _with_migration(objective, best, old) if problem.migration else best
+    return replace(best, default_order_cost=default.cost) if default else best
+
+
+def _scored(problem: Problem, pes: Array, timed: bool) -> Result:
+    machine, migration = problem.machine if problem.priced else None, problem.migration
+    result = score(problem.graph, pes, problem.balances, machine, problem.step if timed else None)
+    if migration is None:
+        return result
+    return replace(result, transfers=transfers_of(migration.old, pes, migration.data))
+
+
+def _is_as_full(instance: Instance, result: Result, first: Result) -> bool:
+    """Whether its blocks are no emptier than those of `first`, where the rules ask for that."""
+    must_fill = not instance.allow_empty and instance.graph.n >= instance.balance.k
+    if must_fill and (result.empty_blocks or 0) > (first.empty_blocks or 0):
+        return False
+    lack = partial(instance.refiner().shortfall, instance.level)
+    return lack(result.assignment) <= lack(first.assignment)
+
+
+def _is_worth_moving(objective: Cut, old: Result, new: Result) -> bool:
+    """A program that moves any data at all must rebuild its structures, so a small gain is none."""
+    migration = objective.problem.migration
+    if not objective.price or not migration or (migration.old != old.assignment).any():
+        return True
+    if objective.steps and not _with_migration(objective, new, old).pays:
+        return False
+    return objective.total(new) < (1 - presets.WORTH_MOVING) * objective.total(old)
+
+
+def _with_migration(objective: Cut, result: Result, old: Result | None) -> Result:
+    problem, transfers = objective.problem, result.transfers
+    assert problem.migration and transfers is not None
+    result = replace(
+        result,
+        migration_volume=exact.total(transfers["data"]),
+        least_migration=least_moved(problem.migration, problem.balances),
+        migration_time=(moving := moving_time(objective.model, transfers)),
+    )
+    if not objective.steps or not old:
+        return result
+    is_gone = (problem.migration.old >= result.num_blocks).any()
+    before = None if is_gone else old.step_time
+    return replace(result, **payoff_fields(objective.steps, before, result.step_time or 0, moving))

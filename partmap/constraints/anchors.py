@@ -1,0 +1,31 @@
+"""The reduction that prices migration: each vertex is tied to an anchor in its old block."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from partmap.checks import Array
+from partmap.constraints.connectivity import handed_over
+from partmap.graph.csr import Anchors
+from partmap.multilevel.instance import Instance
+from partmap.tuning.configure import useful_price
+
+
+def anchored(
+    instance: Instance, old: Array, data: Array, price: float, strength: float
+) -> Instance:
+    """Vertices that are new, or whose block is gone, start beside their neighbours, with no tie.
+
+    `strength` is the weight of a mean vertex's edges, in the unit of `price`.
+    """
+    is_free = (old < 0) | (old >= instance.balance.k)
+    start = np.where(is_free, 0, old).astype(np.int32)
+    start = handed_over(instance.graph, start, is_free) if is_free.any() else start
+    data = np.where(is_free, 0.0, data.astype(np.float64))
+    typical = float(np.exp(np.log(data[data > 0]).mean())) if data.any() else 1.0
+    ties = data * useful_price(price, strength, typical)
+    # Free vertices get a home of their own kind, so that they are not merged with tied ones.
+    homes = np.where(is_free, (start + 1) % instance.balance.k, start).astype(np.int32)
+    return replace(instance, start=start, anchors=Anchors(homes, ties))
