@@ -20,6 +20,9 @@ def command(
     method: Annotated[
         str | None, option("multisection, placement, core-tree, som, block or hash.", metavar="M")
     ] = None,
+    initial: Annotated[
+        str | None, option("A mapping to improve or to rebalance.", metavar="FILE")
+    ] = None,
     parallel_backend: Annotated[
         str | None, option("The same, for splits with several threads.", metavar="B")
     ] = None,
@@ -66,7 +69,7 @@ def command(
         raise pm.InputError("--launcher says what --hostfile is written for, so give that too")
     launcher = one_of(launcher or LAUNCHERS[0], "launcher", LAUNCHERS)
     with open_executor(solving.executor) as pool:
-        writing.check([graph, *target.files, *solving.files], rankfile, hostfile, trace)
+        writing.check([graph, initial, *target.files, *solving.files], rankfile, hostfile, trace)
         if rankfile or hostfile:
             loaded = reading.read(graph)
             machine = target.build(loaded.num_vertices)
@@ -78,6 +81,7 @@ def command(
                 loaded,
                 machine,
                 method=method,
+                initial=solving.read_old(initial, loaded, machine.num_pes),
                 parallel_backend=o.listed(parallel_backend, "--parallel-backend", str),
                 scheduler=scheduler,
                 adaptive=not fixed_imbalance,

@@ -17,7 +17,9 @@ def command(
     solving: Solving,
     *,
     target_weights: Annotated[str | None, option("Each block's share.", metavar="LIST")] = None,
-    initial: Annotated[str | None, option("A partition to improve.", metavar="FILE")] = None,
+    initial: Annotated[
+        str | None, option("A partition to improve or to rebalance.", metavar="FILE")
+    ] = None,
     options: Annotated[
         list[str] | None, option("One of the backend's own.", "--option", metavar="NAME=VALUE")
     ] = None,
@@ -38,7 +40,7 @@ def command(
                 loaded,
                 k,
                 target_weights=o.listed(target_weights, "--target-weights", float),
-                initial=None if initial is None else pm.read_assignment(initial, loaded, k=k),
+                initial=solving.read_old(initial, loaded, k),
                 options=o.settings(options),
                 repair=not raw,
                 **shared,

@@ -12,7 +12,7 @@ import typer
 import partmap as pm
 
 _MANY_COMPONENTS = 3
-_PROSE = "bottleneck", "assuming"  # rows that are wrapped
+_PROSE = "bottleneck", "assuming", "payoff"  # rows that are wrapped
 
 
 def complain(message: str) -> None:
@@ -37,6 +37,9 @@ def report(
     if as_json:
         if graph is not None:
             more |= {"reading": graph.reading, "components": _count_components(graph)}
+        if (transfers := getattr(result, "transfers", None)) is not None:
+            names = transfers.dtype.names
+            more["transfers"] = [dict(zip(names, row, strict=True)) for row in transfers.tolist()]
         print(json.dumps(result.to_dict() | more))
     else:
         sizes = f"{result.num_vertices:,} vertices, {result.num_edges:,} edges"
@@ -99,7 +102,17 @@ def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: Any) -
     bounds = " / ".join(
         f"{100 * b:g}%" for b in (imbalance if isinstance(imbalance, list) else [imbalance])
     )
-    return rows | {"imbalance": f"{each}, bound {bounds}: {verdict}"} | _step_rows(result)
+    rows["imbalance"] = f"{each}, bound {bounds}: {verdict}"
+    return rows | _migration_rows(result) | _step_rows(result)
+
+
+def _migration_rows(result: "pm.Result") -> dict[str, str]:
+    if result.transfers is None:
+        return {}
+    moved, least = number(result.migration_volume or 0), number(result.least_migration or 0)
+    count = len(result.transfers)
+    text = f"{moved} in {count:,} transfer{'s' * (count != 1)}; balance forces {least}"
+    return {"data moved": text} | ({"payoff": result.payoff} if result.payoff else {})
 
 
 def _step_rows(result: "pm.Result") -> dict[str, str]:

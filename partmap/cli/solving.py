@@ -36,6 +36,17 @@ class _Flags:
     objective: Annotated[str, option("What is minimized: cut, volume or time.", metavar="WHAT")] = (
         "cut"
     )
+    migration: Annotated[
+        float | None,
+        option("The price of moving a unit of data from its old block.", metavar="PRICE"),
+    ] = None
+    steps: Annotated[
+        int | None,
+        option("Steps until the next rebalancing, to work that price out.", metavar="N"),
+    ] = None
+    step_state: Annotated[
+        str | None, option("The bytes that move with a unit of data.", metavar="400")
+    ] = None
     time_limit: o.TimeLimit = None
     timeout: o.Timeout = None
     threads: o.Threads = None
@@ -49,6 +60,19 @@ class Solving(o.Stepping, _Flags):
     @property
     def files(self) -> list[str | None]:
         return [self.fixed, self.groups]
+
+    def step(self) -> "pm.Step":
+        return pm.Step(
+            self.step_seconds, self.step_bytes, sends=self.step_sends, state=self.step_state
+        )
+
+    def read_old(self, path: str | None, graph: "pm.Graph", k: int) -> Any:
+        """An assignment to rebalance may have other blocks than the new one, and new vertices."""
+        if path is None:
+            return None
+        if self.migration is None and self.steps is None:
+            return pm.read_assignment(path, graph, k=k)
+        return pm.read_assignment(path, graph, free=True)
 
     def warm_up(self) -> None:
         """Start the workers first of all, so that they load while this process does."""

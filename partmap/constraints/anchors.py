@@ -10,6 +10,7 @@ from partmap.checks import Array
 from partmap.constraints.connectivity import handed_over
 from partmap.graph.csr import Anchors
 from partmap.multilevel.instance import Instance
+from partmap.tuning import presets
 from partmap.tuning.configure import useful_price
 
 
@@ -25,7 +26,8 @@ def anchored(
     start = handed_over(instance.graph, start, is_free) if is_free.any() else start
     data = np.where(is_free, 0.0, data.astype(np.float64))
     typical = float(np.exp(np.log(data[data > 0]).mean())) if data.any() else 1.0
-    ties = data * useful_price(price, strength, typical)
+    used = useful_price(price, strength, typical)
     # Free vertices get a home of their own kind, so that they are not merged with tied ones.
     homes = np.where(is_free, (start + 1) % instance.balance.k, start).astype(np.int32)
-    return replace(instance, start=start, anchors=Anchors(homes, ties))
+    dearer = min(price / used, presets.DEAREST) if used else 1
+    return replace(instance, start=start, anchors=Anchors(homes, data * used), dearer=dearer)

@@ -46,6 +46,7 @@ class Instance:
     is_network: bool = False  # found once, by a reduction
     lattice: Lattice | None = None  # the same, where each rank has a core
     anchors: Anchors | None = None  # if moving data has a price
+    dearer: float = 1  # the user's price over that of the anchors, which has a cap
 
     @classmethod
     def of(cls, p: Problem) -> Instance:

@@ -68,7 +68,21 @@ def rebalance(afresh: Strategy, instance: Instance, context: Context, seed: int)
         pes = yield from _fresh(afresh, instance, context, seed)
         calls.append(partial(cycle, refiner, instance.level, pes, seed))
     found = yield [Task(call, n, "refine") for call in calls]
-    return Draft(min(found, key=Candidate.rank).blocks)
+    pes = min(found, key=Candidate.rank).blocks
+    if instance.dearer > 1:
+        pes = yield from single(Task(partial(_at_full_price, instance, pes, seed), n, "refine"))
+    return Draft(pes)
+
+
+def _at_full_price(instance: Instance, pes: Array, seed: int) -> Array:
+    """Send home whatever still fits there."""
+    assert instance.anchors
+    anchors = instance.anchors._replace(ties=instance.anchors.ties * instance.dearer)
+    level, refiner = (
+        instance.level._replace(anchors=anchors),
+        instance.refiner(connected=instance.connected),
+    )
+    return refiner.refine_level(level, pes, np.random.default_rng(seed))
 
 
 def _coarsen(instance: Instance, seed: int) -> tuple[list[Level], Array]:

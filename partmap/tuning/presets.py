@@ -309,6 +309,7 @@ WORTH_REMAPPING = 0.03  # share of a step; a smaller saving is lost in the noise
 
 # Migration
 HIGHEST_PRICE = 1.0  # a vertex's tie over its edges; past that no more stays, and borders freeze
+DEAREST = 1e6  # times that, in the last local search; with more, rounding would hide the edges
 MOVING_SIZE, MOVING_CLUSTERS = 25, 16  # a block, at which coarsening ends; and the least, by weight
 JUMPING_SIZE = 100  # vertices a block, up to which they may jump; finer ones would be confetti
 MOVING_CALM = 0.3  # share of such a level's sweeps before jumps, in which its pressures settle

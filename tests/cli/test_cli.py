@@ -1,3 +1,4 @@
+import collections
 import gzip
 import json
 import os
@@ -34,6 +35,28 @@ def partmap(capfd, monkeypatch):
         return json.loads(out) if "--json" in line and status in (0, 3) else out + err
 
     return call
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "partition g.graph -k 4 --initial old.map",
+        "refine g.graph old.map --hierarchy 2:2",
+        "map g.graph --hierarchy 2:2 --initial old.map",
+    ],
+)
+def test_rebalancing_onto_fewer_blocks(partmap, line):
+    old = [-1] * 16 + [v // 48 for v in range(240)]  # a new row, and a fifth block that is gone
+    Path("old.map").write_text("".join(f"{block}\n" for block in old))
+    made = partmap(f"{line} --migration 2 --preset fast -o new.map --json")
+    new = list(map(int, Path("new.map").read_text().split()))
+    moves = collections.Counter((a, b) for a, b in zip(old, new, strict=True) if 0 <= a != b)
+    assert {(t["sender"], t["receiver"]): t["data"] for t in made["transfers"]} == moves
+    assert made["balanced"] and made["least_migration"] == 48 <= made["migration_volume"] < 72
+    summary = partmap(f"{line} --steps 100 --step-state 1kB --preset fast")
+    assert "balance forces 48" in summary and "cannot be avoided" in summary
+    assert "old.map" in partmap(line, 2)  # without a price, it must fit the new blocks
+    assert "migration must" in partmap(f"{line} --migration -1", 2)
 
 
 def test_map_then_evaluate(partmap):

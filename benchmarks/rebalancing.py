@@ -1,0 +1,146 @@
+"""Rebalance for twenty steps, beside ParMETIS_V3_AdaptiveRepart and SCOTCH_graphRemap.
+
+Every entrant starts from the same partition, and then goes on from its own results.
+"""
+
+import argparse
+import itertools
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from common import Records, show, timed
+from moving_loads import SCENARIOS
+from repartitioners import IMBALANCE, parmetis_job, scotch
+
+import partmap as pm
+from partmap.graph.arcs import tails_of
+
+PRICES = {
+    "partmap": (0.001, 0.01, 0.03, 0.06, 0.1, 0.3, 1, 1000),
+    "ParMETIS": (1e6, 1000, 10, 1, 0.001),  # itr, which is the inverse of a price
+    "Scotch": (0.01, 0.1, 1, 10),
+}
+PICTURE = Path(__file__).parents[1] / "docs" / "images" / "rebalancing.png"
+
+
+def ours(price, graph, k, old):
+    result, seconds = timed(pm.partition, graph, k, initial=old, migration=price, threads=1)
+    return result.assignment, seconds
+
+
+def afresh(_price, graph, k, _old):
+    result, seconds = timed(pm.partition, graph, k, threads=1)
+    return result.assignment, seconds
+
+
+def measured(graph, k, old, new):
+    """The cut, the weight moved, the least that had to move, and whether the blocks fit."""
+    weights = graph.vertex_weights
+    bound = int((1 + IMBALANCE) * -(-weights.sum() // k))
+    before = np.bincount(old, weights, k)
+    least = (before[:k] - bound).clip(0).sum() + before[k:].sum()
+    cut = (new[tails_of(graph.xadj)] != new[graph.adjncy]).sum() / 2
+    fits = np.bincount(new, weights).max() <= bound
+    return [float(figure) for figure in (cut, weights[old != new].sum(), least, fits)]
+
+
+def course(rebalance, price, stages, blocks):
+    """The figures of each step."""
+    steps = []
+    for stage in stages[1:]:
+        old = stage.carried(blocks)
+        blocks = rebalance(price, stage.graph, stage.k, old)[0]
+        steps.append(measured(stage.graph, stage.k, old, blocks))
+    return steps
+
+
+def trade_offs(name, size, entrants, records):
+    """A row for each entrant and price."""
+    stages = list(SCENARIOS[name](size))
+    first = afresh(0, stages[0].graph, stages[0].k, None)[0]
+    weight = sum(stage.graph.vertex_weights.sum() for stage in stages[1:])
+
+    def run(entrant, price):
+        call = partial(course, entrants.get(entrant, afresh), price, stages, first)
+        return np.array(records.once(f"{name}/{size}/{entrant}/{price}", call)).T
+
+    fresh = run("afresh", 0)[0]
+    for entrant, price in ((e, price) for e in entrants for price in PRICES[e]):
+        cut, moved, least, fits = run(entrant, price)
+        yield {
+            "entrant": entrant,
+            "price": f"{price:g}",
+            "cut / fresh": cut.sum() / fresh.sum(),
+            "first five": cut[:5].sum() / fresh[:5].sum(),
+            "last five": cut[-5:].sum() / fresh[-5:].sum(),
+            "moved, %": 100 * moved.sum() / weight,
+            "moved / least": moved.sum() / least.sum(),
+            "unbalanced": int((fits == 0).sum()),
+        }
+
+
+def draw(tables):
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(1, len(tables), figsize=(12, 3.4), layout="constrained", squeeze=0)
+    for ax, (name, rows) in zip(axes[0], tables.items(), strict=True):
+        for entrant, own in itertools.groupby(rows, lambda row: row["entrant"]):
+            points = [(row["moved, %"], row["cut / fresh"]) for row in own]
+            ax.plot(*zip(*points, strict=True), "o-", label=entrant, markersize=4)
+        ax.set(title=name, xlabel="weight moved in a step, %", xscale="log", yscale="log")
+        for axis in ax.xaxis, ax.yaxis:
+            axis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
+    axes[0, 0].set_ylabel("cut, against a fresh partition")
+    axes[0, 0].legend()
+    figure.savefig(PICTURE, dpi=90)
+
+
+def times(name, size, entrants, steps=3):
+    """Processor seconds a step. The entrants take turns on the same old assignments."""
+    first, *stages = itertools.islice(SCENARIOS[name](size), steps + 1)
+    blocks, seconds = afresh(0, first.graph, first.k, None)[0], {}
+    ours(0.1, first.graph, first.k, blocks)  # loads the kernels
+    calls = {"afresh": partial(afresh, 0), "partmap": partial(ours, 0.1)}
+    if "ParMETIS" in entrants:
+        calls = {"ParMETIS": partial(entrants["ParMETIS"], 1000)} | calls
+    for stage in stages:
+        old = stage.carried(blocks)
+        for entrant, call in calls.items():
+            blocks, spent = call(stage.graph, stage.k, old)
+            seconds[entrant] = seconds.get(entrant, 0) + spent / steps
+    own = seconds.pop("partmap")
+    ratios = {f"time / {entrant}": own / spent for entrant, spent in seconds.items()}
+    return {"case": name, "vertices": size, "seconds": own} | ratios
+
+
+def main(given, entrants):
+    if "cuts" in given.only:
+        records, tables = Records(given.records), {}
+        for name in given.cases:
+            print(f"\n{name}\n")
+            tables[name] = list(trade_offs(name, given.size, entrants, records))
+            show(tables[name])
+        if given.draw:
+            draw(tables)
+    if "times" in given.only:
+        sizes = given.size, 10 * given.size
+        show(times(name, size, entrants) for name in given.cases for size in sizes)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", type=int, default=100_000, help="the vertices of a mesh")
+    parser.add_argument("--cases", nargs="+", choices=SCENARIOS, default=SCENARIOS)
+    parser.add_argument("--only", nargs="+", choices=("cuts", "times"), default=("cuts", "times"))
+    parser.add_argument("--parmetis", help="starts a Python that has it: 'mpiexec -n 2 python'")
+    parser.add_argument("--records", help="keep the runs here, and resume from it")
+    parser.add_argument("--draw", action="store_true", help="renew the manual's picture")
+    arguments, rivals = parser.parse_args(), {"partmap": ours, "Scotch": scotch}
+    if arguments.parmetis:
+        with parmetis_job(arguments.parmetis) as parmetis:
+            main(arguments, rivals | {"ParMETIS": parmetis})
+    else:
+        main(arguments, rivals)
