@@ -6,6 +6,7 @@ import functools
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,14 +23,15 @@ class MtKaHyPar(Adapter):
     name = "mtkahypar"
     package = "mtkahypar"
     configs = (
-        "default", "quality", "highest-quality", "deterministic", "deterministic-quality", "large-k"
+        "default", "quality", "highest-quality", "deterministic", "deterministic-quality",
+        "large-k", "deterministic-fast",
     )  # fmt: skip
     options = ("num_vcycles", "config_file")
     # The ordinary presets depend on the process's earlier calls, even on one thread.
     reproducible_configs: ClassVar = {
         config: "deterministic-quality" if "quality" in config else "deterministic"
         for config in configs
-    }
+    } | {"deterministic-fast": "deterministic-fast"}
     capabilities = Capabilities(
         threads=True, fixed_vertices=True, target_weights=True, improve=True, volume=True
     )
@@ -78,7 +80,16 @@ def _solve(request: Request) -> Any:
 def _runtime(threads: int) -> Any:
     import mtkahypar
 
-    return mtkahypar.initialize(threads, False)
+    # It aborts if the job has no core on the first NUMA node, so hwloc shows it a node of our own
+    # making. It pins no thread, and takes only its greatest number of threads from that.
+    cores = max(2, min(threads, os.cpu_count() or 1))
+    before = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("HWLOC_")}
+    os.environ["HWLOC_SYNTHETIC"] = f"numa:1 core:{cores} pu:1"
+    try:
+        return mtkahypar.initialize(threads, False)
+    finally:
+        del os.environ["HWLOC_SYNTHETIC"]
+        os.environ.update(before)
 
 
 def _context(runtime: Any, request: Request) -> Any:
@@ -87,6 +98,8 @@ def _context(runtime: Any, request: Request) -> Any:
     cycles = request.options.get("num_vcycles", 0)
     if "config_file" in request.options:
         context = runtime.context_from_file(str(request.options["config_file"]))
+    elif request.config == "deterministic-fast":
+        context = runtime.context_from_file(str(Path(__file__).with_name("mtkahypar_fast.ini")))
     else:
         # The large-k preset has neither fixed vertices nor V-cycles.
         plain = request.fixed is None and request.initial is None and not cycles

@@ -12,6 +12,7 @@ from typing import IO, Any
 _LARGE = 1 << 14
 _ALIGNMENT = 64
 _KEPT_BYTES = 1 << 26
+_GREETING = b"\0partmap worker\0\n"
 
 
 class Channel:
@@ -20,6 +21,16 @@ class Channel:
     def __init__(self, reader: IO[bytes], writer: IO[bytes], memory: int) -> None:
         self.reader, self.writer, self.memory = reader, writer, memory
         self._mapped: mmap.mmap | None = None
+
+    def greet(self) -> None:
+        self.writer.write(_GREETING)
+        self.writer.flush()
+
+    def await_greeting(self) -> None:
+        """Skip what Python printed as it started, where the pipe is its standard output."""
+        while not (line := self.reader.readline()).endswith(_GREETING):
+            if not line:
+                raise EOFError
 
     def send(self, message: Any, dumps: Callable[..., bytes] = pickle.dumps, at: int = 0) -> None:
         """Send `message`, with its large arrays in shared memory from byte `at` on."""
@@ -52,15 +63,26 @@ class Channel:
         """Rebuild a message. Without `copy`, its arrays last until the next one arrives."""
         if not spans:
             return pickle.loads(body)
+        if copy:  # reading takes no descriptor, as a mapping does
+            return pickle.loads(body, buffers=[self._copy(*span) for span in spans])
         if self._mapped is None or len(self._mapped) < spans[-1][1]:
             self._mapped = mmap.mmap(self.memory, spans[-1][1])
         views = [memoryview(self._mapped)[start:stop] for start, stop in spans]
-        return pickle.loads(body, buffers=map(bytearray, views) if copy else views)
+        return pickle.loads(body, buffers=views)
 
     def shrink(self) -> None:
         """Give back the memory of an unusually large call."""
         if self.memory >= 0 and os.fstat(self.memory).st_size > _KEPT_BYTES:
             os.ftruncate(self.memory, 0)
+
+    def _copy(self, start: int, stop: int) -> bytearray:
+        data = bytearray(stop - start)
+        rest = memoryview(data)
+        while rest:
+            if not (count := os.preadv(self.memory, [rest], stop - len(rest))):
+                raise EOFError
+            rest = rest[count:]
+        return data
 
     def _read(self, size: int) -> bytes:
         data = self.reader.read(size)

@@ -14,10 +14,14 @@ from partmap.errors import PartmapError
 from partmap.scheduler.channel import Channel
 
 
-def serve(memory: int, lifeline: int, *preload: str) -> None:
-    """Answer calls until the caller goes away."""
+def serve(connection: int, memory: int, lifeline: int, *preload: str) -> None:
+    """Answer calls until the caller goes away. Where descriptors cannot be passed, all are -1."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller decides what Ctrl-C stops
-    channel = Channel(open(os.dup(0), "rb"), open(os.dup(1), "wb"), memory)  # noqa: SIM115
+    ends = (connection, connection) if connection >= 0 else (0, 1)
+    channel = Channel(open(os.dup(ends[0]), "rb"), open(os.dup(ends[1]), "wb"), memory)  # noqa: SIM115
+    if connection >= 0:
+        os.close(connection)  # a program that an adapter starts would inherit it
+    channel.greet()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # whatever a partitioner prints goes to the log
     if lifeline >= 0:
@@ -25,7 +29,7 @@ def serve(memory: int, lifeline: int, *preload: str) -> None:
     for module in preload:
         with contextlib.suppress(Exception):  # the call that needs it will say what is wrong
             importlib.import_module(module)
-    with contextlib.suppress(EOFError, BrokenPipeError):
+    with contextlib.suppress(EOFError, ConnectionError):
         while True:
             _answer(channel)
     os._exit(0)

@@ -9,9 +9,11 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import io
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -27,46 +29,65 @@ from partmap.scheduler.channel import Channel
 
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from partmap.scheduler.serve import serve; serve(*map(int, sys.argv[2:4]), *sys.argv[4:])"
+    "from partmap.scheduler.serve import serve; serve(*map(int, sys.argv[2:5]), *sys.argv[5:])"
 )
 _PRELOAD = "partmap.adapters.call", "partmap.adapters.metis", "pymetis"  # what presets call first
 _MOST_IDLE_TEAMS = 8  # workers of several threads; one for each count could be hundreds
+_SPARE_FILES = 24, 8  # descriptors left to the caller: at least so many, and one in so many
 
-_lock = threading.Lock()
+_lock = threading.Condition()
 _idle: list[Worker] = []
 _alive: set[Worker] = set()
 
 
 class Worker:
-    """A process that runs one call at a time, always on the same number of threads."""
+    """A process that runs one call at a time, always on the same number of threads.
+
+    It costs its caller four descriptors: a socket, shared memory, a log and a lifeline.
+    """
 
     def __init__(self, threads: int, preload: Sequence[str] = ()) -> None:
         self.threads = threads
         self.path = _import_path()
-        self._killed = False
-        self._log, self._memory = anonymous_file(), anonymous_file()
-        watched, lifeline = os.pipe()
-        self._lifeline = open(lifeline, "wb", buffering=0)  # noqa: SIM115
-        shared = (self._memory.fileno(), watched) if os.name == "posix" else (-1, -1)
-        limits = dict.fromkeys(("OMP_NUM_THREADS", "SCOTCH_PTHREAD_NUMBER"), str(threads))
+        self._killed = self._has_greeted = False
+        with contextlib.ExitStack() as files:
+            try:
+                self._log, self._memory = (files.enter_context(anonymous_file()) for _ in range(2))
+                self._channel = self._start(preload, files)
+            except OSError as error:
+                raise BackendError(f"could not start a worker process: {error}") from error
+            self._files = files.pop_all()
+        _alive.add(self)
+
+    def _start(self, preload: Sequence[str], files: contextlib.ExitStack) -> Channel:
+        # Raw files close without a lock, which a thread lost in a fork might hold.
+        if os.name != "posix":
+            self._spawn((-1, -1, -1), preload, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+            pipes: list[Any] = [self.process.stdout, self.process.stdin]
+            reader, writer = (files.enter_context(pipe) for pipe in pipes)
+            return Channel(io.BufferedReader(reader), io.BufferedWriter(writer), -1)
+        ours, theirs = socket.socketpair()
+        with ours, theirs, contextlib.ExitStack() as passed:
+            watched, lifeline = os.pipe()
+            passed.callback(os.close, watched)
+            files.enter_context(io.FileIO(lifeline, "w"))
+            for end in ours, theirs:
+                end.setblocking(True)  # whatever the program's default time-out
+            shared = theirs.fileno(), self._memory.fileno(), watched
+            self._spawn(
+                shared, preload, stdin=subprocess.DEVNULL, stdout=self._log, pass_fds=shared
+            )
+            raw = files.enter_context(io.FileIO(ours.detach(), "r+"))
+        return Channel(io.BufferedReader(raw), io.BufferedWriter(raw), shared[1])
+
+    def _spawn(self, shared: tuple[int, ...], preload: Sequence[str], **streams: Any) -> None:
+        limits = dict.fromkeys(("OMP_NUM_THREADS", "SCOTCH_PTHREAD_NUMBER"), str(self.threads))
         limits |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         arguments = json.dumps(self.path), *map(str, shared), *preload
-        try:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, *arguments],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._log,
-                pass_fds=shared if os.name == "posix" else (),
-                env=os.environ | limits,
-            )
-        except OSError as error:
-            raise BackendError(f"could not start a worker process: {error}") from error
-        finally:
-            os.close(watched)
-        assert self.process.stdout and self.process.stdin
-        self._channel = Channel(self.process.stdout, self.process.stdin, shared[0])
-        _alive.add(self)
+        command = [sys.executable, "-P", "-c", _START, *arguments]
+        self.process = subprocess.Popen(
+            command, bufsize=0, stderr=self._log, env=os.environ | limits, **streams
+        )
 
     @property
     def is_alive(self) -> bool:
@@ -89,14 +110,18 @@ class Worker:
 
         timer = threading.Timer(timeout or 0, expire)
         timer.daemon = True
-        self._log.truncate(self._log.seek(0))
+        if self._has_greeted:  # or else the log may tell why it never will
+            self._log.truncate(self._log.seek(0))
         try:
             with cancel.stopped_by(self.kill):
-                self._channel.send((function, arguments), cloudpickle.dumps)
                 if timeout is not None:
                     timer.start()
+                if not self._has_greeted:
+                    self._channel.await_greeting()
+                    self._has_greeted = True
+                self._channel.send((function, arguments), cloudpickle.dumps)
                 kind, value = self._channel.unpack(*self._channel.receive(), copy=True)
-        except (EOFError, BrokenPipeError):
+        except (EOFError, ConnectionError):
             error = self._obituary(name, timeout if late.is_set() else None)
             self.close()
             cancel.check()
@@ -125,10 +150,7 @@ class Worker:
 
     def let_go(self) -> None:
         _alive.discard(self)
-        # Closing the raw pipes takes no lock, which a thread lost in a fork might hold.
-        pipes: list[Any] = [self.process.stdin, self.process.stdout]
-        for file in (*(pipe.raw for pipe in pipes), self._lifeline, self._log, self._memory):
-            file.close()
+        self._files.close()
 
     def _obituary(self, name: str, timeout: float | None) -> BackendError:
         if timeout is not None:
@@ -151,7 +173,7 @@ def call(
     name: str, threads: int, timeout: float | None, function: Callable[..., Any], *arguments: Any
 ) -> Any:
     """Return ``function(*arguments)`` from a worker of the pool."""
-    worker = _take_idle(threads) or Worker(threads)
+    worker = _take(threads)
     try:
         return worker.call(name, timeout, function, *arguments)
     finally:
@@ -163,8 +185,10 @@ def call(
 
 def warm_up(budget: int) -> None:
     """Start up to two one-thread workers now, to load while the caller does other things."""
-    for _ in range(min(budget, 2) - sum(worker.threads == 1 for worker in list(_alive))):
-        _put_idle(Worker(1, _PRELOAD))
+    with _lock:
+        for _ in range(min(budget, 2) - sum(worker.threads == 1 for worker in list(_alive))):
+            if _has_room():
+                _put_idle(Worker(1, _PRELOAD))
 
 
 def shutdown() -> None:
@@ -178,19 +202,47 @@ def _import_path() -> list[str]:
     return [os.path.abspath(entry) for entry in sys.path]
 
 
-def _take_idle(threads: int) -> Worker | None:
+def _take(threads: int) -> Worker:
+    """An idle worker or a new one. Short of descriptors, wait until a busy one is done."""
     with _lock:
-        for worker in [worker for worker in reversed(_idle) if worker.threads == threads]:
-            _idle.remove(worker)
-            if worker.is_alive and set(worker.path) >= set(_import_path()):
-                return worker
-            worker.close()
+        while not (worker := _take_idle(threads)):
+            if not _alive or _has_room():
+                return Worker(threads)
+            if _idle:
+                _idle.pop(0).close()
+            else:
+                _lock.wait(0.1)
+                cancel.check()
+        return worker
+
+
+def _has_room() -> bool:
+    if os.name != "posix":
+        return True
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    try:
+        used = len(os.listdir("/dev/fd"))
+    except OSError:
+        used = limit if os.path.isdir("/dev/fd") else 4 * len(_alive)
+    spare = max(_SPARE_FILES[0], limit // _SPARE_FILES[1])
+    return limit == resource.RLIM_INFINITY or used + spare <= limit
+
+
+def _take_idle(threads: int) -> Worker | None:
+    for worker in [worker for worker in reversed(_idle) if worker.threads == threads]:
+        _idle.remove(worker)
+        if worker.is_alive and set(worker.path) >= set(_import_path()):
+            return worker
+        worker.close()
     return None
 
 
 def _put_idle(worker: Worker) -> None:
     with _lock:
         _idle.append(worker)
+        _lock.notify()
         for stale in [idle for idle in _idle if idle.threads > 1][:-_MOST_IDLE_TEAMS]:
             _idle.remove(stale)
             stale.close()
@@ -199,7 +251,7 @@ def _put_idle(worker: Worker) -> None:
 def _after_fork() -> None:
     """A forked child must neither use its parent's workers nor keep them alive."""
     global _lock
-    _lock = threading.Lock()
+    _lock = threading.Condition()
     _idle.clear()
     for worker in list(_alive):
         worker.process.returncode = 0

@@ -1,5 +1,6 @@
 import contextvars
 import ctypes
+import io
 import os
 import signal
 import subprocess
@@ -11,7 +12,7 @@ from threading import Timer
 
 import psutil
 import pytest
-from support import BACKENDS, eventually, mpirun, run, script
+from support import BACKENDS, eventually, mpirun, needs_backend, needs_tool, run, script, write
 
 import partmap as pm
 from partmap import cancel
@@ -176,3 +177,69 @@ def test_a_worker_that_is_stopped_as_it_answers_is_not_used_again(monkeypatch):
 
     stopped = contextvars.copy_context().run(first_call)
     assert workers.call("second", 1, None, os.getpid) != stopped
+
+
+@pytest.mark.parametrize("flush", [True, False])
+def test_a_python_that_prints_as_it_starts(flush):
+    write("sitecustomize.py", f"print('Welcome ' * 20_000, end='', flush={flush})")
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([os.getcwd(), *sys.path])}
+    assert run(*script(CALL), env=env).stdout == "Welcome " * 20_000 + "16\n"
+
+
+def test_a_channel_on_standard_output_skips_what_came_before():
+    pipe = io.BytesIO()
+    pipe.write(b"Welcome\nto the site's Python")
+    channel = Channel(pipe, pipe, -1)
+    channel.greet()
+    channel.send("answer")
+    pipe.seek(0)
+    channel.await_greeting()
+    assert channel.unpack(*channel.receive(), copy=True) == "answer"
+
+
+def test_a_worker_that_cannot_start_says_why(monkeypatch):
+    pm.shutdown()
+    write("sitecustomize.py", "import os; os.write(2, b'no licence'); os._exit(7)")
+    monkeypatch.setenv("PYTHONPATH", os.getcwd())
+    with pytest.raises(pm.BackendError, match="status 7; it last said: no licence"):
+        workers.call("first", 1, None, os.getpid)
+
+
+def test_more_threads_than_descriptors_for_their_workers():
+    code = """
+        import os, resource, socket, time
+        from concurrent.futures import ThreadPoolExecutor
+        import numpy as np
+        from partmap.scheduler import workers
+
+        def slowly(values):
+            time.sleep(0.05)
+            return os.getpid(), values + 1
+
+        def one(i):
+            pid, values = workers.call("one", 1 + i % 2, None, slowly, np.full(9999, i))
+            assert (values == i + 1).all()
+            return pid
+
+        socket.setdefaulttimeout(0.01)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (48, 48))
+        with ThreadPoolExecutor(16) as pool:
+            print(len(set(pool.map(one, range(16)))), len([open(__file__) for _ in range(16)]))
+    """
+    used, left = map(int, run(*script(code)).stdout.split())
+    assert used > 2 and left == 16
+
+
+@needs_backend("mtkahypar")
+@needs_tool("lstopo-no-graphics")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_job_on_the_second_socket_alone(threads):
+    """Hwloc applies a file's allowed cores as it does those of a control group."""
+    node = run("lstopo-no-graphics", "-i", "pack:2 [numa] core:2 pu:1", "--of", "xml").stdout
+    assert 'allowed_cpuset="0x0000000f"' in node
+    write("node.xml", node.replace('allowed_cpuset="0x0000000f"', 'allowed_cpuset="0x0000000c"'))
+    code = f"""
+        import partmap as pm
+        print(pm.partition(pm.generate.grid([30, 30]), 4, "mtkahypar", threads={threads}).cut)
+    """
+    assert int(run(*script(code), env=os.environ | {"HWLOC_XMLFILE": "node.xml"}).stdout) < 80
