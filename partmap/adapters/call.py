@@ -19,7 +19,8 @@ _TYPICAL = 1000  # what the median becomes when weights are rescaled
 
 def call_adapter(backend: Backend, problem: Split, seed: int, threads: int) -> tuple[Array, float]:
     """Run in a worker. Return the partitioner's answer and the seconds spent in it."""
-    request = make_request(problem, backend.adapter.capabilities.integer_bits, backend.name)
+    bits = min(backend.adapter.capabilities.integer_bits, backend.adapter.library_bits())
+    request = make_request(problem, bits, backend.name)
     request = replace(
         request, config=backend.config, options=backend.options, seed=seed, threads=threads
     )
@@ -52,12 +53,14 @@ def make_request(problem: Split, bits: int, name: str) -> Request:
     shares /= shares.sum()
     bounds = problem.capacity * (weight / max(1, int(loads.sum())))
     bounds = np.minimum(np.maximum(np.floor(bounds), np.ceil(shares * weight - 1e-6)), weight)
+    # A mapper multiplies each edge's weight by a distance.
+    diameter = max(1, sum(problem.grid[1]) - len(problem.grid[1])) if problem.grid else 1
     return Request(
         xadj=xadj.astype(integer, copy=False),
         adjncy=adjncy.astype(integer, copy=False),
         vertex_weights=scaled,
         # KaFFPa sizes its bucket queues by edge weight, so large ones shrink even where they fit.
-        edge_weights=_integers(weights, limit, integer, keep_below=10 * _TYPICAL),
+        edge_weights=_integers(weights, limit // diameter, integer, keep_below=10 * _TYPICAL),
         k=problem.k,
         imbalance=min(problem.slack(), problem.k - 1.0),
         max_block_weights=bounds.astype(integer),

@@ -37,7 +37,8 @@ class Capabilities:
     reproducible : bool
         On one thread, a seed decides the answer, whatever the process did before.
     integer_bits : int
-        32 or 64: the type of the request's arrays, to which weights are scaled.
+        32 or 64: the type of the request's arrays, to which weights are scaled. It is 32 whenever
+        `Adapter.library_bits` is.
     """
 
     threads: bool = False
@@ -175,6 +176,15 @@ class Adapter:
         """Return why the partitioner cannot be used, if so, without loading it."""
         found = not self.package or find_spec(self.package)
         return None if found else f"the package {self.package} is not installed"
+
+    def library_bits(self) -> int:
+        """Return the width of this build's integers. Override it if builds differ."""
+        return self.capabilities.integer_bits
+
+    def library_path(self) -> str | None:
+        """Load the partitioner and return the file that it came from."""
+        module = importlib.import_module(self.package) if self.package else None
+        return getattr(module, "__file__", None)
 
     def version(self) -> str:
         """Load the partitioner and return its version."""

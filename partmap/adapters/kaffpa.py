@@ -1,38 +1,39 @@
-"""KaFFPa, through KaHIP's C library where its wheel ships one, which saves copying the graph."""
+"""KaFFPa, through KaHIP's C library where there is one, which saves copying the graph."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from partmap.adapters import Adapter, Capabilities, Request
+from partmap.adapters import Adapter, Capabilities, Request, kahip_library, libraries
+from partmap.adapters.kahip_library import MODES as MODES
+from partmap.adapters.kahip_library import VARIABLE, locate
 from partmap.checks import Array
 from partmap.errors import CapabilityError
 
-MODES = ("fast", "eco", "strong", "fastsocial", "ecosocial", "strongsocial")
+library: Callable[[], Any] = kahip_library.library
 _TOTAL_WEIGHT = 2**28
-_DECLARATIONS = """
-int kahip_sizeof_idx();
-void kaffpa(int*, int*, int*, int*, int*, int*, double*, bool, int, int, int*, int*);
-void kaffpa_balance_NE(int*, int*, int*, int*, int*, int*, double*, bool, int, int, int*, int*);
-void kaffpa_balance(int*, int*, int*, int*, int*, int*, double*, bool, bool, int, int, int*, int*);
-void process_mapping(int*, int*, int*, int*, int*, int*, int*, int, int, int, double*, bool, int,
-                     int*, int*, int*);
-"""
+
+
+def _configs() -> tuple[str, ...]:
+    with contextlib.suppress(CapabilityError):  # which `missing` reports
+        return tuple(dict.fromkeys(["eco", *kahip_library.modes(locate())]))
+    return ("eco",)
 
 
 class KaFFPa(Adapter):
     name = "kaffpa"
     package = "kahip"
-    configs = ("eco", *(mode for mode in MODES if mode != "eco"))
+    configs = _configs()
     options = ("perfectly_balance", "balance_edges")
     rule_options: ClassVar = {"balance_edges": "edges"}
+    # Vertex weights are plain ints even in a 64-bit build.
     capabilities = Capabilities(reproducible=True)
 
     def check_options(self, config: str, options: Mapping[str, Any]) -> list[str]:
@@ -41,52 +42,50 @@ class KaFFPa(Adapter):
 
     def partition(self, request: Request) -> Any:
         request = _tamed(request)
-        if library() is None:
+        if (loaded := library()) is None:
             return _through_python(request)
-        ffi, kahip = library()
+        name, switches = "kaffpa", [True]  # the last one silences it
+        if request.options.get("balance_edges"):
+            name = "kaffpa_balance_NE"
+        elif _balances_perfectly(request):
+            name, switches = "kaffpa_balance", [True, True]
+        if not hasattr(loaded.functions, name):
+            raise CapabilityError(f"{locate()} lacks {name}, which this option of kaffpa needs")
         blocks = np.zeros(request.num_vertices, np.int32)
         problem = *graph_arguments(request), [request.k], [_imbalance(request)]
-        rest = (
-            True,
-            request.seed,
-            MODES.index(request.config),
-            [0],
-            ffi.from_buffer("int[]", blocks),
-        )
-        if request.options.get("balance_edges"):
-            kahip.kaffpa_balance_NE(*problem, *rest)
-        elif _balances_perfectly(request):
-            kahip.kaffpa_balance(*problem, True, *rest)
-        else:
-            kahip.kaffpa(*problem, *rest)
+        mode, answer = _mode(locate(), request.config), loaded.ffi.from_buffer("int[]", blocks)
+        getattr(loaded.functions, name)(*problem, *switches, request.seed, mode, [0], answer)
         return blocks
 
+    def missing(self) -> str | None:
+        return libraries.why_missing(locate, "kahip", VARIABLE, self.package)
 
-@functools.cache
-def library() -> Any:
-    """Cffi's handle and the 32-bit library, or None."""
-    import cffi
+    def library_bits(self) -> int:
+        return 8 * loaded.ffi.sizeof("idx") if (loaded := library()) else 32
 
-    spec = find_spec("kahip")
-    site = Path(spec.origin).parents[1] if spec and spec.origin else None
-    for path in sorted(site.glob("lib*/libkahip.[sd]*")) if site else []:
-        ffi = cffi.FFI()
-        ffi.cdef(_DECLARATIONS)
-        try:
-            kahip = ffi.dlopen(str(path))
-            if kahip.kahip_sizeof_idx() == 4:
-                return ffi, kahip
-        except (OSError, AttributeError):
-            continue
-    return None
+    def library_path(self) -> str | None:
+        return str(locate()) if library() else super().library_path()
+
+    def version(self) -> str:
+        path = locate() if library() else None
+        is_plain = path and path != kahip_library.in_wheel()
+        return kahip_library.version(path) if path and is_plain else super().version()
 
 
 def graph_arguments(request: Request) -> list[Any]:
     """The five arguments with which each of KaHIP's C functions starts."""
-    ffi = library()[0]
-    arrays = request.vertex_weights, request.xadj, request.edge_weights, request.adjncy
-    pointers = [ffi.NULL if array is None else ffi.from_buffer("int[]", array) for array in arrays]
-    return [[request.num_vertices], *pointers]
+    loaded = library()
+    assert loaded is not None
+    pointer = loaded.functions.shared.pointer
+    arcs = (pointer(array, "idx") for array in (request.xadj, request.edge_weights, request.adjncy))
+    return [[request.num_vertices], pointer(request.vertex_weights, "int"), *arcs]
+
+
+@functools.cache
+def _mode(path: Path | None, config: str) -> int:
+    if config not in (modes := kahip_library.modes(path)):
+        raise CapabilityError(f"{path or 'the package kahip'} lacks the mode {config}")
+    return modes[config]
 
 
 def _tamed(request: Request) -> Request:
@@ -131,5 +130,5 @@ def _through_python(request: Request) -> Any:
         _imbalance(request),
         True,
         request.seed,
-        MODES.index(request.config),
+        _mode(None, request.config),
     )[1]

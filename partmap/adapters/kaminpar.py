@@ -16,7 +16,7 @@ class KaMinPar(Adapter):
     name = "kaminpar"
     package = "kaminpar"
     configs = ("default", "fast", "eco", "strong", "largek")
-    capabilities = Capabilities(threads=True, target_weights=True)
+    capabilities = Capabilities(threads=True, target_weights=True, reproducible=True)
 
     def partition(self, request: Request) -> Any:
         import kaminpar

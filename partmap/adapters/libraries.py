@@ -9,13 +9,16 @@ import re
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from partmap.checks import Array
 from partmap.errors import CapabilityError
 
+VARIABLES = {"metis": "PARTMAP_METIS", "scotch": "PARTMAP_SCOTCH", "kaffpa": "PARTMAP_KAHIP"}
+"""By which a user chooses each serial backend's library."""
 _LOADER_VARIABLES = "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH"
 
 
@@ -81,6 +84,27 @@ def _registered_folders() -> list[Path]:
         return []
     files = re.findall(r"64.*\) => (/.*)", os.fsdecode(listing))
     return [Path(folder) for folder in dict.fromkeys(map(os.path.dirname, files))]
+
+
+def why_missing(
+    locate: Callable[[], Path | None], name: str, variable: str, package: str | None = None
+) -> str | None:
+    """None if `locate` finds a library, or if a Python `package` can do without one."""
+    try:
+        if locate() or (package and find_spec(package)):
+            return None
+    except CapabilityError as error:
+        return str(error)
+    return f"neither its Python package nor lib{name} was found; install one, or set {variable}"
+
+
+def installed_with(library: Path, name: str) -> str:
+    """The text of a file under a library's prefix, such as its header. Empty if there is none."""
+    folder = library.resolve().parent
+    prefix = (folder.parent if folder.parent.name == "lib" else folder).parent
+    with contextlib.suppress(OSError):
+        return (prefix / name).read_text(errors="replace")
+    return ""
 
 
 def loaded(*names: str) -> list[Path]:

@@ -1,8 +1,7 @@
-"""METIS, through PyMetis."""
+"""METIS, from PyMetis or from a plain library."""
 
 from __future__ import annotations
 
-import ctypes
 import numbers
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,13 +9,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from partmap.adapters import Adapter, Capabilities, Request
-from partmap.checks import Array
-from partmap.errors import BackendError, CapabilityError, InputError
+from partmap.adapters import Adapter, Capabilities, Request, libraries, metis_library
+from partmap.adapters.metis_library import DEFAULT, VARIABLE, library, locate
+from partmap.errors import InputError
 
-_DEFAULT = -1  # as the value of any option
-_OK = 1
-_OPTION_SLOTS = 40
 _COUNTS = ("ncuts", "niter", "ufactor")
 _SWITCH = ("off", "on")
 _MATCHINGS = ("random matching", "heavy-edge matching")
@@ -71,14 +67,35 @@ class Metis(Adapter):
         options = _options(request, recursive)
         if options.get("contig") == 1 and not recursive:
             request = _in_one_piece(request)
+        for name, value in options.items():
+            if abs(value) >= 2 ** (self.library_bits() - 1):
+                raise InputError(f"the metis option {name} is too large for a 32-bit METIS")
+        # PyMetis passes on one weight and no sizes, but it needs no symbols.
         is_plain = request.extra_weights is None and request.vertex_sizes is None
-        return (_through_python if is_plain else _through_c)(request, recursive, options)
+        solve = _through_python if is_plain and not locate() else library().partition
+        return solve(request, recursive, options)
+
+    def missing(self) -> str | None:
+        return libraries.why_missing(locate, "metis", VARIABLE, self.package)
+
+    def library_bits(self) -> int:
+        if locate():
+            return library().bits
+        import pymetis
+
+        return 8 * np.dtype(pymetis.zero_copy_dtype()).itemsize
+
+    def library_path(self) -> str:
+        return str(metis_library.path())
+
+    def version(self) -> str:
+        return library().version() if locate() else super().version()
 
 
 def _check_option(config: str, name: str, value: Any) -> None:
     if not isinstance(value, numbers.Integral) or abs(int(value)) >= 2**63:
         raise InputError(f"the metis option {name} must be a whole number, not {value!r}")
-    if value == _DEFAULT:
+    if value == DEFAULT:
         return
     if name in _COUNTS and int(value) < 1:
         raise InputError(f"the metis option {name} must be at least 1, not {value}")
@@ -92,6 +109,7 @@ def _options(request: Request, recursive: bool) -> dict[str, int]:
     # Recursive bisection spends `ufactor` again on every level.
     depth = (request.k - 1).bit_length() if recursive else 1
     ufactor = max(1, int(1000 * ((1 + request.imbalance) ** (1 / depth) - 1) + 1e-6))
+    ufactor = min(ufactor, 2**30)
     ours = {"seed": request.seed, "ufactor": ufactor, "objtype": request.vertex_sizes is not None}
     given = {n: v for n, v in request.options.items() if n not in _UNREAD[request.config]}
     return {name: int(value) for name, value in (ours | given).items()}
@@ -126,34 +144,3 @@ def _through_python(request: Request, recursive: bool, options: dict[str, int]) 
         recursive=recursive,
         options=pymetis.Options(**options),
     ).vertex_part
-
-
-def _through_c(request: Request, recursive: bool, options: dict[str, int]) -> Array:
-    """PyMetis passes on one weight and no sizes, but its extension exports METIS's functions."""
-    import pymetis
-
-    name = "METIS_PartGraphRecursive" if recursive else "METIS_PartGraphKway"
-    function = getattr(ctypes.CDLL(pymetis._internal.__file__), name, None)
-    if function is None:
-        raise CapabilityError("this build of pymetis takes neither several weights nor sizes")
-    integer, n = pymetis.zero_copy_dtype(), request.num_vertices
-    loads = np.ones(n, integer) if request.vertex_weights is None else request.vertex_weights
-    extra = () if request.extra_weights is None else (request.extra_weights,)
-    loads, shares = np.column_stack([loads, *extra]), request.target_weights
-    targets = None if shares is None else np.repeat(shares, loads.shape[1])
-    slots, blocks = np.full(_OPTION_SLOTS, _DEFAULT, integer), np.zeros(n, integer)
-    for option, value in options.items():
-        slots[int(getattr(pymetis.OptionKey, option.upper()))] = value
-
-    def pointer(values: Any, dtype: Any = integer) -> Any:
-        return None if values is None else np.ascontiguousarray(values, dtype).ctypes
-
-    graph = n, loads.shape[1], request.xadj, request.adjncy, loads, request.vertex_sizes
-    status = function(
-        *map(pointer, (*graph, request.edge_weights, request.k)),
-        pointer(targets, np.float32),
-        *map(pointer, (None, slots, 0, blocks)),
-    )
-    if status != _OK:
-        raise BackendError(f"metis failed in {name}, with status {status}")
-    return blocks

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from partmap.adapters import Adapter, Capabilities, Request
-from partmap.adapters.scotch_library import STRATEGY_FLAGS, library, locate
+from partmap.adapters import Adapter, Capabilities, Request, libraries
+from partmap.adapters.scotch_library import STRATEGY_FLAGS, VARIABLE, library, locate
 
 
 class Scotch(Adapter):
@@ -16,7 +16,7 @@ class Scotch(Adapter):
     package = "pyscotch"
     configs = tuple(STRATEGY_FLAGS)
     options = ("strategy",)
-    # Weights are scaled to 32 bits because a system's build may have no more.
+    # Even a 64-bit build ignores the balance once the weights add up past 2**31.
     # It takes its thread count from the worker's environment.
     capabilities = Capabilities(
         threads=True, fixed_vertices=True, target_weights=True, grid_mapping=True, reproducible=True
@@ -26,7 +26,13 @@ class Scotch(Adapter):
         return library().map(_with_a_fixed_load(request), _target(request))
 
     def missing(self) -> str | None:
-        return None if locate() else "neither the package pyscotch nor libscotch is installed"
+        return libraries.why_missing(locate, "scotch", VARIABLE)
+
+    def library_bits(self) -> int:
+        return library().bits
+
+    def library_path(self) -> str:
+        return str(locate())
 
     def version(self) -> str:
         return library().version()

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import os
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import partmap
+from partmap.adapters import libraries, registry
 from partmap.balance import TOO_UNEVEN, Balance, warn_of_imbalance
 from partmap.checks import Array, whole_number
 from partmap.result import Report, Result
+from partmap.scheduler import native
 from partmap.scheduler.engine import Engine
 
 R = TypeVar("R", bound=Report)
@@ -50,14 +55,13 @@ def warn_if_unbalanced(
 
 @functools.cache
 def _installed_version(backend: str) -> str | None:
+    """A package's version is known without loading it. A plain library is asked, in a worker."""
     from importlib import metadata
 
-    from partmap.adapters import registry
-
-    if backend not in registry.names():
+    if backend not in registry.names() or not (package := registry.load(backend).package):
         return None
-    try:
-        package = registry.load(backend).package
-        return metadata.version(package) if package else None
-    except metadata.PackageNotFoundError:
-        return None
+    variable = libraries.VARIABLES.get(backend)
+    if not variable or (find_spec(package) and not os.environ.get(variable)):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            return metadata.version(package)
+    return native.describe(backend).version if variable else None

@@ -9,36 +9,38 @@ from partmap.cli import options as o
 
 
 def command(as_json: o.Json = False) -> None:
-    """List the partitioners, and what each can do."""
-    spreader, found = _ptscotch(), pm.backends()
+    """List the partitioners, their libraries, and what each can do."""
+    from partmap.mpi.backends import NAMES
+
+    found = [*pm.backends(), *map(_distributed, NAMES)]
     if as_json:
-        print(json.dumps({info.name: asdict(info) for info in [*found, spreader]}))
+        print(json.dumps({info.name: asdict(info) for info in found}))
         return
     for info in found:
-        if info.missing or info.capabilities is None:
+        if info.missing:
             print(f"{info.name}: missing, because {info.missing}")
             continue
-        able = [
-            name.replace("_", " ") for name, can in asdict(info.capabilities).items() if can is True
-        ]
-        print(f"{info.name} {info.version}")
-        for title, items in ("can", able), ("configs", info.configs), ("options", info.options):
+        print(f"{info.name} {info.version}, with {info.bits}-bit integers")
+        for title, items in ({"library": [info.path or "-"]} | _offers(info)).items():
             print(f"  {title:<8} {', '.join(items) or '-'}")
-    if spreader.missing:
-        print(f"ptscotch: missing, because {spreader.missing}")
-    else:
-        print(f"ptscotch {spreader.version}\n  for      large graphs in partmap.mpi.map_graph")
 
 
-def _ptscotch() -> Any:
-    """It is no choice for ``--backend``. A worker loads it, so that MPI stays out of here."""
-    from partmap.mpi import ptscotch
+def _offers(info: Any) -> dict[str, Any]:
+    if info.capabilities is None:
+        return {"for": ["large graphs in partmap.mpi.map_graph"]}
+    able = [name for name, can in asdict(info.capabilities).items() if can is True]
+    words = [name.replace("_", " ") for name in able]
+    return {"can": words, "configs": info.configs, "options": info.options}
+
+
+def _distributed(name: str) -> Any:
+    """A fresh worker loads it, so that it meets neither MPI here nor another library's symbols."""
+    from partmap.mpi.backends import describe
     from partmap.scheduler import native, workers
 
+    workers.shutdown()
     try:
-        version = workers.call("ptscotch", 1, 60, ptscotch.version)
+        build = workers.call(name, 1, 60, describe, name)
     except pm.PartmapError as error:
-        return native.BackendInfo("ptscotch", None, str(error))
-    finally:
-        workers.shutdown()  # no other Scotch may share that worker
-    return native.BackendInfo("ptscotch", version, None)
+        return native.BackendInfo(name, None, str(error))
+    return native.BackendInfo(name, missing=None, **build)

@@ -21,6 +21,8 @@ from partmap.tuning import presets
 from partmap.tuning.presets import SplitConfig
 
 _MIXED_UNITS = 2**40
+# Without METIS, the first of these makes the many small initial partitions. The quickest lead.
+_STAND_INS = "scotch:default", "kaffpa:fast", "kaminpar:fast", "mtkahypar:deterministic-fast"
 Solver = Callable[[Split, int], Array]
 """Gives blocks for a problem and a seed. Its ``str`` names it in the trace."""
 
@@ -45,7 +47,8 @@ class Run:
 def default_runs(timeout: float | None = None, tiny_cuts: int = SplitConfig.tiny_cuts) -> list[Run]:
     """What presets start from. Annealing does the rest, so speed and variety count most."""
     if not registry.is_installed("metis"):
-        return [Run(registry.resolve(None).made_reproducible(), timeout)]
+        name = next(filter(registry.is_installed, _STAND_INS), None)
+        return [Run(registry.resolve(name).made_reproducible(), timeout)]
     kway, recursive = registry.resolve("metis:kway"), registry.resolve("metis:recursive")
     tiny = recursive.with_options({"ncuts": tiny_cuts})
     return [Run(kway, timeout, tiny=tiny), Run(recursive, timeout, tiny=tiny)]

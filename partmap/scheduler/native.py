@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from partmap.adapters import registry
 from partmap.adapters.call import call_adapter
-from partmap.adapters.contract import Capabilities
+from partmap.adapters.contract import Adapter, Capabilities
 from partmap.adapters.registry import Backend
 from partmap.adapters.split import Split, trivial_answer
 from partmap.checks import Array
@@ -48,6 +48,8 @@ class BackendInfo:
     configs: tuple[str, ...] = ()
     options: tuple[str, ...] = ()
     capabilities: Capabilities | None = None
+    path: str | None = None
+    bits: int | None = None
 
 
 def backends() -> list[BackendInfo]:
@@ -56,8 +58,8 @@ def backends() -> list[BackendInfo]:
     Returns
     -------
     list of BackendInfo
-        With ``name``, ``version``, ``missing`` (the reason, or None), ``configs``, ``options``
-        and ``capabilities``.
+        With ``name``, ``version``, ``missing`` (the reason, or None), ``configs``, ``options``,
+        ``capabilities``, the ``path`` of its library and the ``bits`` of that library's integers.
     """
     return [describe(name) for name in registry.names()]
 
@@ -66,9 +68,12 @@ def describe(name: str) -> BackendInfo:
     try:
         adapter = registry.load(name)
         missing = adapter.missing()
-        version = None if missing else workers.call(name, 1, 60, adapter.version)
+        build = (None,) * 3 if missing else workers.call(name, 1, 60, _build, adapter)
     except PartmapError as error:
         return BackendInfo(name, None, str(error))
-    return BackendInfo(
-        name, version, missing, adapter.configs, adapter.options, adapter.capabilities
-    )
+    offers = adapter.configs, adapter.options, adapter.capabilities
+    return BackendInfo(name, build[0], missing, *offers, build[1], build[2])
+
+
+def _build(adapter: Adapter) -> tuple[str, str | None, int]:
+    return adapter.version(), adapter.library_path(), adapter.library_bits()

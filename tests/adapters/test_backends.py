@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import BACKENDS, cut, graphs, greedy_fits, is_balanced, needs_backend, run, script
 
 import partmap as pm
-from partmap.adapters import Adapter, kaffpa, registry, scotch_library
+from partmap.adapters import Adapter, kaffpa, registry
 from partmap.adapters.call import make_request
 from partmap.adapters.split import Split
 from partmap.graph.csr import to_csr
@@ -83,23 +83,6 @@ def test_kaffpa_works_without_its_c_library(monkeypatch):
     request = make_request(Split(to_csr(GRID), np.full(4, 231)), 32, "kaffpa")
     blocks = kaffpa.KaFFPa().partition(type(request)(**vars(request) | {"config": "eco"}))
     assert cut(GRID, blocks) < 100
-
-
-@pytest.mark.skipif(not scotch_library.system_libraries(), reason="no system Scotch here")
-def test_a_system_build_of_scotch_works():
-    code = """
-        import partmap as pm
-        from partmap.adapters import scotch, scotch_library as s
-
-        class System(scotch.Scotch):
-            name = "system"
-            def partition(self, request):
-                return s.Library(s.system_libraries()).map(request, ("archCmplt", request.k))
-
-        pm.register_backend(System)
-        print(pm.partition(pm.generate.grid([30, 30]), 4, "system").cut)
-    """
-    assert int(run(*script(code)).stdout) < 100
 
 
 def test_a_lazy_adapter_is_repaired_but_does_not_conform():
