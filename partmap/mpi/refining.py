@@ -61,7 +61,7 @@ class SpreadRefiner:
         if not self.team.sum(np.bincount(trial, minlength=len(self.capacity))).all():
             trial = self.cycle(pes, sweeps, seed, anchored=True)
         # Two local graphs may move the two ends of one edge, so only the sum tells what was won.
-        pes = self.repair(min(trial, pes, key=self.rank))
+        pes = self.raise_floors(self.repair(min(trial, pes, key=self.rank)))
         tidy = self.repair(self._without_islands(pes))
         is_full = self.team.sum(np.bincount(tidy, minlength=len(self.capacity))).all()
         return tidy if is_full and self.rank(tidy)[:2] <= self.rank(pes)[:2] else pes
