@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from spread_cases import checked, rows_of
+from spread_cases import checked, rows_of, shared_error
 from support import cut, edges, relabelled, run, write
 
 import partmap as pm
@@ -84,24 +84,32 @@ def plain_cases(backend):
     return cases_for(GOOD | TINY, backend=backend) | {
         "one holds all": rows_of(MESH, [0, 0], machine=TREE, backend=backend),
         "single vertices": rows_of(MESH, [1, 2], machine=TREE, backend=backend),
+        "again": cases_for({"": GOOD["mesh"]}, backend=backend)[""],
         "nothing": [{"xadj": [0], "adjncy": [], "backend": backend}] * 3,
     }
 
 
 def check_plain(found, backend):
-    for name, (graph, machine, imbalance) in (GOOD | TINY).items():
+    graphs = GOOD | TINY
+    if backend == "parhip":
+        kind, message = shared_error(found["speeds"])
+        assert kind is pm.errors.CapabilityError and "unequal speeds" in message
+        del graphs["speeds"]
+    for name, (graph, machine, imbalance) in graphs.items():
         checked(graph, machine, found[name], imbalance)
         for result, said in found[name]:
             assert [result.settings[key] for key in ("backend", "preset")] == [backend, None]
             assert not said, name
     assert [result.num_vertices for result, _ in found["nothing"]] == [0, 0, 0]
-    for name in "mesh", "one holds all", "single vertices", "speeds", "fractions", "huge":
+    weighted = sorted(graphs.keys() & {"speeds", "fractions", "huge"})
+    for name in "mesh", "one holds all", "single vertices", *weighted:
         graph, machine, imbalance = GOOD.get(name, GOOD["mesh"])
         pes = checked(graph, machine, found[name], imbalance)
         alone = pm.partition(graph, machine.num_pes, preset="fast", reproducible=True)
         assert cut(graph, pes) <= 2 * alone.cut, name  # lost edge weights or ids cost far more
     raw = np.concatenate([result.raw_assignment for result, _ in found["mesh"]])
     assert (raw == checked(MESH, TREE, found["mesh"])).mean() > 0.95
+    assert (checked(MESH, TREE, found["again"]) == checked(MESH, TREE, found["mesh"])).all()
 
 
 def using(backend, path):

@@ -46,6 +46,7 @@ class Library(ABC):
     stem: ClassVar[str]  # its file is lib<stem>.so
     variable: ClassVar[str]
     source: ClassVar[str]  # what to install
+    takes_shares: ClassVar[bool] = True  # or its blocks are always equal
     finest_weight: ClassVar[int] = 2**20  # weights are rounded to this part of their mean, at best
 
     def __init__(self, path: Path, mpi: Any, stack: contextlib.ExitStack) -> None:

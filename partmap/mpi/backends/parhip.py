@@ -1,4 +1,4 @@
-"""ParHIP, the distributed partitioner of KaHIP. Its blocks are always equal."""
+"""ParHIP, the distributed partitioner of KaHIP."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ _SIGNATURE = f"void({'idx_t*, ' * 5}int*, double*, _Bool, int, int, int*, idx_t*
 class ParHip(Library):
     title, stem, variable = "ParHIP", "parhip_interface", "PARTMAP_PARHIP"
     source = "KaHIP with MPI (kahip on conda-forge)"
+    takes_shares = False
     finest_weight = 2**8  # its queues have a bucket for each possible gain
 
     def __init__(self, path: Path, mpi: Any, stack: contextlib.ExitStack) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from partmap import exact
 from partmap.checks import Array, first_true
-from partmap.errors import BackendError
+from partmap.errors import BackendError, CapabilityError
 from partmap.mpi.backends.library import Goal, Library, Share
 from partmap.mpi.rows import Rows
 from partmap.mpi.team import Team
@@ -15,6 +15,9 @@ from partmap.mpi.team import Team
 def partition(team: Team, library: Library, rows: Rows, goal: Goal) -> Array:
     """The block of each of this rank's rows. The blocks need not be balanced."""
     n, k = int(rows.starts[-1]), len(goal.shares)
+    if np.ptp(goal.shares) and not library.takes_shares:
+        text = f"{library.title} cannot make blocks for PEs of unequal speeds"
+        raise team.refuse(CapabilityError(f"{text}; name a preset as well, or another backend"))
     if k == 1 or n <= k or not rows.num_edges:
         middles = (np.arange(rows.n) + rows.starts[team.rank] + 0.5) / max(1, n)
         return np.searchsorted(np.cumsum(goal.shares)[:-1], middles).astype(np.int32)
