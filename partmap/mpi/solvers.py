@@ -6,6 +6,7 @@ import importlib
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from partmap.checks import Array
 from partmap.errors import CapabilityError, InputError
@@ -15,6 +16,8 @@ from partmap.mpi.mapping import map_graph
 from partmap.mpi.team import Route, together
 from partmap.result import Result
 
+_CELLS_AT_A_FACET = 2  # DOLFINx's own default: the mesh does not branch
+
 
 def dolfinx_partitioner(
     machine: Machine | str | None = None,
@@ -22,29 +25,54 @@ def dolfinx_partitioner(
     imbalance: float = 0.03,
     seed: int = 0,
     *,
+    ghosts: bool = True,
+    vertex_weights: ArrayLike | None = None,
     backend: str | None = None,
 ) -> Any:
-    """Return a function for DOLFINx's ``create_cell_partitioner``, which also names the ghosts.
+    """Return a ``partitioner`` for the functions of DOLFINx 0.5 to 0.11 that make a mesh.
+
+    It can also be given to ``create_cell_partitioner``, whose ghost mode then counts.
 
     Parameters
     ----------
     machine, preset, imbalance, seed, backend
         As for `map_graph`. The machine has one PE for each rank.
+    ghosts : bool
+        Whether each rank also gets the cells that share a facet with its own.
+    vertex_weights : array_like, optional
+        The load of each cell that this rank gives to ``create_mesh``.
     """
+    options = preset, imbalance, seed
 
-    def partition(comm: Any, parts: int, graph: Any, ghosting: bool) -> Any:
+    def of_graph(comm: Any, parts: int, graph: Any, ghosting: bool) -> Any:
         xadj, adjncy = graph.offsets, graph.array
         target = _machine_for(comm, parts, machine)
         owners = map_graph(
-            comm, xadj, adjncy, target, None, None, preset, imbalance, seed, backend=backend
+            comm, xadj, adjncy, target, vertex_weights, None, *options, backend=backend
         )
         ranks, offsets = owners.assignment, np.arange(len(xadj))
-        if ghosting:
+        if ghosting and ghosts:
             ranks, offsets = _with_ghosts(comm, xadj, adjncy, ranks, parts)
         lists = importlib.import_module("dolfinx.cpp").graph.AdjacencyList_int32
         return lists(ranks.astype(np.int32), offsets.astype(np.int32))
 
-    return partition
+    def partitioner(comm: Any, parts: int, *given: Any) -> Any:
+        is_graph = hasattr(given[0], "offsets")  # or else it tells the cells' type
+        return (of_graph if is_graph else _of_cells(of_graph))(comm, parts, *given)
+
+    return partitioner
+
+
+def _of_cells(of_graph: Any) -> Any:
+    """Have DOLFINx find the cells' graph. Each of its releases is asked in another way."""
+    dolfinx = importlib.import_module("dolfinx")
+    release = tuple(map(int, dolfinx.__version__.split(".")[:2]))
+    mesh = dolfinx.cpp.mesh
+    if release < (0, 6):  # the mesh's own ghost mode arrives with the cells
+        return mesh.create_cell_partitioner(of_graph)
+    if release < (0, 11):  # 0.6 cannot be told to ask for ghosts, but takes those that it gets
+        return mesh.create_cell_partitioner(lambda *given: of_graph(*given[:3], True))
+    return mesh.create_cell_partitioner(of_graph, mesh.GhostMode.shared_facet, _CELLS_AT_A_FACET)
 
 
 def _with_ghosts(
@@ -66,6 +94,7 @@ def partition_plex(
     imbalance: float = 0.03,
     seed: int = 0,
     *,
+    vertex_weights: ArrayLike | None = None,
     backend: str | None = None,
 ) -> Result:
     """Map the cells of a PETSc mesh, so that its next ``distribute`` follows. It is collective.
@@ -76,6 +105,8 @@ def partition_plex(
         With faces and without overlap, on one rank or already distributed.
     machine, preset, imbalance, seed, backend
         As for `map_graph`. The machine has one PE for each rank.
+    vertex_weights : array_like, optional
+        The load of each of this rank's cells.
 
     Returns
     -------
@@ -95,7 +126,7 @@ def partition_plex(
     xadj, adjncy = _cell_graph(petsc, dm)
     target = _machine_for(comm, comm.size, machine)
     result = map_graph(
-        comm, xadj, adjncy, target, None, None, preset, imbalance, seed, backend=backend
+        comm, xadj, adjncy, target, vertex_weights, None, preset, imbalance, seed, backend=backend
     )
     sizes = np.bincount(result.assignment, minlength=comm.size)
     cells = np.argsort(result.assignment, kind="stable")

@@ -1,41 +1,52 @@
 import json
+import re
 
 import numpy as np
 from support import ROOT, mpirun, script
 
 
-def test_dolfinx_solves_the_same_problem_and_has_the_right_ghosts(tmp_path, monkeypatch):
+def test_dolfinx_gives_the_serial_solution_and_has_the_right_ghosts(tmp_path, monkeypatch):
     code = """
         import json, runpy, sys
+        import dolfinx
         from dolfinx import mesh
         from mpi4py import MPI
         import partmap as pm
 
-        solve, world = runpy.run_path(sys.argv[1])["solve"], MPI.COMM_WORLD
+        solve, world = runpy.run_path(sys.argv[1], run_name="__main__")["solve"], MPI.COMM_WORLD
 
-        def report(*arguments):
-            domain, u = solve(*arguments)
-            dofs = u.function_space.dofmap.index_map.size_local
-            points = (40 * u.function_space.tabulate_dof_coordinates()[:dofs]).round().tolist()
-            cells = domain.topology.index_map(2)
-            corners = (40 * domain.geometry.x).round()[domain.geometry.dofmap.array.reshape(-1, 3)]
-            return world.gather({
-                "u": list(zip(points, u.x.array[:dofs].tolist())),
-                "own": corners[: cells.size_local].tolist(),
-                "ghosts": corners[cells.size_local :].tolist(),
-            })
+        def report(partitioner, comm=world, solves=True, **options):
+            options |= {"partitioner": partitioner} if partitioner else {}
+            domain = mesh.create_unit_square(comm, 40, 40, **options)
+            cells, nodes = domain.topology.index_map(2), domain.geometry.dofmap
+            nodes = getattr(nodes, "array", nodes).reshape(-1, 3)
+            corners = (40 * domain.geometry.x).round()[nodes].tolist()
+            told = {"own": corners[: cells.size_local], "ghosts": corners[cells.size_local :]}
+            if solves:
+                u = solve(domain)
+                dofs = u.function_space.dofmap.index_map.size_local
+                points = (40 * u.function_space.tabulate_dof_coordinates()[:dofs]).round().tolist()
+                told["u"] = list(zip(points, u.x.array[:dofs].tolist()))
+            return comm.gather(told)
 
-        ours = mesh.create_cell_partitioner(pm.mpi.dolfinx_partitioner("2:2", imbalance=0))
-        reports = [report(mesh.create_cell_partitioner()), report(ours)]
-        reports.append(report(ours, mesh.GhostMode.none))
-        pm.mpi.mapping.presets.GATHERED = 0  # now through the PT-Scotch that DOLFINx has loaded
-        reports.append(report(ours))
+        def ours(**options):
+            return pm.mpi.dolfinx_partitioner("2:2", imbalance=0, **options)
+
+        modes = () if dolfinx.__version__.startswith("0.5") else (mesh.GhostMode.shared_facet,)
+        links = (2,) * (int(dolfinx.__version__.split(".")[1]) >= 11)
+        reports = [report(ours()), report(ours(ghosts=False), solves=False)]
+        reports.append(report(mesh.create_cell_partitioner(ours(), *modes, *links)))
+        # Now through the PT-Scotch that DOLFINx has loaded.
+        reports.append(report(ours(backend="ptscotch")))
+        pm.mpi.mapping.presets.GATHERED = 0
+        reports.append(report(ours()))
         if world.rank == 0:
-            json.dump(reports, open("reports.json", "w"))
+            json.dump([report(None, MPI.COMM_SELF), *reports], open("reports.json", "w"))
     """
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    mpirun(4, *script(code), ROOT / "examples" / "dolfinx_poisson.py")
-    default, gathered, ghostless, spread = json.loads((tmp_path / "reports.json").read_text())
+    printed = mpirun(4, *script(code), ROOT / "examples" / "dolfinx_poisson.py").stdout
+    assert re.search(r"= (0\.0\d+) on 4 ranks, and \1 on one", printed)
+    serial, gathered, ghostless, *others = json.loads((tmp_path / "reports.json").read_text())
 
     def solution(ranks):
         return [value for _, value in sorted(pair for rank in ranks for pair in rank["u"])]
@@ -43,16 +54,15 @@ def test_dolfinx_solves_the_same_problem_and_has_the_right_ghosts(tmp_path, monk
     def sides(cell):
         return {frozenset(map(tuple, cell)) - {tuple(corner)} for corner in cell}
 
-    assert len(solution(default)) == 41**2 and max(solution(default)) > 0.1
-    for ranks in gathered, ghostless, spread:
-        assert np.allclose(solution(ranks), solution(default), rtol=0, atol=1e-10)
+    assert len(solution(serial)) == 41**2 and max(solution(serial)) > 0.1
+    assert [(len(rank["own"]), rank["ghosts"]) for rank in ghostless] == [(800, [])] * 4
+    for ranks in gathered, *others:
+        assert np.allclose(solution(ranks), solution(serial), rtol=0, atol=1e-10)
         assert [len(rank["own"]) for rank in ranks] == [800] * 4
-    assert not any(rank["ghosts"] for rank in ghostless)
-    for ranks in gathered, spread:
         for rank in ranks:
             own = set().union(*map(sides, rank["own"]))
-            others = [cell for other in ranks if other is not rank for cell in other["own"]]
-            beside = [cell for cell in others if sides(cell) & own]
+            foreign = [cell for other in ranks if other is not rank for cell in other["own"]]
+            beside = [cell for cell in foreign if sides(cell) & own]
             assert sorted(map(sorted, rank["ghosts"])) == sorted(map(sorted, beside))
 
 
