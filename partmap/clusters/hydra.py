@@ -34,11 +34,12 @@ def machine_file(hosts: list[str]) -> list[str]:
 
 
 def launch_lines(file: str, hosts: list[str]) -> dict[str, str]:
-    """`file` is quoted already. MPICH 4 numbers the ranks wrongly under -rankmap."""
+    """`file` is quoted already. Before 5.0.2, MPICH numbers the ranks wrongly under -rankmap."""
     line = f"mpiexec -n {len(hosts)} -machinefile {file}"
     rankmap = f""" -rankmap "$(sed -n 's/^#rankmap //p' <{file} | paste -sd, -)\""""
-    a_host_returns = len(_runs(hosts)) > len(set(hosts))
-    return {"MPICH 5": line + rankmap * a_host_returns, "Intel MPI, MPICH 4": line}
+    if len(_runs(hosts)) == len(set(hosts)):
+        return {"MPICH, Intel MPI": line}
+    return {"MPICH, Intel MPI": line, "MPICH from 5.0.2": line + rankmap}
 
 
 def _runs(hosts: list[str]) -> list[tuple[str, int]]:

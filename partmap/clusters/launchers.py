@@ -67,7 +67,7 @@ def write_hostfile(
     launcher : {"slurm", "hydra", "cray"}
         ``"slurm"`` writes each rank's host, for ``SLURM_HOSTFILE=PATH srun
         --distribution=arbitrary``. ``"hydra"`` writes a machine file for ``mpiexec -machinefile
-        PATH`` of Intel MPI and MPICH; its comments hold the list for MPICH 5's ``-rankmap``.
+        PATH`` of Intel MPI and MPICH; its comments hold a list for MPICH's ``-rankmap``.
         ``"cray"`` writes ``MPICH_RANK_ORDER``, for ``MPICH_RANK_REORDER_METHOD=3``.
     """
     one_of(launcher, "launcher", LAUNCHERS)

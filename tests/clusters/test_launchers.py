@@ -68,5 +68,8 @@ def test_the_command_prints_the_launchers_own_lines():
         "Cray with PALS": f"{variables} mpiexec -n 4 --ppn 2 --depth 3 --cpu-bind depth",
     }
     assert Path("an order").read_text() == "0,1\n2,3\n"
+    assert json.loads(run(*command, "hydra", *flags).stdout)["launch"] == {
+        "MPICH, Intel MPI": "mpiexec -n 4 -machinefile 'an order'"  # no host has two lines
+    }
     assert "hydra" in run(*command, "mpich", *flags, status=2).stderr
     assert "--hostfile" in run(*command, "hydra", *flags[:2], status=2).stderr

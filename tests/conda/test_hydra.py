@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -43,17 +44,23 @@ def launched(line, program):
     return [rows[str(rank)] for rank in range(len(rows))]
 
 
+def version():
+    said = run("mpiexec", "--version", env=os.environ | LOOPBACK).stdout
+    return tuple(map(int, re.search(r"Version:\s+([\d.]+)", said)[1].split(".")))
+
+
 @pytest.mark.parametrize("sizes", [[1, 2, 3], [12, 13, 15]])
 def test_ranks_run_where_they_were_mapped(sizes):
     teams = np.random.default_rng(1).permutation(np.repeat(range(3), sizes)).tolist()
     lines, hosts = mapped(teams)
     assert hosts == [f"127.0.0.{team + 1}" for team in teams]
-    for launcher in "MPICH 5", "Intel MPI, MPICH 4":
-        assert launched(lines[launcher], WHERE) == hosts
+    assert launched(lines["MPICH, Intel MPI"], WHERE) == hosts
+    if version() >= (5, 0, 2):  # conda-forge's solvers may hold MPICH back
+        assert launched(lines["MPICH from 5.0.2"], WHERE) == hosts
 
 
 def test_the_ranks_of_a_node_share_memory():
-    lines, _ = mapped([0, 1, 1, 0, 1])
+    lines, _ = mapped([0, 1, 1, 0, 1])  # an order that earlier releases also number rightly
     program = script("""
         import os
         from mpi4py import MPI
@@ -63,4 +70,5 @@ def test_the_ranks_of_a_node_share_memory():
         os.write(1, f"{MPI.COMM_WORLD.rank} {ranks}\\n".encode())
     """)
     first, second = "0,3", "1,2,4"
-    assert launched(lines["MPICH 5"], shlex.join(program)) == [first, second, second, first, second]
+    shared = launched(lines["MPICH from 5.0.2"], shlex.join(program))
+    assert shared == [first, second, second, first, second]
