@@ -20,7 +20,7 @@ _FILE_NAME = re.compile(
     r"-|.*/.*|[^\s,]*\.(txt|csv|dat|lst|list|hosts|nodes)|(host|node|machine)(s|file)"
 )
 _WORD = re.compile(r"(?:\[[^\]]*\]|[^\s,;\"])+")
-_HEADINGS = re.compile(r"(?i)(host|node)(s|names?|list)?\W+(slots|cpus|cores|count|tasks)")
+_HEADINGS = re.compile(r"(?i)(host|node)(s|names?|list)?\W+(slots|cpus|cores|count|tasks)\W*")
 _SLOT_KEYS = "slots", "cpu", "count", "max_slots", "max-slots"  # the first that is given holds
 _OTHER_KEYS = "binding", "user", "username", "ifhn", "port"
 
@@ -54,12 +54,22 @@ def count_slots(text: str) -> HostList:
 
 def read_node_file(source: Source) -> HostList:
     entries: list[tuple[str, int | None]] = []
+    stray, is_table = None, False
     for number, line in enumerate(source.lines(), 1):
-        if not entries and _HEADINGS.fullmatch(line.strip(' \t"')):
+        if not entries and _HEADINGS.fullmatch(line.lstrip(' \t"')):
+            is_table = True
             continue
         with source.blamed(number):
-            entries += _entries(line)
+            own = list(_entries(line))
+            entries += own
             whole_number(len(entries), "the number of slots", 0, MAX_PES)
+        is_table |= any(count for _, count in own)
+        if len(own) > 1 and "[" not in line and not all(count for _, count in own):
+            stray = stray or source.error(
+                f"expected each host with its slots, but found {line.strip()!r}", number
+            )
+    if stray and is_table:  # a title, a remark or a count such as 4.0 must not pass for hosts
+        raise stray
     with source.blamed():
         listed = _added_up(entries)
     bare = (host for host, count in entries if count is None and listed.slots[host] == 1)
