@@ -33,14 +33,18 @@ requirements:
     - pyyaml >=6.0
     - rich >=13.7
     - typer >=0.16
+    # Every backend that conda-forge has, but ParMETIS, whose licence is not free.
+    - metis >=5.1
     - libscotch >=7
+    - libptscotch >=7
+    - kahip  # KaFFPa and ParHIP
+    - mpi4py >=4.0
   run_constraints:
     - pymetis >=2025.2.2
 
 tests:
   - script:
-      - partmap generate grid 32x32 -o grid.graph
-      - partmap map grid.graph --hierarchy 2:4 --preset fast
+      - partmap backends
 
 about:
   summary: Graph partitioning and process mapping for parallel machines

@@ -111,7 +111,8 @@ def test_the_conda_recipe_renders_and_matches_pyproject(monkeypatch):
     }
     listed = dict([*str(item).split(), ""][:2] for item in recipe["requirements"]["run"])
     assert listed.pop("python") == PROJECT["requires-python"]
-    assert listed.pop("libscotch")  # in place of the wheel
+    for name in "metis", "kahip", "libscotch", "libptscotch", "mpi4py":  # in place of the wheels
+        del listed[name]
     assert {name.replace("_", "-"): spec for name, spec in listed.items()} == wanted
 
 

@@ -42,7 +42,8 @@ def test_a_lost_mpi_worker_ends_the_job():
             if pool:
                 pm.map_graph(pm.generate.grid([9, 9]), "2:2", backend="killer", executor=pool)
     """
-    assert "signal 9" in mpirun(2, *script(code), status=137).stderr
+    done = mpirun(2, *script(code), status=None)  # the two MPIs report it differently
+    assert done.returncode in (9, 137) and "signal 9" in done.stdout + done.stderr
 
 
 def test_a_sweep_on_mpi():
