@@ -21,7 +21,7 @@ from support import run
 
 import partmap as pm
 
-# Under conda-forge's MPICH there is one width, which the solvers pin.
+# A conda environment holds one width, and Debian both.
 IS_CONDA = Path(sys.prefix, "conda-meta").is_dir()
 WIDE = {} if IS_CONDA else {64: using("ptscotch", next(Path("/usr/lib").glob("*/scotch-int64")))}
 
@@ -29,8 +29,8 @@ WIDE = {} if IS_CONDA else {64: using("ptscotch", next(Path("/usr/lib").glob("*/
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
     cases = cases_for(GOOD)
-    failing = rows_of(SMALL, [5, 900])
-    failing[1]["before"] = "pm.mpi.refining.SpreadRefiner._fixed = lambda *_: bytearray(2**62)"
+    failing = rows_of(SMALL, [5, 900], before=using("ptscotch", ""))
+    failing[1]["before"] += "; pm.mpi.refining.SpreadRefiner._fixed = lambda *_: bytearray(2**62)"
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("ptscotch"))
         foreign = [using("ptscotch", path) for path in foreign_libraries()]
@@ -38,7 +38,7 @@ def found(tmp_path_factory):
             "again": cases["mesh"],
             "foreign": rows_of(SMALL, [5, 900], before=foreign[0]),
             "foreign too": rows_of(SMALL, [5, 900], before=foreign[1]),
-            "wide": rows_of(MESH, [0, 0], machine=TREE, before=WIDE.get(64, "")),
+            **{bits: rows_of(MESH, [0, 0], machine=TREE, before=WIDE[bits]) for bits in WIDE},
             "failing": failing,
         }
         return outcomes(cases, LOW_LIMITS)
@@ -53,7 +53,7 @@ def test_a_spread_graph_is_balanced_and_scored_as_a_whole(found, name):
 
 def test_the_cost_is_near_that_of_one_process_with_either_integer_width(found):
     alone = pm.map_graph(MESH, TREE, "fast", reproducible=True).cost
-    for name in "mesh", "wide":
+    for name in "mesh", *WIDE:
         checked(MESH, TREE, found[name])
         assert found[name][0][0].cost <= 1.1 * alone  # seeds differ more on so small a mesh
 
