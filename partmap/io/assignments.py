@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.checks import MAX_PES, Array, block_array, first_true, one_of
+from partmap.checks import MAX_PES, Array, block_array, first_true, one_of, whole_number
+from partmap.errors import InputError, InputWarning
 from partmap.graph import Graph, as_graph
-from partmap.io.graphs.scotch import vertex_ids
-from partmap.io.ids import ID_WORDS, id_column, row_order
+from partmap.io.graphs.scotch import keeps_ids, vertex_ids
+from partmap.io.ids import ID_WORDS, id_column, lost_ids, row_order
 from partmap.io.meshes.openfoam import LIST_HEADER, FoamFile
 from partmap.io.text.digits import table_rows
 from partmap.io.text.output import write_chunks
@@ -24,7 +26,12 @@ _BLOCKS = {"block", "part", "partition", "pe"}
 
 
 def write_assignment(
-    path: PathLike, assignment: ArrayLike, graph: Any = None, format: str | None = None
+    path: PathLike,
+    assignment: ArrayLike,
+    graph: Any = None,
+    format: str | None = None,
+    *,
+    base: int = 0,
 ) -> None:
     """Write each vertex's block, atomically.
 
@@ -38,24 +45,38 @@ def write_assignment(
         One block a line; an id and a block a line; a Scotch mapping file; or the list that
         OpenFOAM's ``decomposePar`` reads under ``method manual``. By default pairs if the graph
         has its own ids, and plain if not.
+    base : {0, 1}
+        The number of the first block: 1 for a Fortran program. Pairs then count the vertices from
+        1 too, unless they have their own ids.
     """
     n = np.size(assignment) if graph is None else (graph := as_graph(graph)).num_vertices
     blocks = block_array(assignment, "assignment", n, MAX_PES)
     has_ids = graph is not None and graph.labels is not None
     format = one_of(format or ("pairs" if has_ids else "plain"), "assignment format", FORMATS)
+    check_base(base, format)
+    has_place = format == "pairs" or (format == "scotch" and has_ids and keeps_ids(graph))
+    if has_ids and not has_place and (loss := lost_ids(graph)):
+        cause = f"{path}: {loss}; the format pairs writes each id beside its block"
+        warnings.warn(cause, InputWarning, stacklevel=2)
     if format == "openfoam":
         start = f"{LIST_HEADER}\n{n}\n(\n".encode()
         write_chunks(path, [start, *table_rows([blocks], " "), b")\n"])
         return
     ids = id_column if format == "pairs" else vertex_ids
-    columns = [] if format == "plain" else [np.arange(n) if graph is None else ids(graph)]
+    own = graph is not None and (has_ids or format == "scotch")
+    columns = [] if format == "plain" else [ids(graph) if own else np.arange(base, base + n)]
     separator = "," if format == "pairs" and plain_suffix(path) == ".csv" else "\t"
     count = [f"{n}\n".encode()] if format == "scotch" else []
-    write_chunks(path, [*count, *table_rows([*columns, blocks], separator)])
+    write_chunks(path, [*count, *table_rows([*columns, blocks + base], separator)])
+
+
+def check_base(base: int, format: str | None = None) -> None:
+    if whole_number(base, "base", 0, 1) and format in ("scotch", "openfoam"):
+        raise InputError(f"the {format} format counts blocks from 0, so its base cannot be 1")
 
 
 def read_assignment(
-    path: PathLike, graph: Any = None, *, k: int | None = None, free: bool = False
+    path: PathLike, graph: Any = None, *, k: int | None = None, free: bool = False, base: int = 0
 ) -> Array:
     """Read a partition or mapping in any format that `write_assignment` writes.
 
@@ -69,12 +90,15 @@ def read_assignment(
         Blocks must be below this.
     free : bool
         Allow -1, as in a file of fixed vertices.
+    base : {0, 1}
+        The number that the file gives the first block. Scotch's and OpenFOAM's always count from 0.
 
     Returns
     -------
     ndarray
         The 0-based block of each vertex.
     """
+    check_base(base)
     source, graph = Source(path), None if graph is None else as_graph(graph)
     if re.search(rb"^FoamFile\s*\{", source.raw[:4000], re.M):
         return _read_openfoam(source, graph, -free, max(k or MAX_PES, 1) - 1)
@@ -83,16 +107,28 @@ def read_assignment(
     if claimed not in (None, len(table)):
         raise source.error(f"the first line says {claimed} vertices, but {len(table)} follow", 1)
     key, column = _columns(table)
-    blocks = table.integers(table.column(column), "the block", -free, max(k or MAX_PES, 1) - 1)
+    blocks = _blocks(table, column, k, free, base if claimed is None else 0)
     if graph is not None and len(table) != graph.num_vertices:
         cause = f"it has {len(table)} blocks, but the graph has {graph.num_vertices} vertices"
         raise table.error(min(len(table), graph.num_vertices), cause)
     if key is not None:
-        labels, base = (None, 0) if graph is None else (graph.labels, graph.base)
+        labels, first = (None, 0) if graph is None else (graph.labels, graph.base)
         if claimed is not None and labels is not None:
             labels = vertex_ids(graph)
-        blocks = blocks[row_order(table, table.column(key), labels, base)]
+        blocks = blocks[row_order(table, table.column(key), labels, first)]
     return blocks.astype(np.int32)
+
+
+def _blocks(table: Table, column: int, k: int | None, free: bool, base: int) -> Array:
+    fields, last = table.column(column), max(k or MAX_PES, 1) - 1 + base
+    try:
+        blocks = table.integers(fields, "the block", -1 if free else base, last)
+    except InputError as error:
+        values = table.values[fields]
+        if base or table.kinds[fields].any() or (values.min(), values.max()) != (1, k):
+            raise
+        raise InputError(f"{error}; if its blocks count from 1, say --base 1 or base=1") from None
+    return np.where(blocks < 0, -1, blocks - base)
 
 
 def _read_openfoam(source: Source, graph: Graph | None, least: int, most: int) -> Array:

@@ -79,6 +79,24 @@ def id_column(graph: Graph) -> Array:
     return labels if labels.dtype.kind == "i" else np.array(list(map(quoted, labels)), str)
 
 
+def lost_ids(graph: Graph) -> str | None:
+    """What a file loses that knows vertices only by their places, unless those are the ids."""
+    labels, n = graph.labels, graph.num_vertices
+    if labels is None or not n:
+        return None
+    ids = labels if labels.dtype.kind in "iu" else np.array(list(map(str, labels)))
+    places = (np.arange(base, base + n) for base in (0, 1))
+    if any(np.array_equal(ids, p if ids is labels else p.astype(str)) for p in places):
+        return None
+    if ids.dtype.kind in "iu" and (np.diff(ids) > 0).all():
+        gaps = " with gaps" * bool(int(ids[-1]) - int(ids[0]) >= n)
+        return (
+            f"the {n:,} ids run from {ids[0]} to {ids[-1]}{gaps} and were renumbered in rising "
+            "order, so row i is not the vertex with the id i"
+        )
+    return "the vertices' own ids were left out, and the rows follow their order in the input"
+
+
 def look_up(table: Table, fields: Selection, labels: Array) -> Array:
     """The vertices that have these ids."""
     if labels.dtype.kind == "i":

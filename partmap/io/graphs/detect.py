@@ -12,7 +12,7 @@ from partmap.io.graphs import dimacs, edge_lists, foreign, metis
 from partmap.io.graphs.columns import HEADER_WORDS, end_columns
 from partmap.io.text.rows import NUMBER, is_comment, is_filled, words
 from partmap.io.text.source import Source
-from partmap.io.text.squares import Square, find_square
+from partmap.io.text.squares import Square, find_square, is_nearly_square
 from partmap.io.text.table import Table
 from partmap.kernels.parsing.scan import TEXT
 
@@ -109,6 +109,12 @@ def _question_columns(source: Source, header: bool | None) -> None:
         return
     if table.width < 4 or table.header or 10 * (table.kinds == TEXT).sum() > len(table.kinds):
         return
+    if table.width >= edge_lists.WIDE and abs(len(table) - table.width) == 1:
+        raise source.error(
+            f"a bare table of {len(table)} rows and {table.width} columns is not square: it may be "
+            "a traffic matrix that has lost a row or a column, or gained totals; if it is an edge "
+            "list, say --format edgelist or --columns 1,2,3"
+        )
     if table.width >= edge_lists.WIDE:
         raise source.error(
             f"a bare table of {table.width} number columns may be an edge list with further "
@@ -117,8 +123,9 @@ def _question_columns(source: Source, header: bool | None) -> None:
         )
     if not source.head()[0].startswith("%") and table.values[table.sample(3)].min() < 10**8:
         source.warn(
-            "a bare table of 4 number columns was read as an edge list of two ends and a weight; "
-            "confirm that with --columns 1,2,3, or say --format traffic or --format edge-index"
+            "a bare table of 4 number columns was read as an edge list; choose its ends and "
+            "weight with --columns, such as --columns 1,2,3, or say --format traffic or "
+            "--format edge-index"
         )
 
 
@@ -131,11 +138,14 @@ def _is_matrix(source: Source, header: bool | None) -> bool:
     except InputError:
         return False
     square = find_square(table)
-    if square is None or square.size < 2:
-        return False
-    if square.left and table.header and _titles_agree(table):
+    if square and square.size > 1 and square.left and table.header and _titles_agree(table):
         return True
     if end_columns(table) and table.find(HEADER_WORDS) is not None:
+        return False
+    is_plain = square is not None and not (square.left or square.top or table.header)
+    if not (is_plain and table.width < 4) and is_nearly_square(table):
+        return True
+    if square is None or square.size < 2:
         return False
     if square.size >= edge_lists.WIDE:
         return True

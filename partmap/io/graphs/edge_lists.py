@@ -195,7 +195,7 @@ def _question_names(table: Table, fields: Selection, ends: Array, header: bool |
     elif (
         header is None
         and not table.header
-        and table.width == 2
+        and (table.kinds[: table.width] == TEXT).all()
         and len(ends) > 2
         and ends[2:].min() > 1
     ):

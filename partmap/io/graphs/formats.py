@@ -14,6 +14,7 @@ from partmap.graph import Graph, as_graph, is_unit
 from partmap.io import meshes
 from partmap.io.graphs import dimacs, edge_lists, markup, matrices, metis, scotch, traffic
 from partmap.io.graphs.detect import BY_SUFFIX, detect
+from partmap.io.ids import lost_ids
 from partmap.io.text.output import write_chunks
 from partmap.io.text.source import PathLike, Source, plain_suffix
 
@@ -197,6 +198,9 @@ def output_format(path: PathLike, format: str | None) -> str:
 
 def _losses(graph: Graph, format: str) -> Iterator[str]:
     native = format in ("metis", "scotch")
+    keeps_ids = format in ("edgelist", "csv") or (format == "scotch" and scotch.keeps_ids(graph))
+    if not keeps_ids and (loss := lost_ids(graph)):
+        yield f"the {format} format has no place for these ids: {loss}; an edge list keeps them"
     if not native and not is_unit(graph.vertex_weights):
         yield f"the {format} format has no vertex weights, so they were left out"
     if format != "metis" and not is_unit(graph.vertex_sizes):

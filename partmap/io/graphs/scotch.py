@@ -91,6 +91,10 @@ def _own_numbers(graph: Graph) -> Array | None:
     return labels if fits else None
 
 
+def keeps_ids(graph: Graph) -> bool:
+    return _own_numbers(graph) is not None
+
+
 def vertex_ids(graph: Graph) -> Array:
     """The numbers by which Scotch's files know the vertices."""
     own = _own_numbers(graph)

@@ -18,6 +18,13 @@ _DIRECTIONS = [
     re.compile(f"^({words})|({words})$")
     for words in ("from|source|src|origin|start", "to|target|dst|destination|dest|end")
 ]
+DATE = re.compile(
+    r"(\d{4}[-/]\d\d?([-/]\d\d?)?|\d\d?([-/.])(\d\d?|[A-Za-z]{3})\3\d\d(\d\d)?)([T _]\d\d?:.*)?"
+    r"|\d\d?:\d\d:\d\d([.,]\d+)?|\d\d:[0-5]\d"
+)
+_TOTAL = re.compile(
+    r"(grand|row|col|column)?(totals?|sums?)(sent|received|bytes|in|out)?|all|σ|summe|gesamt"
+)
 _BLANK_NAME = re.compile(r'"(\s+)"(?!")')
 _EDGE_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+ +[^\s,]+ +\d+(,\d+)?")
 
@@ -25,6 +32,10 @@ _EDGE_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+ +[^\s,]+ +\d+(,\d+)?")
 def bare(name: str) -> str:
     """A column's name without its case, blanks and unit."""
     return re.sub(r"\(.{0,100}\)|\[.{0,100}\]|[\W_]", "", name.casefold())
+
+
+def is_total(title: str) -> bool:
+    return bool(_TOTAL.fullmatch(bare(title)))
 
 
 def find_separator(lines: list[str]) -> str:
@@ -85,11 +96,11 @@ def count_titles(rows: list[list[str]], known: Collection[str]) -> int:
     width = Counter(map(len, reversed(body))).most_common(1)[0][0]
     body = [row for row in body if len(row) == width]
     numeric = [
-        i for i in range(min(width, 8)) if 2 * sum(_is_number(row[i]) for row in body) > len(body)
+        i for i in range(min(width, 8)) if 2 * sum(_is_value(row[i]) for row in body) > len(body)
     ]
     for count, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         recurs = bool({field for other in rows[count + 1 :] for field in other[:2]} & set(row[:2]))
-        fits = [_is_number(row[i]) for i in numeric if i < len(row)]
+        fits = [_is_value(row[i]) for i in numeric if i < len(row)]
         if len(row) in (width, width - 1) and titles_rows(row, rows[count + 1 :], width):
             is_data = False
         elif len(row) == width:
@@ -111,6 +122,8 @@ def count_titles(rows: list[list[str]], known: Collection[str]) -> int:
 def titles_rows(row: list[str], below: list[list[str]], width: int) -> bool:
     """Whether a row lists a matrix's columns beside a corner, or pandas's numbers for them."""
     corner, titles = row[0] if len(row) == width else "", row[1 - width :]
+    if width > 3 and is_total(row[-1]) and not any(is_total(other[-1]) for other in below):
+        return True
     if _is_number(corner) or len(set(titles)) < len(titles) or width < 2:
         return False
     counted = [[str(first + i) for i in range(width - 1)] for first in (0, 1)]
@@ -125,6 +138,8 @@ def titles_rows(row: list[str], below: list[list[str]], width: int) -> bool:
         # A symmetric matrix that lost its first cell looks much the same.
         ranks = [int(title) for title in titles if title.isdecimal() and len(title) < 20]
         rise = len(ranks) == len(titles) and ranks == sorted(ranks)
+        if rise and set(titles) < set(firsts) and len(firsts) <= width + 1:  # a column is lost
+            return not corner or (corner[0].isalpha() and not _BAD_CELL.fullmatch(corner))
         if not rise or (corner and (titles != counted[1] or _BAD_CELL.fullmatch(corner))):
             return False
     values = (field for other in below[:3] for field in other[1:4])
@@ -168,6 +183,11 @@ def _is_damaged(
 
 def _is_number(field: str) -> bool:
     return bool(NUMBER.fullmatch(field) or _NUMBER_LIKE.fullmatch(field))
+
+
+def _is_value(field: str) -> bool:
+    """What a column's name never is."""
+    return _is_number(field) or bool(DATE.fullmatch(field))
 
 
 def _are_decimals(rows: list[str]) -> bool:

@@ -97,6 +97,18 @@ class Rows:
         self.refuse(fields, abs(numbers) > MAX_WEIGHT, lambda text: f"{what} {text} is too large")
         return numbers
 
+    def rough_numbers(self, fields: Array) -> Array:
+        """Fields that are no text as floats, unchecked: for guessing what they mean."""
+        values, kinds = self.values[fields], self.kinds[fields]
+        numbers = np.where(kinds <= scan.PADDED, values, values.view(np.float64))
+        long = kinds >= scan.LONG
+        numbers[long] = [float(word.replace(",", ".")) for word in self.words(fields[long])]
+        return numbers.clip(-MAX_WEIGHT, MAX_WEIGHT)
+
+    def words(self, fields: Array) -> list[str]:
+        """The spellings of fields that are text, or numbers too long for the scan."""
+        return list(map(self._spelling, self.values[fields].tolist()))
+
     def weights(self, fields: Selection, what: str) -> Array:
         numbers = self.numbers(fields, what)
         self.refuse(fields, numbers < 0, lambda text: f"{what} {text} is negative")

@@ -56,7 +56,7 @@ class Table(Rows):
             source.warn(f"the column {name!r} has no values", self.line(0))
 
     def column(self, index: int) -> Selection:
-        if self._even:
+        if self.is_even:
             return slice(index, None, self.width or 1)
         return self.cells(np.arange(len(self)), index)
 
@@ -97,7 +97,7 @@ class Table(Rows):
 
     def matrix(self, columns: list[int], *, signed: bool = False) -> Array:
         read = self.numbers if signed else self.weights
-        if self._even and len(columns) == self.width:
+        if self.is_even and len(columns) == self.width:
             return read(slice(None), "the value").reshape(len(self), self.width)
         parts = [read(self.column(i), f"in {self.title(i)}, the value") for i in columns]
         return np.column_stack(parts) if parts else np.zeros((len(self), 0))
@@ -130,8 +130,8 @@ class Table(Rows):
         extremes = {int(f(row)) for row in map(np.diff, pieces) for f in (np.min, np.max)}
         if self.header and lenient:
             self.width = min(len(self.header), max(extremes, default=0))
-        self._even = extremes <= {self.width}
-        if not self._even:
+        self.is_even = extremes <= {self.width}
+        if not self.is_even:
             widths = self.widths
             if (
                 row := first_true(widths > self.width if lenient else widths != self.width)
