@@ -44,11 +44,11 @@ def least_moved(migration: Migration, balances: Sequence[Balance]) -> float:
     """What balance alone forces out of the old blocks, if vertices could be cut in two."""
     old, data, k = migration.old, migration.data, balances[0].k
     stays = (old >= 0) & (old < k)
-    shed = [_shed(old[stays], data[stays], b.loads[stays], b.capacity) for b in balances]
-    return float(exact.total(data[old >= k])) + float(np.max(shed, axis=0).sum())
+    forced = [shed(old[stays], data[stays], b.loads[stays], b.capacity) for b in balances]
+    return float(exact.total(data[old >= k])) + float(np.max(forced, axis=0).sum())
 
 
-def _shed(blocks: Array, data: Array, loads: Array, capacity: Array) -> Array:
+def shed(blocks: Array, data: Array, loads: Array, capacity: Array) -> Array:
     """The data that each block gives up with its excess, if the least for its load goes first."""
     excess = (exact.totals_by(blocks, loads, len(capacity)) - capacity).astype(np.float64)
     able = np.flatnonzero((excess[blocks] > 0) & (loads > 0))

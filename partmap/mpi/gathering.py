@@ -7,6 +7,7 @@ import re
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from partmap.checks import MAX_VERTICES, Array
 from partmap.errors import BalanceWarning, CapabilityError, InputWarning
 from partmap.graph import Graph
 from partmap.machine import Machine
+from partmap.metrics.migration import priced
 from partmap.mpi.rows import Rows
 from partmap.mpi.team import Team
 from partmap.result import Result
@@ -30,13 +32,14 @@ class Settings:
     imbalance: float
     seed: int
     least: float = presets.LEAST
+    migration: float | None = None
 
     @property
     def effort(self) -> presets.Spread:
         assert self.preset is not None
         return presets.PRESETS[self.preset].spread
 
-    def map(self, graph: Graph, is_coarse: bool = False) -> Result:
+    def map(self, graph: Graph, old: Array | None = None, is_coarse: bool = False) -> Result:
         """Map on this rank alone. Clusters get room for one more, or packing would scatter them."""
         weights, imbalance = graph.vertex_weights, self.imbalance
         if is_coarse and weights.any():
@@ -46,7 +49,19 @@ class Settings:
             warnings.simplefilter("ignore", BalanceWarning)  # all ranks warn, in the end
             warnings.simplefilter("ignore", InputWarning)  # that clusters miss the floor
             settings = self.preset, imbalance, 1, self.seed
-            return map_graph(graph, self.machine, *settings, least=self.least, reproducible=True)
+            moving: dict[str, Any] = (
+                {} if old is None else {"initial": old, "migration": self.migration}
+            )
+            return map_graph(
+                graph, self.machine, *settings, least=self.least, reproducible=True, **moving
+            )
+
+    def total(self, result: Result) -> Any:
+        """J, with the price of the data that moves."""
+        assert result.cost is not None
+        if result.transfers is None or not self.migration:
+            return result.cost
+        return result.cost + 2 * self.migration * priced(result.transfers, self.machine)
 
 
 def gather(team: Team, rows: Rows, root: int = 0, advice: str = "") -> Graph | None:
@@ -58,25 +73,32 @@ def gather(team: Team, rows: Rows, root: int = 0, advice: str = "") -> Graph | N
             f"{n:,} vertices and {rows.num_edges:,} edges take about {needed / 2**30:.1f} GiB, "
             f"which is more than one rank has{advice}"
         )
-    degrees, adjncy, loads, weights = (
+    degrees, adjncy, loads, weights, sizes = (
         None if column is None else team.gather(column, root)
         for column in (
             np.diff(rows.xadj),
             rows.adjncy.astype(np.int32),
             rows.vertex_weights,
             rows.edge_weights,
+            rows.vertex_sizes,
         )
     )
     if team.rank != root or degrees is None or adjncy is None:
         return None
-    return Graph.from_csr(np.append(0, np.cumsum(degrees)), adjncy, loads, weights)
+    return Graph.from_csr(
+        np.append(0, np.cumsum(degrees)), adjncy, loads, weights, vertex_sizes=sizes
+    )
+
+
+def gather_old(team: Team, rows: Rows, root: int = 0) -> Array | None:
+    return None if rows.old is None else team.gather(rows.old, root)
 
 
 def map_gathered(team: Team, rows: Rows, settings: Settings, advice: str = "") -> Result:
-    graph, summary = gather(team, rows, advice=advice), None
+    graph, old, summary = gather(team, rows, advice=advice), gather_old(team, rows), None
     pes: Array = np.zeros(0, np.int32)
     if graph is not None:
-        result = settings.map(graph)
+        result = settings.map(graph, old)
         summary, pes = replace(result, assignment=pes, raw_assignment=None), result.assignment
     own = team.exchange(pes.astype(np.int32), np.diff(rows.starts) * (team.rank == 0))[0]
     return replace(team.bcast(0, summary), assignment=own)

@@ -11,6 +11,7 @@ from partmap.kernels.graphs.coarsen import coarse_values
 from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.team import Route, Team
 from partmap.multilevel.coarsening import cluster_limit, coarsen
+from partmap.multilevel.heavy_edges import moderated
 from partmap.multilevel.levels import Level
 from partmap.tuning import presets
 
@@ -44,11 +45,13 @@ class LocalGraph:
         ends = np.cumsum(np.bincount(heads[outward] - self.n, minlength=ghosts)) + len(heads)
         tails = (np.searchsorted(xadj, outward, "right") - 1).astype(np.int32)
         self.edge_weights = None if rows.edge_weights is None else moved(rows.edge_weights)
+        self.unit = 1.0  # the edge weight that is 1 in `graph`
         if self.edge_weights is None:
             weights = np.ones(len(heads) + len(tails))
         else:
-            heaviest = max(team.allgather(self.edge_weights.max(initial=0))) or 1
-            weights = np.append(self.edge_weights, self.edge_weights[outward]) / heaviest
+            weights = moderated(self.edge_weights, team.sum)
+            self.unit = float(max(team.allgather(weights.max(initial=0))) or 1)
+            weights = np.append(weights, weights[outward]) / self.unit
         loads = np.append(self._own.read(loads), np.zeros(ghosts, np.int64))
         self.graph = Csr(np.append(xadj, ends), np.append(heads, tails), loads, weights)
 
@@ -89,3 +92,10 @@ class LocalGraph:
         own = np.empty(self._num_rows, values.dtype)
         self._own.write(own, values[: self.n])
         return own
+
+
+def homes_by_block(team: Team, rows: Rows, blocks: Array, k: int) -> Array:
+    """A rank gets whole blocks, or, if those are fewer than the ranks, a stretch of one."""
+    ids = np.arange(rows.n) + rows.starts[team.rank]
+    stretch = ids * team.size // max(1, rows.starts[-1]) if k < team.size else 0
+    return (blocks.astype(np.int64) * team.size + stretch) // k

@@ -13,11 +13,11 @@ from partmap.checks import Array
 from partmap.errors import BalanceWarning
 from partmap.graph import Graph
 from partmap.graph.arcs import tails_of
-from partmap.graph.csr import to_csr
+from partmap.graph.csr import Anchors, to_csr
 from partmap.kernels.graphs.walks import breadth_first
 from partmap.mpi import backends
 from partmap.mpi.coarsening import coarsen
-from partmap.mpi.gathering import Settings, gather
+from partmap.mpi.gathering import Settings, gather, gather_old
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.refining import SpreadRefiner, whole_loads
 from partmap.mpi.rows import Coarse, Rows
@@ -34,8 +34,7 @@ _ONE_RUN: dict[str, Any] = {"repair": False, "threads": 1, "reproducible": True}
 
 
 def map_spread(team: Team, rows: Rows, settings: Settings, backend: str) -> Result:
-    edges = int(np.clip(rows.num_edges // (presets.COARSE_PART * team.size), *presets.COARSE_EDGES))
-    least = presets.COARSE_VERTICES * max(settings.machine.num_pes, team.size)
+    edges, least = coarse_size(team, rows, settings, presets.COARSE_VERTICES)
     with backends.opened(backend, team.mpi, rows.size) as library:
         coarse = coarsen(team, library, rows, edges, least, derive(settings.seed, "coarsen"))
     results = []
@@ -43,13 +42,20 @@ def map_spread(team: Team, rows: Rows, settings: Settings, backend: str) -> Resu
     if top := Top.of(settings.machine):
         results.append(_top_first(team, rows, coarse, settings, top))
     if not results or not results[0].balanced or results[0].empty_blocks:
-        results.append(scored(team, rows, *_at_once(team, rows, coarse, settings), settings))
+        results.append(scored(team, rows, *map_coarse(team, rows, coarse, settings), settings))
     return min(results, key=lambda result: (result.empty_blocks, rank(result, result.cost)))
 
 
-def _at_once(
-    team: Team, rows: Rows, coarse: Coarse, settings: Settings
+def coarse_size(team: Team, rows: Rows, settings: Settings, each: int) -> tuple[int, int]:
+    """The edges that the coarse graph should have, and its least vertices with `each` a PE."""
+    edges = int(np.clip(rows.num_edges // (presets.COARSE_PART * team.size), *presets.COARSE_EDGES))
+    return edges, each * max(settings.machine.num_pes, team.size)
+
+
+def map_coarse(
+    team: Team, rows: Rows, coarse: Coarse, settings: Settings, anchors: Anchors | None = None
 ) -> tuple[LocalGraph, Array]:
+    """Map the coarse graph onto all PEs at once, and refine the rows from there."""
     loads, refiner = whole_loads(team, rows, settings)
     pes, keys, *layouts = _plan(team, rows, coarse, loads, settings)
     workers.shutdown()  # the local graphs need the memory
@@ -57,15 +63,16 @@ def _at_once(
     for layout, homes in enumerate(layouts):
         local = None  # make room for the next
         local = LocalGraph(team, rows, loads, homes, keys)
-        pes = SpreadRefiner(team, local, refiner).improve(
-            pes, sweeps, derive(settings.seed, layout)
-        )
+        spread = SpreadRefiner(team, local, refiner)
+        spread = spread.tied(anchors, settings.machine) if anchors else spread
+        pes = spread.improve(pes, sweeps, derive(settings.seed, layout))
+        del spread
     assert local is not None
     return local, pes
 
 
 def _top_first(team: Team, rows: Rows, coarse: Coarse, settings: Settings, top: Top) -> Result:
-    local, domains = _at_once(team, rows, coarse, top.settings(settings))
+    local, domains = map_coarse(team, rows, coarse, top.settings(settings))
     size = int(coarse.rows.starts[-1] * local.n / rows.starts[-1])
     coarse = local.contracted(
         local.read(domains), size, derive(settings.seed, "contract", team.rank)
@@ -101,10 +108,11 @@ def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, settings: Settin
     work = team.gather(route.add(np.diff(rows.xadj) + 2, coarse.rows.n))
     roots = _roots(team, settings)
     advice = "; the graph could not be shrunk further"
-    graphs = [graph for root in roots if (graph := gather(team, weighed, root, advice)) is not None]
+    gathered = [(gather(team, weighed, r, advice), gather_old(team, weighed, r)) for r in roots]
+    graphs = [graph for graph, _ in gathered if graph is not None]
     own = replace(settings, seed=derive(settings.seed, team.rank))
-    tries = [own.map(graph, is_coarse=True) for graph in graphs]
-    marks = [(*rank(result, result.cost), team.rank) for result in tries]
+    tries = [own.map(graph, old, is_coarse=True) for graph, old in gathered if graph is not None]
+    marks = [(*rank(result, settings.total(result)), team.rank) for result in tries]
     winner = min(mark for some in team.allgather(marks) for mark in some)[2]
     pes = team.bcast(winner, tries[0].assignment if team.rank == winner else None)
 

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from partmap.checks import Array
 from partmap.mpi import backends
 from partmap.mpi.backends import running
 from partmap.mpi.backends.library import Goal
 from partmap.mpi.gathering import Settings
-from partmap.mpi.local_graph import LocalGraph
+from partmap.mpi.local_graph import LocalGraph, homes_by_block
 from partmap.mpi.refining import SpreadRefiner, whole_loads
 from partmap.mpi.rows import Rows
 from partmap.mpi.scoring import scored
@@ -28,7 +27,7 @@ def map_plain(team: Team, rows: Rows, settings: Settings, backend: str) -> Resul
     with backends.opened(backend, team.mpi, rows.size) as library:
         raw = running.partition(team, library, rows, goal)
     loads, refiner = whole_loads(team, rows, settings)
-    layouts = [_homes(team, rows, raw, len(speeds))]
+    layouts = [homes_by_block(team, rows, raw, len(speeds))]
     if rows.size <= presets.GATHERED:
         layouts.append(np.zeros_like(raw))  # uneven weights pack better if one rank sees them all
     for homes in layouts:
@@ -38,10 +37,3 @@ def map_plain(team: Team, rows: Rows, settings: Settings, backend: str) -> Resul
         if not any(spread.rank(pes)[:2]):
             break
     return replace(scored(team, rows, local, pes, settings), raw_assignment=raw)
-
-
-def _homes(team: Team, rows: Rows, blocks: Array, k: int) -> Array:
-    """A rank gets whole blocks, or, if those are fewer than the ranks, a stretch of one."""
-    ids = np.arange(rows.n) + rows.starts[team.rank]
-    stretch = ids * team.size // max(1, rows.starts[-1]) if k < team.size else 0
-    return (blocks.astype(np.int64) * team.size + stretch) // k

@@ -10,9 +10,12 @@ from partmap import exact
 from partmap.balance import UNITS, Balance
 from partmap.checks import Array
 from partmap.constraints.connectivity import handed_over, islands
-from partmap.kernels.graphs.subgraphs import cost_of, loads_of
+from partmap.graph.csr import Anchors
+from partmap.kernels.graphs.subgraphs import cost_of, cost_of_ties, loads_of
+from partmap.kernels.refinement.diffusion import pressures_of
 from partmap.kernels.refinement.floors import raise_floors
 from partmap.kernels.topology import TABLE, UNIFORM, Topology, topology_of
+from partmap.machine import Machine
 from partmap.mpi.gathering import Settings
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.rows import Rows
@@ -27,7 +30,7 @@ from partmap.tuning import presets
 
 def whole_loads(team: Team, rows: Rows, settings: Settings) -> tuple[Array, Refiner]:
     """The vertex weights as integers, and a refiner that knows what each PE may hold of them."""
-    weights = np.ones(rows.n, np.int64) if rows.vertex_weights is None else rows.vertex_weights
+    weights = rows.weights
     total, bound = team.sum(exact.total(weights)), (settings.machine.speeds, settings.imbalance)
     if weights.dtype.kind == "i" and total <= UNITS:
         loads, whole = weights, Balance(np.array([total]), *bound)
@@ -51,34 +54,47 @@ class SpreadRefiner:
     local: LocalGraph
     refiner: Refiner  # for the whole graph
     domains: Array | None = None  # of each PE, if a cycle must keep each vertex in its own
+    anchors: Anchors | None = None  # of the local graph, if moving data has a price
+
+    def tied(self, anchors: Anchors, machine: Machine) -> SpreadRefiner:
+        """With the `anchors` of this rank's rows."""
+        ties = self.local.read(anchors.ties) / self.local.unit
+        ties[self.local.n :] = 0
+        refiner = replace(self.refiner, pressures=pressures_of(machine))
+        return replace(self, refiner=refiner, anchors=Anchors(self.local.read(anchors.homes), ties))
 
     @property
     def capacity(self) -> Array:
         return self.refiner.capacity
 
     def improve(self, pes: Array, sweeps: int, seed: int) -> Array:
-        trial = self.cycle(pes, sweeps, seed, anchored=False)
+        trial = self.cycle(pes, sweeps, seed, pinned=False)
         if not self.team.sum(np.bincount(trial, minlength=len(self.capacity))).all():
-            trial = self.cycle(pes, sweeps, seed, anchored=True)
+            trial = self.cycle(pes, sweeps, seed, pinned=True)
         # Two local graphs may move the two ends of one edge, so only the sum tells what was won.
         pes = self.raise_floors(self.repair(min(trial, pes, key=self.rank)))
         tidy = self.repair(self._without_islands(pes))
         is_full = self.team.sum(np.bincount(tidy, minlength=len(self.capacity))).all()
-        return tidy if is_full and self.rank(tidy)[:2] <= self.rank(pes)[:2] else pes
+        heeded = 3 if self.anchors else 2  # in rebalancing, an island may be worth its borders
+        return tidy if is_full and self.rank(tidy)[:heeded] <= self.rank(pes)[:heeded] else pes
 
-    def cycle(self, pes: Array, sweeps: int, seed: int, *, anchored: bool) -> Array:
+    def cycle(self, pes: Array, sweeps: int, seed: int, *, pinned: bool) -> Array:
         """A V-cycle on all local graphs at once. Each gets its own part of a PE's room."""
         blocks = self.local.read(pes)
         own, room = self._loads(blocks)
         part = refiner_for_part(self.refiner, own, self.capacity - room)
-        fixed = self._fixed(blocks, anchored)
+        fixed = self._fixed(blocks, pinned)
         if self.local.n:
-            used, few = np.unique(blocks, return_inverse=True)
-            few = few.astype(np.int32)
+            homes = self.anchors.homes if self.anchors else blocks[:0]
+            used, places = np.unique(np.append(blocks, homes), return_inverse=True)
+            few, homes = np.split(places.astype(np.int32), [len(blocks)])
             level = Level(self.local.graph, np.where(fixed >= 0, few, -1).astype(np.int32))
             floor = None if part.floor is None else part.floor[used]
             topology = _among(part.topology, used)
             refiner = Refiner(part.capacity[used], topology, sweeps, packs=False, floor=floor)
+            if self.anchors and part.pressures:
+                level = level._replace(anchors=self.anchors._replace(homes=homes))
+                refiner = replace(refiner, pressures=part.pressures.among(used))
             if self.domains is not None:
                 names, kinds = np.unique(self.domains[used], return_inverse=True)
                 level = level._replace(kinds=kinds.astype(np.int32)[few])
@@ -107,7 +123,7 @@ class SpreadRefiner:
             able = self.team.allgather(waiting and bool(own[room < 0].any()))
             if not any(able):
                 return pes
-            level = Level(self.local.graph, self._fixed(blocks, True))
+            level = Level(self.local.graph, self._fixed(blocks, True), anchors=self.anchors)
             if self.team.rank == able.index(True):
                 refiner, waiting = Refiner(np.maximum(own + room, 0), self.refiner.topology), False
                 rebalance_all(refiner.state(level, drained := blocks.copy()), jump=False)
@@ -142,23 +158,21 @@ class SpreadRefiner:
         own_rows = graph._replace(xadj=np.minimum(graph.xadj, graph.xadj[n]))
         room, floor = self._loads(blocks)[1], self.refiner.floor
         lack = 0 if floor is None else int((floor - self.capacity + room).clip(0).sum())
-        return (
-            -int(room.clip(None, 0).sum()),
-            lack,
-            self.team.sum(cost_of(own_rows, self.refiner.topology, blocks)),
-        )
+        cost = cost_of(own_rows, self.refiner.topology, blocks)
+        cost += cost_of_ties(self.anchors, self.refiner.topology, blocks) if self.anchors else 0
+        return -int(room.clip(None, 0).sum()), lack, self.team.sum(cost)
 
     def _loads(self, blocks: Array) -> tuple[Array, Array]:
         """The local graph's load on each PE, and the room that all local graphs leave there."""
         own = loads_of(self.local.graph, blocks, len(self.capacity))
         return own, self.capacity - self.team.sum(own)
 
-    def _fixed(self, blocks: Array, anchored: bool) -> Array:
-        """Ghosts stay. An anchor on each PE keeps it from emptying, but may end as an island."""
+    def _fixed(self, blocks: Array, pinned: bool) -> Array:
+        """Ghosts stay. A pinned vertex on each PE keeps it from emptying, but may be stranded."""
         n, k, team = self.local.n, len(self.capacity), self.team
         fixed = blocks.copy()
         fixed[:n] = -1
-        if not anchored:
+        if not pinned:
             return fixed
         lightest = np.argsort(self.local.graph.vertex_weights[:n], kind="stable")
         used, firsts = np.unique(blocks[lightest], return_index=True)

@@ -33,10 +33,21 @@ class Rows:
     adjncy: Array  # int64, global
     vertex_weights: Array | None
     edge_weights: Array | None
+    vertex_sizes: Array | None = None
+    old: Array | None = None  # int32; in rebalancing, each row's old block or -1
 
     @property
     def n(self) -> int:
         return len(self.xadj) - 1
+
+    @property
+    def weights(self) -> Array:
+        return np.ones(self.n, np.int64) if self.vertex_weights is None else self.vertex_weights
+
+    @property
+    def data(self) -> Array:
+        """What moves with each vertex."""
+        return self.weights if self.vertex_sizes is None else self.vertex_sizes
 
     @property
     def size(self) -> int:
@@ -55,6 +66,7 @@ def checked_rows(
     adjncy: ArrayLike,
     vertex_weights: ArrayLike | None,
     edge_weights: ArrayLike | None,
+    vertex_sizes: ArrayLike | None = None,
 ) -> Rows:
     heads = number_array(adjncy, "adjncy")
     offsets = _offsets(xadj, heads.size)
@@ -69,7 +81,8 @@ def checked_rows(
     loads = _weights(team, vertex_weights, "vertex_weights", len(offsets) - 1)
     weights = _weights(team, edge_weights, "edge_weights", len(heads))
     offsets, heads, weights = _simple(team, starts, offsets, heads, weights)
-    rows = Rows(starts, team.sum(len(heads)) // 2, offsets, heads, loads, weights)
+    sizes = _weights(team, vertex_sizes, "vertex_sizes", len(offsets) - 1)
+    rows = Rows(starts, team.sum(len(heads)) // 2, offsets, heads, loads, weights, sizes)
     if team.sum(asymmetry(first, offsets, heads, weights)) % 2**64:
         _settle_asymmetry(team, rows)
     return rows

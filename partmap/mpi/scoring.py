@@ -26,13 +26,18 @@ def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Sett
     machine, k, blocks = settings.machine, settings.machine.num_pes, local.read(pes)
     # With no rows for ghosts, each arc is in one local graph alone.
     arcs = local.graph.xadj[local.n]
-    graph = Graph((local.graph.xadj.clip(0, arcs), local.graph.adjncy[:arcs], local.edge_weights))
+    adjacency = local.graph.xadj.clip(0, arcs), local.graph.adjncy[:arcs], local.edge_weights
+    sizes = None if rows.vertex_sizes is None else local.read(rows.vertex_sizes)
+    graph = Graph(adjacency, vertex_sizes=sizes)
     own = score(graph, blocks, [Balance(graph.vertex_weights, machine.speeds, 0)], machine, None)
     _, tails, is_copy = border = border_of(graph, blocks)
-    volumes = team.sum(np.bincount(blocks[tails[is_copy]], minlength=k))
+    copied = tails[is_copy]
+    volumes = team.sum(
+        exact.totals_by(blocks[copied], graph.vertex_sizes[copied], k).astype(object)
+    )
     sums = team.sum(np.array([own.cut, own.cost, own.volume_cost, *(own.level_cuts or ())], object))
 
-    weights = np.ones(rows.n, np.int64) if rows.vertex_weights is None else rows.vertex_weights
+    weights = rows.weights
     loads = team.sum(exact.totals_by(pes, weights, k).astype(object))
     fits = weights.dtype.kind == "i" and loads.max() < 2**63
     balance = Balance(
@@ -63,8 +68,8 @@ def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Sett
         cost=sums[1],
         volume_cost=sums[2],
         level_cuts=None if own.level_cuts is None else tuple(sums[3:]),
-        total_volume=int(volumes.sum()),
-        max_volume=int(volumes.max()),
+        total_volume=volumes.sum(),
+        max_volume=volumes.max(),
     )
 
 

@@ -10,6 +10,7 @@ from partmap.errors import BackendError, CapabilityError
 from partmap.mpi.backends.library import Goal, Library, Share
 from partmap.mpi.rows import Rows
 from partmap.mpi.team import Team
+from partmap.multilevel.heavy_edges import moderated
 
 
 def partition(team: Team, library: Library, rows: Rows, goal: Goal) -> Array:
@@ -40,7 +41,8 @@ def partition(team: Team, library: Library, rows: Rows, goal: Goal) -> Array:
 
 def share_of(team: Team, library: Library, rows: Rows) -> Share:
     loads = _scaled(team, library, rows.vertex_weights, int(rows.starts[-1]))
-    weights = _scaled(team, library, rows.edge_weights, 2 * rows.num_edges)
+    weights = None if rows.edge_weights is None else moderated(rows.edge_weights, team.sum)
+    weights = _scaled(team, library, weights, 2 * rows.num_edges)
     arrays = rows.starts, rows.xadj, rows.adjncy, loads, weights
     return Share(rows.n, *map(library.integers, arrays))
 

@@ -1,0 +1,146 @@
+import collections
+import re
+import sys
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from spread_cases import checked, outcomes, rows_of, shared_error
+from support import ROOT, mpirun
+
+import partmap as pm
+
+MESH = pm.generate.delaunay(9000, seed=1)
+POINTS = MESH.coordinates
+N, CUTS, MACHINE = MESH.num_vertices, [2000, 2000], pm.Machine.hierarchy("3:2", "1:10")
+HOT = MESH.replace(vertex_weights=np.where((POINTS / POINTS.max()).sum(axis=1) < 0.4, 3, 1))
+SIZES = np.random.default_rng(0).integers(1, 5, N)
+PRICES = 0.001, 0.1, 1000
+# A spread run may not bring even half of the graph to one rank.
+SPREAD = """
+import partmap.mpi.gathering as gathering
+presets = pm.mpi.mapping.presets
+presets.GATHERED, presets.COARSE_EDGES = 0, (3000, 3000)
+gathering.available_memory = lambda: presets.BYTES_GATHERED * 18_000
+"""
+TWO_NODES = "pm.mpi.team.Team.nodes = lambda team: np.array([0, 1, 0])"
+
+
+def case(graph, old, cuts=CUTS, sizes=None, **options):
+    ranks = rows_of(graph, cuts, **{"machine": MACHINE, "migration": 1} | options)
+    for own, (first, stop) in zip(ranks, pairwise([0, *cuts, N]), strict=True):
+        own["initial"] = None if old is None else old[first:stop]
+        own["vertex_sizes"] = None if sizes is None else sizes[first:stop]
+    return ranks
+
+
+def on_rank_2(ranks, **changes):
+    return [*ranks[:2], ranks[2] | changes]
+
+
+@pytest.fixture(scope="module")
+def olds():
+    good = pm.map_graph(MESH, MACHINE, "fast", reproducible=True).assignment
+    eight = pm.partition(MESH, 8, reproducible=True).assignment
+    return {"good": good, "gone": eight, "new": np.where(np.arange(N) % 50 == 0, -1, good)}
+
+
+@pytest.fixture(scope="module", params=["gathered", "spread"])
+def found(request, olds, tmp_path_factory):
+    good = case(HOT, olds["good"])
+    cases = {
+        "short": on_rank_2(good, initial=[0, 1]),
+        "below": on_rank_2(good, initial=np.full(N - 2000, -2)),
+        "negative": on_rank_2(good, migration=-1),
+        "unequal": on_rank_2(good, migration=2),
+        "sizes on one": on_rank_2(good, vertex_sizes=SIZES[2000:]),
+        **{price: case(HOT, olds["good"], migration=price) for price in PRICES},
+        "still": case(MESH, olds["good"], migration=0.05),
+        "gone": case(HOT, olds["gone"], sizes=SIZES),
+        "new": case(HOT, olds["new"]),
+        "ranks": case(MESH, None, [2000, 5000], machine=None, before=TWO_NODES),
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("rebalancing"))
+        results = outcomes(cases, SPREAD * (request.param == "spread"))
+    assert results["new"][0][0].settings["distribution"] == request.param
+    return results
+
+
+def moved(graph, machine, old, outcome, data):
+    """The data that moves and the least that must, after checking what each rank was told."""
+    new, moves = checked(graph, machine, outcome), collections.Counter()
+    for before, after, size in zip(old.tolist(), new.tolist(), data.tolist(), strict=True):
+        if 0 <= before != after:
+            moves[before, after] += size
+    for result, warnings in outcome:
+        assert result.transfers.tolist() == sorted((*pair, size) for pair, size in moves.items())
+        assert result.migration_volume == sum(moves.values()) >= result.least_migration
+        assert not warnings
+    return result.migration_volume, result.least_migration
+
+
+def test_bad_input_on_one_rank_is_one_error_on_all(found):
+    for name, text in {
+        "short": "on rank 2: initial",
+        "below": "on rank 2: initial[0]",
+        "negative": "on rank 2: migration must",
+        "unequal": "on rank 2: migration is 2.0, but 1.0 on rank 0",
+        "sizes on one": "rank 2 gives vertex_sizes, and rank 0 does not",
+    }.items():
+        kind, message = shared_error(found[name])
+        assert kind is pm.InputError and text in message, name
+
+
+def test_a_higher_price_moves_less_and_keeps_a_low_cost(found, olds):
+    weights = HOT.vertex_weights
+    volumes, leasts = zip(
+        *(moved(HOT, MACHINE, olds["good"], found[price], weights) for price in PRICES), strict=True
+    )
+    bound = int(1.03 * -(-weights.sum() // 6))
+    least = (np.bincount(olds["good"], weights) - bound).clip(0).sum()
+    assert np.allclose(leasts, least) and least > 0
+    assert volumes[0] >= volumes[1] >= volumes[2] and volumes[2] < 1.2 * least
+    fresh = pm.map_graph(HOT, MACHINE, "fast", reproducible=True).cost
+    assert found[PRICES[0]][0][0].cost < 1.15 * fresh and found[PRICES[2]][0][0].cost < 2 * fresh
+
+
+def test_a_good_start_moves_nothing(found, olds):
+    assert moved(MESH, MACHINE, olds["good"], found["still"], MESH.vertex_weights) == (0, 0)
+
+
+def test_pes_may_be_gone_and_vertices_new(found, olds):
+    volume, least = moved(
+        HOT.replace(vertex_sizes=SIZES), MACHINE, olds["gone"], found["gone"], SIZES
+    )
+    assert SIZES[olds["gone"] >= 6].sum() <= least and volume < 1.3 * least
+    volume, least = moved(HOT, MACHINE, olds["new"], found["new"], HOT.vertex_weights)
+    assert volume < 1.5 * least
+
+
+def test_by_default_the_old_block_is_the_rank(found):
+    old, results = np.repeat([0, 1, 2], [2000, 3000, 4000]), [r for r, _ in found["ranks"]]
+    new = np.concatenate([result.assignment for result in results])
+    moves = collections.Counter(
+        zip(old[old != new].tolist(), new[old != new].tolist(), strict=True)
+    )
+    assert results[0].transfers.tolist() == sorted((*pair, size) for pair, size in moves.items())
+    assert results[0].loads.tolist() == np.bincount(new).tolist() and results[0].balanced
+    assert results[0].least_migration == 4000 - 3090
+
+
+def test_scattered_blocks_are_mapped_afresh():
+    old = np.random.default_rng(0).integers(0, 40, N)
+    setup = (
+        "p = mapping.presets; p.GATHERED, p.COARSE_EDGES, p.SPREAD_UNSHRUNK = 0, (3000, 3000), 3"
+    )
+    outcome = outcomes({"": case(MESH, old, migration=0.001)}, setup)[""]
+    checked(MESH, MACHINE, outcome)
+    assert outcome[0][0].cost < 1.3 * pm.map_graph(MESH, MACHINE, "fast").cost
+
+
+def test_the_example_solver_keeps_its_answer():
+    printed = mpirun(3, sys.executable, ROOT / "examples" / "moving_flame.py", 48).stdout
+    steps = np.array(re.findall(r"imbalance (\S+)% -> (\S+)%, (\d+) cells", printed), float)
+    assert len(steps) == 6 and steps[:, 0].max() > 10 and steps[:, 1].max() < 3.2
+    assert steps[:, 2].sum() > 0 and "equals that of one process" in printed
