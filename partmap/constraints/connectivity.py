@@ -12,6 +12,7 @@ from partmap.graph.csr import Csr
 from partmap.kernels.graphs.borders import components_of, pieces_of
 from partmap.kernels.graphs.subgraphs import loads_of
 from partmap.kernels.graphs.walks import breadth_first, spread
+from partmap.kernels.refinement.ejection import eject
 from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Candidate, Refiner
 from partmap.multilevel.v_cycle import uncoarsen
@@ -26,16 +27,34 @@ def connect(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Genera
         return blocks
     blocks = handed_over(level.graph, blocks, stray)
     # Annealing would let the excess of a large stray run off only slowly.
-    best = uncoarsen(refiner, [level], refiner.repair(level, blocks), rng)
+    best = _balanced(refiner, level, blocks, rng)
     shaker, stalled = replace(refiner, sweeps=max(presets.RECONNECT_SWEEPS, refiner.sweeps)), 0
     for _ in range(presets.RECONNECT_TRIES):
         if not best.overload or stalled == presets.RECONNECT_PATIENCE:
             break
         blocks = _bridgeheads(refiner, level, best.blocks, components, rng)
-        trial = uncoarsen(shaker, [level], refiner.repair(level, blocks), rng)
+        trial = _balanced(shaker, level, blocks, rng)
         stalled = 0 if trial.overload < presets.RECONNECT_PROGRESS * best.overload else stalled + 1
         best = min(best, trial, key=Candidate.rank)
     return best.blocks
+
+
+def _balanced(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Generator) -> Candidate:
+    blocks = uncoarsen(refiner, [level], refiner.repair(level, blocks), rng).blocks
+    return refiner.evaluate(level, _ejected(refiner, level, blocks, rng))
+
+
+def _ejected(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Generator) -> Array:
+    """Balance connected blocks that are too small to pass their excess on along their borders."""
+    k = len(refiner.capacity)
+    if level.extra or level.n > presets.EJECTING_SIZE * k or not refiner.overload(level, blocks):
+        return blocks
+    pinned = np.zeros(level.n, np.bool_) if level.fixed is None else level.fixed >= 0
+    room = refiner.capacity - loads_of(level.graph, blocks := blocks.copy(), k)
+    most_room = refiner.capacity - (0 if refiner.floor is None else refiner.floor)
+    order = rng.permutation(level.n).astype(np.int32)
+    eject(level.graph, blocks, pinned, room, most_room, presets.EJECTING_SIZE, order)
+    return blocks
 
 
 def absorb(

@@ -81,10 +81,10 @@ class Anchors(NamedTuple):
         return Anchors(homes, np.bincount(clusters, self.ties, count))
 
 
-def to_csr(graph: Graph, loads: Array | None = None) -> Csr:
-    """Pair the graph's edges with integer `loads`, which default to ones."""
+def to_csr(graph: Graph, loads: Array | None = None, weights: Array | None = None) -> Csr:
+    """Pair the graph's edges with integer `loads`, by default ones, and maybe other `weights`."""
     loads = np.ones(graph.num_vertices, np.int64) if loads is None else loads
-    weights = graph.edge_weights.astype(np.float64)
+    weights = (graph.edge_weights if weights is None else weights).astype(np.float64)
     if weights.size and not 1e-30 < weights.max() < 1e30 and weights.any():
         weights /= weights.max()
     return Csr(graph._xadj, graph._adjncy, loads, weights)

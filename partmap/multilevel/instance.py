@@ -18,6 +18,7 @@ from partmap.kernels.refinement.diffusion import pressures_of
 from partmap.kernels.topology import Topology, topology_of
 from partmap.machine import Machine
 from partmap.multilevel.context import Context
+from partmap.multilevel.heavy_edges import moderated
 from partmap.multilevel.lattice import Lattice
 from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner
@@ -51,7 +52,9 @@ class Instance:
     @classmethod
     def of(cls, p: Problem) -> Instance:
         first, *others = p.balances
-        parts = to_csr(p.graph, first.loads), p.machine, topology_of(p.machine), first
+        weights = p.graph.edge_weights
+        weights = moderated(weights) if weights.size and np.ptp(weights) else weights
+        parts = to_csr(p.graph, first.loads, weights), p.machine, topology_of(p.machine), first
         extra = ExtraWeights.of(others) if others else None
         floor = first.floor(p.least) if p.graph.num_vertices > first.k else None
         return cls(*parts, extra, p.fixed, p.groups, p.start, p.connected, p.allow_empty, floor)

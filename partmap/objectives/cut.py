@@ -84,7 +84,9 @@ class Cut:
             return instance
         reweighed = self.reduce(instance)
         graph = (reweighed[0] if reweighed else instance).graph
-        weight = float(graph.edge_weights.sum())
-        given = weight if reweighed else self.problem.graph.edge_weights.sum(dtype=np.float64)
-        price = self.price * (weight / float(given) if given else 1)  # extreme weights are rescaled
-        return anchored(instance, migration.old, migration.data, price, weight / max(1, graph.n))
+        price, given = self.price, self.problem.graph.edge_weights
+        if not reweighed and given.any():  # extreme weights are rescaled, and the price with them
+            lightest = np.where(given > 0, given, given.max()).argmin()
+            price *= float(graph.edge_weights[lightest]) / float(given[lightest])
+        strength = float(graph.edge_weights.sum()) / max(1, graph.n)
+        return anchored(instance, migration.old, migration.data, price, strength)

@@ -9,6 +9,10 @@ from soak import oracle
 from support import BACKENDS, graphs, is_balanced, needs_backend
 
 import partmap as pm
+from partmap.graph.csr import to_csr
+from partmap.kernels.graphs.walks import spread
+from partmap.kernels.refinement.ejection import eject
+from partmap.multilevel.heavy_edges import moderated
 
 MESH = pm.generate.delaunay(3000)
 GRID = pm.generate.grid([30, 30])
@@ -194,3 +198,60 @@ def test_the_volume_is_never_above_that_of_metis_on_a_skewed_graph():
     ours = pm.partition(graph, 16, objective="volume")
     assert any(task.backend == "metis:kway" and task.level == -1 for task in ours.trace)
     assert ours.total_volume <= theirs.total_volume
+
+
+@pytest.mark.parametrize(
+    ("shape", "size"), [((24, 24), 2), ((18, 18), 3), ((20, 20), 4), ((8, 8, 6), 2), ((30, 30), 9)]
+)
+def test_small_connected_aggregates_are_balanced(shape, size):
+    graph = pm.generate.grid(shape)
+    result = pm.partition(graph, graph.num_vertices // size, connected=True, threads=1)
+    assert set(np.bincount(result.assignment)) == {size}
+    whole = nx.from_scipy_sparse_array(graph.to_scipy())
+    blocks = np.argsort(result.assignment).reshape(-1, size)
+    assert all(nx.is_connected(whole.subgraph(block)) for block in blocks)
+
+
+@given(st.integers(0, 2**32), st.integers(2, 30), st.integers(1, 3))
+def test_ejection_chains_keep_every_rule_and_overload_no_block_more(seed, k, heaviest):
+    rng, graph = np.random.default_rng(seed), pm.generate.grid([8, 8])
+    loads, whole = rng.integers(heaviest + 1, size=64), nx.from_scipy_sparse_array(graph.to_scipy())
+    old = np.full(64, -1, np.int32)
+    old[rng.choice(64, k, replace=False)] = range(k)
+    spread(csr := to_csr(graph, loads), old)
+    pinned, capacity, floor = rng.random(64) < 0.1, -(-loads.sum() // k), loads.sum() // k // 2
+    before, new = np.bincount(old, loads).astype(int), old.copy()
+    room, order = capacity - before, rng.permutation(64).astype(np.int32)
+    eject(csr, new, pinned, room, np.full(k, capacity - floor), 12, order)
+    after = np.bincount(new, loads, k)
+    assert (room == capacity - after).all() and (new == old)[pinned].all()
+    assert (after <= np.maximum(before, capacity)).all() and (
+        after >= np.minimum(before, floor)
+    ).all()
+    assert all(nx.is_connected(whole.subgraph(np.flatnonzero(new == b))) for b in range(k))
+
+
+@pytest.mark.parametrize(("unit", "huge"), [(1e-12, 3.4e38), (1, 2**62), (1e-300, 1e300)])
+@pytest.mark.parametrize("backend", [None, "metis"])
+def test_huge_edges_are_ties_and_the_others_still_count(unit, huge, backend):
+    cells = np.arange(1600).reshape(40, 40)
+    across = np.column_stack([cells[:, :-1].ravel(), cells[:, 1:].ravel()])
+    edges = np.vstack([across, np.column_stack([cells[:-1].ravel(), cells[1:].ravel()])])
+    weights = 4 ** np.random.default_rng(0).integers(4, size=len(edges))
+    ties = np.column_stack([cells[10:20, 2::6].ravel(), cells[12:22, 2::6].ravel()])
+
+    def cut(unit, tie):
+        given = np.append(weights * unit, np.full(len(ties), tie))
+        graph = pm.Graph.from_edges(np.vstack([edges, ties]), edge_weights=given)
+        runs = [pm.partition(graph, 6, backend, threads=1, seed=seed) for seed in range(8)]
+        return sum(result.cut for result in runs) / unit
+
+    assert cut(unit, huge) < 1.05 * cut(1, 2000)
+
+
+@given(st.lists(st.floats(0, 1e308) | st.sampled_from([1.0, 3.0]), min_size=1))
+def test_moderated_weights_keep_their_order_and_the_lightest(weights):
+    weights = np.sort(weights)
+    new = moderated(weights)
+    assert (np.sign(np.diff(new)) == np.sign(np.diff(weights))).all() and (new <= weights).all()
+    assert new[weights > 0][:1].tolist() == weights[weights > 0][:1].tolist()
