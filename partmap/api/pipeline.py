@@ -24,6 +24,7 @@ from partmap.multilevel.reductions import (
     Reduction,
     find_lattice,
     find_traits,
+    merge_ties,
     merge_twins,
     reduce,
     renumber,
@@ -115,7 +116,7 @@ def _reductions(objective: Cut, method: Method | None, context: Context) -> list
     ):
         reductions.append(find_traits)
     if context.preset.searches and (not method or method.uses_backends):
-        reductions += [find_lattice] * context.adaptive + [merge_twins, renumber]
+        reductions += [find_lattice] * context.adaptive + [merge_ties, merge_twins, renumber]
     return reductions
 
 

@@ -16,6 +16,7 @@ from partmap.checks import Array
 from partmap.kernels.graphs.subgraphs import contract, reordered
 from partmap.kernels.graphs.walks import in_rows
 from partmap.machine import Tree
+from partmap.multilevel.heavy_edges import tied_clusters
 from partmap.multilevel.instance import Instance
 from partmap.multilevel.lattice import recognize
 from partmap.multilevel.survey import edge_lengths, is_network
@@ -63,22 +64,37 @@ def find_lattice(instance: Instance) -> tuple[Instance, Array | None] | None:
     return replace(instance.carried_to(graph, images), lattice=found[0], is_network=False), images
 
 
+def merge_ties(instance: Instance) -> tuple[Instance, Array] | None:
+    """Even moderated, edges that must not be cut would heat the annealing of all others."""
+    if instance.fixed is not None or instance.extra or instance.start is not None:
+        return None
+    clusters = tied_clusters(instance.graph, _cluster_limit(instance))
+    if clusters is None or clusters.max() + 1 == instance.graph.n:
+        return None
+    return _merged(instance, clusters)
+
+
 def merge_twins(instance: Instance) -> tuple[Instance, Array] | None:
-    """No cluster outweighs a block's slack, so whatever could be balanced still can."""
-    graph, balance = instance.graph, instance.balance
     has_rules = instance.fixed is not None or instance.extra or instance.connected
     if not instance.is_network or has_rules or instance.start is not None:
         return None
-    slack = (balance.capacity - np.ceil(balance.shares * int(graph.vertex_weights.sum()))).min()
-    limit = int(min(slack, presets.TWIN_SHARE * balance.capacity.min()))
-    if limit < 2:
+    if (limit := _cluster_limit(instance)) < 2:
         return None
-    clusters = twin_clusters(graph, limit)
-    if (count := int(clusters.max()) + 1) > presets.TWINS_WORTH * graph.n:
-        return None
-    return replace(
-        instance.carried_to(contract(graph, clusters, count), clusters), sizes=None
-    ), clusters
+    clusters = twin_clusters(instance.graph, limit)
+    is_worth = clusters.max() + 1 <= presets.TWINS_WORTH * instance.graph.n
+    return _merged(instance, clusters) if is_worth else None
+
+
+def _cluster_limit(instance: Instance) -> int:
+    """No cluster outweighs a block's slack, so whatever could be balanced still can."""
+    balance, total = instance.balance, int(instance.graph.vertex_weights.sum())
+    slack = (balance.capacity - np.ceil(balance.shares * total)).min()
+    return int(min(slack, presets.TWIN_SHARE * balance.capacity.min()))
+
+
+def _merged(instance: Instance, clusters: Array) -> tuple[Instance, Array]:
+    graph = contract(instance.graph, clusters, int(clusters.max()) + 1)
+    return replace(instance.carried_to(graph, clusters), sizes=None), clusters
 
 
 def renumber(instance: Instance) -> tuple[Instance, Array] | None:

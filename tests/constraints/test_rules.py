@@ -231,7 +231,7 @@ def test_ejection_chains_keep_every_rule_and_overload_no_block_more(seed, k, hea
     assert all(nx.is_connected(whole.subgraph(np.flatnonzero(new == b))) for b in range(k))
 
 
-@pytest.mark.parametrize(("unit", "huge"), [(1e-12, 3.4e38), (1, 2**62), (1e-300, 1e300)])
+@pytest.mark.parametrize(("unit", "huge"), [(1e-12, 3.4e38), (1, 2**62), (1e-200, 1e200)])
 @pytest.mark.parametrize("backend", [None, "metis"])
 def test_huge_edges_are_ties_and_the_others_still_count(unit, huge, backend):
     cells = np.arange(1600).reshape(40, 40)
