@@ -28,6 +28,7 @@ def dolfinx_partitioner(
     ghosts: bool = True,
     vertex_weights: ArrayLike | None = None,
     backend: str | None = None,
+    migration: float | None = None,
 ) -> Any:
     """Return a ``partitioner`` for the functions of DOLFINx 0.5 to 0.11 that make a mesh.
 
@@ -41,15 +42,16 @@ def dolfinx_partitioner(
         Whether each rank also gets the cells that share a facet with its own.
     vertex_weights : array_like, optional
         The load of each cell that this rank gives to ``create_mesh``.
+    migration : float, optional
+        The price of moving a cell from the rank that gives it, which in ``refine`` is its parent's.
     """
     options = preset, imbalance, seed
+    named: dict[str, Any] = {"backend": backend, "migration": migration}
 
     def of_graph(comm: Any, parts: int, graph: Any, ghosting: bool) -> Any:
         xadj, adjncy = graph.offsets, graph.array
         target = _machine_for(comm, parts, machine)
-        owners = map_graph(
-            comm, xadj, adjncy, target, vertex_weights, None, *options, backend=backend
-        )
+        owners = map_graph(comm, xadj, adjncy, target, vertex_weights, None, *options, **named)
         ranks, offsets = owners.assignment, np.arange(len(xadj))
         if ghosting and ghosts:
             ranks, offsets = _with_ghosts(comm, xadj, adjncy, ranks, parts)
@@ -96,6 +98,7 @@ def partition_plex(
     *,
     vertex_weights: ArrayLike | None = None,
     backend: str | None = None,
+    migration: float | None = None,
 ) -> Result:
     """Map the cells of a PETSc mesh, so that its next ``distribute`` follows. It is collective.
 
@@ -107,6 +110,8 @@ def partition_plex(
         As for `map_graph`. The machine has one PE for each rank.
     vertex_weights : array_like, optional
         The load of each of this rank's cells.
+    migration : float, optional
+        The price of moving a cell from the rank that holds it.
 
     Returns
     -------
@@ -125,9 +130,8 @@ def partition_plex(
             raise InputError("the DMPlex has overlap; partition it before adding that")
     xadj, adjncy = _cell_graph(petsc, dm)
     target = _machine_for(comm, comm.size, machine)
-    result = map_graph(
-        comm, xadj, adjncy, target, vertex_weights, None, preset, imbalance, seed, backend=backend
-    )
+    given = vertex_weights, None, preset, imbalance, seed
+    result = map_graph(comm, xadj, adjncy, target, *given, backend=backend, migration=migration)
     sizes = np.bincount(result.assignment, minlength=comm.size)
     cells = np.argsort(result.assignment, kind="stable")
     partitioner = dm.getPartitioner()

@@ -102,3 +102,36 @@ def test_petsc_distributes_a_plex_as_we_say():
         assert list(map(len, held)) == sizes
         assert all(owners[tuple(cell)] == rank for own in wanted for cell, rank in own)
         assert cut == sum(np.count_nonzero(np.diff(owners, axis=axis)) for axis in range(3))
+
+
+def test_petsc_rebalances_at_a_price_and_carries_a_field_along():
+    code = """
+        import json
+        import numpy as np
+        from mpi4py import MPI
+        from petsc4py import PETSc
+        import partmap as pm
+
+        world, dm = MPI.COMM_WORLD, PETSc.DMPlex().createBoxMesh([40, 40], simplex=False)
+
+        def loads():
+            cells = range(*dm.getHeightStratum(0))
+            return np.array([1 + (max(dm.computeCellGeometryFVM(c)[1]) < 0.3) for c in cells])
+
+        pm.mpi.partition_plex(dm)
+        dm.distribute()
+        before, result = loads(), pm.mpi.partition_plex(dm, vertex_weights=loads(), migration=2)
+        dm.setNumFields(1)
+        section = dm.createSection([1], [0, 0, 1])
+        holders = PETSc.Vec().createSeq(len(before))
+        holders.set(world.rank)
+        arrived = dm.distributeField(dm.distribute(), section, holders)[1].array != world.rank
+        told = world.gather([int(before.sum()), int(loads().sum()), int(arrived.sum())])
+        if world.rank == 0:
+            print(json.dumps([told, int(result.transfers["data"].sum())]))
+    """
+    told, said = json.loads(mpirun(4, *script(code)).stdout)
+    before, after, arrived = np.transpose(told)
+    bound = 1.03 * before.sum() / 4
+    assert after.sum() == before.sum() == 40**2 + 12**2 and after.max() <= bound < before.max()
+    assert said == arrived.sum() <= 1.5 * (before - bound).clip(0).sum()
