@@ -23,6 +23,6 @@ def command(
     """Write a graph in another format."""
     from partmap.io.graphs.formats import output_format
 
-    check_files([output], [graph])
+    check_files([output], [graph, *reading.files])
     to = output_format(output, to)
     pm.write_graph(output, reading.read(graph), to)

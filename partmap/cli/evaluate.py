@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import partmap as pm
 from partmap.cli import options as o
-from partmap.cli.files import Reading
+from partmap.cli.files import Base, Reading
 from partmap.cli.options import option
 from partmap.cli.printing import number, quality, report
 from partmap.cli.target import Target
@@ -30,12 +30,13 @@ def command(
     ] = None,
     decomposition: Annotated[str, option("Of their edges: 1d or 2d.", metavar="NAME")] = "1d",
     seed: o.Seed = 0,
+    base: Base = 0,
     as_json: o.Json = False,
     reading: Reading,
 ) -> None:
     """Score anyone's partition or mapping, and predict the time of a step."""
     machine, loaded = target.optional(), reading.read(graph)
-    blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else k)
+    blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else k, base=base)
     shares, started = o.listed(target_weights, "--target-weights", float), time.perf_counter()
     bound = o.imbalances(imbalance)
     options = {"target_weights": shares, "balance": balance, "step": stepping.step()}

@@ -1,5 +1,6 @@
 """The flags that say how graphs are read and results written."""
 
+import os
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -7,14 +8,25 @@ import partmap as pm
 from partmap.cli.options import Json, option
 from partmap.errors import InputError
 
+Base = Annotated[
+    int, option("The first block's number in assignment files: 1 for Fortran.", metavar="0|1")
+]
+
+
+def _parts(text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    return [text] if os.path.exists(text) else [part.strip() for part in text.split(",")]
+
 
 @dataclass
 class Reading:
     format: Annotated[
         str | None,
         option(
-            "metis, chaco, scotch, dimacs, mtx, npz, edgelist, edge-index, gml, graphml, gexf, "
-            "mesh, metis-mesh, openfoam, traffic or ompi. Default: told from the file.",
+            "metis, chaco, scotch, dimacs, mtx, boeing, npz, npy, parquet, edgelist, edge-index, "
+            "tntp, sif, gml, graphml, gexf, mesh, metis-mesh, openfoam, traffic or ompi. Default: "
+            "told from the file.",
             metavar="NAME",
         ),
     ] = None
@@ -33,9 +45,26 @@ class Reading:
         option("An edge list's ends and weight, by name or from 1.", metavar="FROM,TO[,W]"),
     ] = None
 
+    vertex_weights: Annotated[
+        str | None,
+        option("Each vertex's work: a mesh's cell fields, nodes, or files.", metavar="NAME[,NAME]"),
+    ] = None
+    vertex_sizes: Annotated[
+        str | None, option("The data that moves with each vertex, likewise.", metavar="NAME")
+    ] = None
+
+    @property
+    def files(self) -> list[str | None]:
+        """The files of weights and sizes, which no output may replace."""
+        from partmap.io.vertex_data import split_column
+
+        parts = [*(_parts(self.vertex_weights) or []), *(_parts(self.vertex_sizes) or [])]
+        return [path for path, _ in map(split_column, parts) if os.path.isfile(path)]
+
     def read(self, path: str) -> "pm.Graph":
         columns = None if self.columns is None else [s.strip() for s in self.columns.split(",")]
         options: dict[str, Any] = vars(self) | {"columns": columns}
+        options |= {name: _parts(options[name]) for name in ("vertex_weights", "vertex_sizes")}
         return pm.read_graph(path, **options)
 
 
@@ -50,25 +79,30 @@ class Writing:
             "plain, pairs, scotch or openfoam. Default: pairs if the input has ids.", metavar="NAME"
         ),
     ] = None
+    base: Base = 0
     as_json: Json = False
 
     def check(self, inputs: list[str | None], *others: str | None) -> None:
         from partmap.checks import one_of
-        from partmap.io.assignments import FORMATS
+        from partmap.io.assignments import FORMATS, check_base
+        from partmap.io.meshes.foam_constraints import check_decomposable
 
         one_of(self.output_format or FORMATS[0], "output format", FORMATS)
+        check_base(self.base, self.output_format)
+        if self.output is not None and self.output_format == "openfoam":
+            check_decomposable(self.output)
         if self.as_json and "-" in (self.output, *others):
             raise InputError("--json needs standard output for itself, so name an output file")
         check_files([self.output, *others], inputs)
 
     def write(self, assignment: Any, graph: "pm.Graph") -> None:
         if self.output is not None:
-            pm.write_assignment(self.output, assignment, graph, self.output_format)
+            pm.write_assignment(self.output, assignment, graph, self.output_format, base=self.base)
 
 
 def check_files(outputs: list[str | None], inputs: list[str | None]) -> None:
     from partmap.io.graphs.traffic import profile_files
-    from partmap.io.meshes import input_files
+    from partmap.io.meshes.openfoam import input_files
     from partmap.io.text.output import check_outputs
 
     profiles = [file for path in inputs if path for file in profile_files(path).values()]

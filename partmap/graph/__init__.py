@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,30 @@ from partmap.checks import (
 )
 from partmap.errors import InputError
 from partmap.graph import arcs, build
+
+
+class Ties(NamedTuple):
+    """What a graph's own source asks of any partition, as an OpenFOAM case's constraints do."""
+
+    pairs: Array  # of vertices that must share a block
+    fixed: Array  # each vertex's block, or -1
+
+    def added_to(self, groups: Array | None, fixed: Array | None) -> tuple[Array, Array | None]:
+        """The user's groups and fixed vertices, with these as well."""
+        from scipy.sparse import coo_array, csgraph
+
+        n, pairs = len(self.fixed), self.pairs
+        if groups is not None:  # each group is a further vertex, joined to its members
+            members = np.flatnonzero(groups >= 0)
+            pairs = np.concatenate([pairs, np.column_stack([members, groups[members] + n])])
+        links = coo_array(
+            (np.ones(len(pairs), np.bool_), tuple(pairs.T.astype(np.int32))), (2 * n,) * 2
+        )
+        labels = csgraph.connected_components(links, directed=False)[1][:n]
+        groups = np.where(np.bincount(labels)[labels] > 1, labels, -1)
+        if self.fixed.max(initial=-1) < 0:
+            return groups, fixed
+        return groups, self.fixed if fixed is None else np.where(self.fixed < 0, fixed, self.fixed)
 
 
 class Graph:
@@ -49,6 +73,7 @@ class Graph:
     """
 
     reading: str | None = None
+    _ties: Ties | None = None
 
     def __init__(
         self,
@@ -111,7 +136,7 @@ class Graph:
             sizes = sizes.reshape(n)
         adjacency = self._xadj, self._adjncy, self._edge_weights
         graph = Graph(adjacency, weights, points, names, sizes, self._base)
-        graph.reading = self.reading
+        graph.reading, graph._ties = self.reading, self._ties
         return graph
 
     def to_scipy(self) -> Any:
@@ -176,6 +201,10 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"Graph({self.num_vertices} vertices, {self.num_edges} edges)"
+
+
+def ties_of(graph: Graph) -> Ties | None:
+    return graph._ties
 
 
 def as_graph(source: Any) -> Graph:

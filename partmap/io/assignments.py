@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from typing import Any
 
@@ -14,7 +13,8 @@ from partmap.errors import InputError, InputWarning
 from partmap.graph import Graph, as_graph
 from partmap.io.graphs.scotch import keeps_ids, vertex_ids
 from partmap.io.ids import ID_WORDS, id_column, lost_ids, row_order
-from partmap.io.meshes.openfoam import LIST_HEADER, FoamFile
+from partmap.io.meshes.foam_constraints import check_decomposable
+from partmap.io.meshes.openfoam import LIST_HEADER, FoamFile, is_foam_file
 from partmap.io.text.digits import table_rows
 from partmap.io.text.output import write_chunks
 from partmap.io.text.rows import is_comment, words
@@ -59,6 +59,7 @@ def write_assignment(
         cause = f"{path}: {loss}; the format pairs writes each id beside its block"
         warnings.warn(cause, InputWarning, stacklevel=2)
     if format == "openfoam":
+        check_decomposable(path)
         start = f"{LIST_HEADER}\n{n}\n(\n".encode()
         write_chunks(path, [start, *table_rows([blocks], " "), b")\n"])
         return
@@ -100,7 +101,7 @@ def read_assignment(
     """
     check_base(base)
     source, graph = Source(path), None if graph is None else as_graph(graph)
-    if re.search(rb"^FoamFile\s*\{", source.raw[:4000], re.M):
+    if is_foam_file(source):
         return _read_openfoam(source, graph, -free, max(k or MAX_PES, 1) - 1)
     claimed = _take_scotch_count(source)
     table = Table(source)

@@ -80,6 +80,7 @@ def test_names_and_dates_leave_no_doubt(header, pattern):
         ("", "{u} {v} 202001{d}", "looks like dates"),
         ("", "{u} {v} {y}", "looks like years"),
         ("", "{t} {u} {v}", "may hold Unix time.*--columns 2,3"),
+        ("", "{i}000 {u} {v}", "a layer or a time; .*from columns 2 and 3"),
         ("", "{y} {u} {v}", "may hold years"),
         ("", "{y} n{u} n{v}", "may hold years"),
         ("source,target,at", "{u},{v},{t}", "Unix time"),
@@ -92,9 +93,9 @@ def test_values_choose_the_columns_with_a_warning(header, pattern, message):
 
 @pytest.mark.parametrize(
     ("pattern", "columns"),
-    [("{u} {r} {v}", [1, 3]), ("{r} {u} {v}", [2, 3]), ("{i}000 {u} {v}", [2, 3])],
+    [("{u} {r} {v}", [1, 3]), ("{r} {u} {v}", [2, 3])],
 )
-def test_a_numbered_relation_or_a_clock_is_pointed_out(pattern, columns):
+def test_a_numbered_relation_or_layer_is_pointed_out(pattern, columns):
     with pytest.warns(pm.InputWarning, match="choose --columns {},{}".format(*columns)):
         pm.read_graph(table("", pattern))
     assert by_ids(pm.read_graph("g.txt", columns=columns)) == weights(False)

@@ -18,19 +18,6 @@ from partmap.errors import InputError, InputWarning
 pytestmark = pytest.mark.filterwarnings("error::partmap.errors.InputWarning")
 
 
-@pytest.fixture
-def gmsh():
-    import gmsh
-
-    gmsh.initialize(interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
-    gmsh.model.occ.synchronize()
-    gmsh.option.setNumber("Mesh.MeshSizeMin", 0.6)
-    yield gmsh
-    gmsh.finalize()
-
-
 def save(gmsh, name, **options):
     for key, value in options.items():
         gmsh.option.setNumber(f"Mesh.{key}", value)

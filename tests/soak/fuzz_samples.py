@@ -1,12 +1,17 @@
 """A small valid file for each parser, with the call that reads it."""
 
+import io
+import os
+import tarfile
 import tempfile
 import warnings
+import zipfile
 from functools import partial
 from pathlib import Path
 
 import mesh_seeds
 import numpy as np
+import pandas as pd
 
 import partmap as pm
 from partmap.bench.records import read_records
@@ -28,6 +33,8 @@ seeds = [0, 1]
 imbalance = 0.03
 timeout = 600
 """
+BOEING = "title\n 3 1 1 1\nRSA 3 3 4 0\n(4I2) (4I1) (1P,4D8.1)\n 1 3 5 5\n1223\n"
+BOEING += " 4.0D+00-2.0D+00 4.0D+00-3.0+000\n"
 
 
 def lines(pattern):
@@ -54,6 +61,12 @@ GRAPHS = {
     "indexed.txt": " source target weight\n" + lines("{i} {u} {v} {w}"),
     "unnamed.csv": "id,one,other\n" + lines("{i},{u},{v}"),
     "networkx.edgelist": lines("(0, {u}) (0, {v}) {{'weight': {w}}}"),
+    "triples.txt": lines("{u}\t_is_{w}\t{v}"),
+    "events.txt": lines("2020-01-0{w} {u} {v} 170000000{i}"),
+    "totals.csv": "rank,a,b,c,Sum\na,0,2,2,4\nb,4,0,5,9\nc,6,7,0,13\nSum,10,9,7,26\n",
+    "net.tntp": "<NUMBER OF NODES> 7\n<NUMBER OF LINKS> 8\n<END OF METADATA>\n~ from to ;\n"
+    + lines("\t{u}\t{v}\t{w}\t;"),
+    "net.sif": "a pp b c\nb pd c\nd\n",
     "index.txt": "0 0 1 1 2 3\n1 2 2 3 4 4\n",
     "bare.mat": matrix(" ", 0),
     "titled.csv": "rank,0,1,2,3,4\n" + matrix(",", 1),
@@ -120,12 +133,37 @@ STORED = {
 
 
 def read_case(path, name):
-    """An OpenFOAM case in which this file stands for one of the mesh's."""
-    folder = Path("case", "constant", "polyMesh")
-    folder.mkdir(parents=True)
-    for part, content in (mesh_seeds.case() | {name: Path(path).read_bytes()}).items():
-        (folder / part).write_bytes(content)
-    return pm.read_graph("case")
+    """An OpenFOAM case in which this file stands for one of its own."""
+    for part, content in (mesh_seeds.case(True) | {name: Path(path).read_bytes()}).items():
+        file = Path(os.path.normpath(Path("case", "constant", "polyMesh", part)))
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(content)
+    return pm.read_graph("case", vertex_weights="cost")
+
+
+def read_weights(path):
+    Path("path.graph").write_text(GRAPHS["plain.graph"])
+    return pm.read_graph("path.graph", vertex_weights=path)
+
+
+def binary():
+    """Arrays, Parquet and archives. No clock has a say in their bytes."""
+    table, files = np.array(ROWS), {}
+    for name, array in ("edges.npy", table), ("index.npy", table.T[:2].astype("f4")):
+        np.save(files.setdefault(name, io.BytesIO()), array)
+    frame = pd.DataFrame(ROWS, columns=["src", "dst", "bytes"])
+    frame.to_parquet(files.setdefault("edges.parquet", io.BytesIO()), compression=None)
+    matrix = GRAPHS["dense.mtx"].encode()
+    members = {"a.zip": {"README": b"notes", "a.mtx": matrix}}
+    members["arrays.npz"] = {"edges.npy": files["edges.npy"].getvalue()}
+    for name, contents in members.items():
+        with zipfile.ZipFile(files.setdefault(name, io.BytesIO()), "w") as archive:
+            for member, content in contents.items():
+                archive.writestr(zipfile.ZipInfo(member), content)
+    entry = tarfile.TarInfo("a/a.mtx")
+    entry.size = len(matrix)
+    yield "a.tar", entry.tobuf() + matrix.ljust(1024, b"\0"), pm.read_graph
+    yield from ((name, file.getvalue(), pm.read_graph) for name, file in files.items())
 
 
 def written():
@@ -148,6 +186,20 @@ def samples():
         *((name, text.encode(), read) for name, text, read in OTHERS),
         *((name, (DATA / name).read_bytes(), read) for name, read in STORED.items()),
         *written(),
+        *binary(),
+        ("matrix.rb", BOEING.encode(), pm.read_graph),
+        ("costs.csv", b"cell,cost,bytes\n2,1,8\n1,2.5,8\n3,1,9\n4,0,8\n", read_weights),
+        *(
+            (
+                name,
+                mesh_seeds.seeds()[name],
+                partial(pm.read_graph, vertex_weights=["cost", "nodes"]),
+            )
+            for name in ("named.msh", "mixed.xmf")
+        ),
         *((name, data, pm.read_graph) for name, data in mesh_seeds.seeds().items()),
-        *((name, data, partial(read_case, name=name)) for name, data in mesh_seeds.case().items()),
+        *(
+            (Path(name).name, data, partial(read_case, name=name))
+            for name, data in mesh_seeds.case(True).items()
+        ),
     ]

@@ -34,14 +34,26 @@ _SIDES = [
 _TAILS = {"source", "src", "from", "fromnodeid", "u", "node1", "id1", "start", "tail", "sender"}
 _HEADS = {"target", "dst", "dest", "to", "tonodeid", "v", "node2", "id2", "end", "head", "receiver"}
 _VERTEX = re.compile(r"(edge|link|node|vertex|rank|id|idx|index|number|no|n|v)*")
-_WEIGHTS = {"weight", "weights", "w", "value", "count", "bytes", "cost", "volume"}
+_WEIGHTS = {"weight", "weights", "w", "value", "data", "count", "bytes", "cost", "volume"}
 _MOMENTS = {"timestamp", "date", "datetime", "year", "created", "updated", "unixtime"}
-_TIMES = _MOMENTS | {"time", "ts", "epoch", "month", "week", "day", "season", "period", "snapshot"}
+_TIMES = _MOMENTS | {
+    "time",
+    "ts",
+    "yr",
+    "epoch",
+    "month",
+    "week",
+    "day",
+    "season",
+    "period",
+    "snapshot",
+}
 _KINDS = {"type", "kind", "relation", "relationship", "rel", "predicate", "layer", "category"}
 _NO_ENDS = _TIMES | _WEIGHTS | {"x", "y", "z", "lat", "lon", "lng", "port", "type", "unnamed"}
 _NO_WEIGHTS = _TIMES | _KINDS | {"id", "label", "class", "key", "index", "idx", "unnamed"}
 _LOOKED_AT = 6  # columns, among which unnamed ends are sought
 _SHARED = 0.3  # the part of their values that two columns of ends plainly have in common
+_LATE = 1e8  # rising numbers that start here may be the seconds since any epoch
 _FEW = 5  # distinct values, as of a rating or a relation
 _INDEX = re.compile(
     r"|unnamed\d*|level\d|index|idx|[ef]id|(edge|link|arc|row|line|record)(id|index|no|nr|num|number)?"
@@ -207,6 +219,7 @@ def _ends_by_values(table: Table, profile: Profiles, columns: list[int]) -> list
             is_few = len(own.distinct) <= counts[0] and 2 * len(own.distinct) <= counts[1]
             is_plain = overlap(rival) >= max(_SHARED, 2 * shared) and counts[0] > _FEW
             is_apart = not shared and (overlap(rival) > 0 or odd == first[0])
+            is_clock = own.rises and not shared
             if own.has_fractions:
                 what, is_sure = "holds fractions", True
             elif own.time and own.time != ends[0].time and is_apart:
@@ -216,7 +229,7 @@ def _ends_by_values(table: Table, profile: Profiles, columns: list[int]) -> list
             elif own.is_text and not shared and rival[0] < odd and overlap(rival):
                 what, is_sure = "may be the relation of a triple", False
             elif is_plain and (is_few or not shared):
-                what, is_sure = "may be a relation, a layer or a time", own.is_text
+                what, is_sure = "may be a relation, a layer or a time", own.is_text or is_clock
             elif not shared and ends[0].is_text and overlap(rival):
                 what, is_sure = "may be no end", not own.is_text
             else:
@@ -242,7 +255,7 @@ def _leaves_time(table: Table, profile: Profiles, tail: int, head: int, column: 
     """Whether a column is taken for a time rather than a weight. Any doubt gets a warning."""
     own, title = profile(column), table.title(column)
     with_it, without = _flag(tail, head, column), _flag(tail, head)
-    if own.time and (own.time != "years" or own.rises):
+    if own.time and (own.time != "years" or own.rises or column < tail):
         table.source.warn(
             f"{title} looks like {own.time}, so it was taken for a time and left out; confirm that "
             f"with {without}, or make it the weight with {with_it}"
@@ -252,8 +265,8 @@ def _leaves_time(table: Table, profile: Profiles, tail: int, head: int, column: 
     are_events = own.rises and len(own.distinct) > _FEW
     if are_events:
         pairs = list(zip(profile(tail).values, profile(head).values, strict=False))
-        are_events = len(set(pairs)) < len(pairs)
-    if own.time or are_events:
+        are_events = len(set(pairs)) < len(pairs) or own.numbers[0] >= _LATE
+    if own.time or are_events or title == "column 't'":
         table.source.warn(
             f"{title} was taken for the weight, but may be a time; confirm that with {with_it}, or "
             f"leave it out with {without}"

@@ -1,4 +1,4 @@
-"""Tell graph formats apart, by signature, then by name, then by shape."""
+"""Choose a file's format: by the catalogue, or else by the shape of its rows."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ import re
 import numpy as np
 
 from partmap.errors import InputError
-from partmap.io import meshes
-from partmap.io.graphs import dimacs, edge_lists, foreign, metis
+from partmap.io.catalogue import BY_NAME, Format, recognise
+from partmap.io.graphs import edge_lists, foreign, metis
 from partmap.io.graphs.columns import HEADER_WORDS, end_columns
 from partmap.io.text.rows import NUMBER, is_comment, is_filled, words
 from partmap.io.text.source import Source
@@ -16,44 +16,18 @@ from partmap.io.text.squares import Square, find_square, is_nearly_square
 from partmap.io.text.table import Table
 from partmap.kernels.parsing.scan import TEXT
 
-BY_SUFFIX = {
-    **dict.fromkeys((".graph", ".metis", ".mgraph"), "metis"),
-    **dict.fromkeys((".mtx", ".mm"), "mtx"),
-    **dict.fromkeys((".edges", ".edgelist", ".el", ".konect", ".snap"), "edgelist"),
-    ".chaco": "chaco",
-    ".grf": "scotch",
-    ".npz": "npz",
-    ".mat": "traffic",
-    ".gml": "gml",
-    ".graphml": "graphml",
-    ".gexf": "gexf",
-}
-_SIGNATURES = {
-    "mtx": rb"(?m)^[ \t]*%+ ?matrixmarket",
-    "ompi": rb"# point to point",
-    "graphml": rb"<graphml[\s>]",
-    "gexf": rb"<gexf[\s>]",
-    "gml": rb"(?m)^[ \t]*graph\s*\[\s*\w+\s",
-}
 
-
-def detect(source: Source, header: bool | None = None) -> str:
-    if kind := meshes.detect(source):
-        return kind
-    if source.raw.startswith(b"PK\x03\x04") and source.suffix not in (".xlsx", ".ods"):
-        return "npz"
-    start = source.opening(2000).lower()
-    for kind, signature in _SIGNATURES.items():
-        if re.search(signature, start):
-            return kind
-    if dimacs.find_problem(source):
-        return "dimacs"
-    if source.suffix not in BY_SUFFIX:
-        foreign.refuse_by_name(source)
-    kind = BY_SUFFIX.get(source.suffix)
-    if kind in (None, "edgelist") and not header and edge_lists.is_edge_index(source):
-        return "edge-index"
-    return kind or _by_shape(source, header)
+def detect(source: Source, header: bool | None = None) -> tuple[Format, str | None]:
+    """The file's format, and what it was guessed from unless its content says so."""
+    format, is_sure = recognise(source)
+    if format and format.advice:
+        what = "it is" if is_sure else "by its name it is"
+        raise source.error(f"{what} {format.title}, which partmap does not read; {format.advice}")
+    if format and is_sure:
+        return format, None
+    if format in (None, BY_NAME["edgelist"]) and not header and edge_lists.is_edge_index(source):
+        return BY_NAME["edge-index"], "shape"
+    return (format, "name") if format else (BY_NAME[_by_shape(source, header)], "shape")
 
 
 def _by_shape(source: Source, has_header: bool | None) -> str:
@@ -126,6 +100,8 @@ def _question_columns(source: Source, header: bool | None) -> None:
             "a bare table of 4 number columns was read as an edge list; choose its ends and "
             "weight with --columns, such as --columns 1,2,3, or say --format traffic or "
             "--format edge-index"
+            + "; as a matrix it is not square, and may have lost a row or a column"
+            * (len(table) in (3, 5))
         )
 
 

@@ -32,7 +32,21 @@ def read(
 ) -> Graph:
     if _plain_networkx(source):
         header = False
-    table, n = _under_counts(source, header) or (Table(source, header, HEADER_WORDS), None)
+    table, n = _under_counts(source, header) or (Table(source, header, HEADER_WORDS), 0)
+    graph = from_table(table, header, columns, n)
+    graph.reading = f"{graph.reading}{', under a line of counts' * bool(n)}"
+    return graph
+
+
+def from_table(
+    table: Table,
+    header: bool | None,
+    columns: Sequence[str | int] | None,
+    n: int = 0,
+    base: int | None = None,
+) -> Graph:
+    """If there are known to be `n` vertices, numbered from `base`, those without edges stay."""
+    source = table.source
     if not len(table):
         raise source.error("the file holds no edges")
     tail, head, weight = edge_columns(table) if columns is None else chosen_columns(table, columns)
@@ -53,11 +67,13 @@ def read(
     ends, labels = _read_ends(table, tail, head, header)
     if re.match(r"\s*% *bip\b", source.head()[0]):
         ends, labels = _two_sides(ends, labels)
-    elif n is not None and n > len(labels):
-        base = int(labels[0] > 0)
+    elif n > len(labels) and labels.dtype.kind == "i":
+        base = int(labels[0] > 0) if base is None else base
+        if not base <= labels[0] <= labels[-1] < base + n:
+            raise source.error(f"its ids must be from {base} to {base + n - 1}, for {n} vertices")
         ends, labels = (labels - base).astype(np.int32)[ends], np.arange(base, base + n)
-    reading = _reading(table, tail, head, weight) + ", under a line of counts" * (n is not None)
-    del table
+    reading = _reading(table, tail, head, weight) + _gaps(labels)
+    table.release()
     graph = Graph(from_ends(len(labels), ends, weights), labels=labels)
     graph.reading = reading
     return graph
@@ -86,7 +102,9 @@ def read_edge_index(source: Source) -> Graph:
     ends, labels = number_ids(np.stack(ids, 1).ravel())
     weights = rows.weights(fields[2], "the weight") if fields[2:] else None
     graph = Graph(from_ends(len(labels), ends, weights), labels=labels)
-    graph.reading = "edge index: row 1 → row 2" + ", weight row 3" * (len(rows) == 3)
+    graph.reading = (
+        "edge index: row 1 → row 2" + ", weight row 3" * (len(rows) == 3) + _gaps(labels)
+    )
     return graph
 
 
@@ -104,6 +122,11 @@ def _reading(table: Table, tail: int, head: int, weight: int | None) -> str:
     text += "no weights" if weight is None else f"weight {name(weight)}"
     rest = [name(i) for i in range(min(table.width, 12)) if i not in (tail, head, weight)]
     return f"{text}; left out {', '.join(rest)}" if rest else text
+
+
+def _gaps(labels: Array) -> str:
+    has_gaps = labels.dtype.kind == "i" and int(labels[-1]) - int(labels[0]) >= len(labels)
+    return f"; the ids {labels[0]} to {labels[-1]} have gaps" if has_gaps else ""
 
 
 def _first_line(source: Source) -> str:

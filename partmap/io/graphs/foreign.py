@@ -1,8 +1,6 @@
-"""Files that look like graphs to a parser but are not ones that we read, refused by name."""
+"""Hypergraphs, which look like graphs to a parser but have a shape of their own."""
 
 from __future__ import annotations
-
-import re
 
 import numpy as np
 
@@ -14,24 +12,6 @@ HYPERGRAPH = (
     "hypergraph, whose nets join any number of vertices, and partmap takes graphs: expand each "
     "net to a clique or a star"
 )
-_HYPERGRAPHS = {".hgr": "an hMETIS", ".hmetis": "an hMETIS", ".patoh": "a PaToH"}
-_SUFFIXES = {".adjlist": "NetworkX adjacency list", ".g6": "graph6", ".s6": "sparse6"}
-_STARTS = {
-    "Pajek": rb"\*(vertices +\d|network\b)",
-    "Graphviz DOT": rb"(strict +)?(di)?graph\b[^\n{]{0,200}\n?\{(?![}'])",
-    "JSON": rb'\{\s*"|\[\s*[\[{]',
-    "LEDA": rb"leda\.graph",
-    "XML": rb"<\?xml",
-}
-
-
-def refuse_by_name(source: Source) -> None:
-    if kind := _HYPERGRAPHS.get(source.suffix):
-        raise source.error(f"it is {kind} {HYPERGRAPH}")
-    start = source.text[:2000].lstrip().lower()
-    signed = (name for name, pattern in _STARTS.items() if re.match(pattern, start))
-    if kind := next(signed, _SUFFIXES.get(source.suffix)):
-        raise source.error(f"{kind} files are not read; save the graph as an edge list or GraphML")
 
 
 def hypergraph_shape(source: Source) -> str | None:

@@ -5,41 +5,28 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from partmap.checks import one_of, whole_number
 from partmap.errors import InputError, InputWarning
 from partmap.graph import Graph, as_graph, is_unit
-from partmap.io import meshes
-from partmap.io.graphs import dimacs, edge_lists, markup, matrices, metis, scotch, traffic
-from partmap.io.graphs.detect import BY_SUFFIX, detect
+from partmap.io import vertex_data
+from partmap.io.catalogue import BY_NAME, BY_SUFFIX, Format, mesh_format, recognise
+from partmap.io.graphs import edge_lists, matrices, metis, scotch, traffic
+from partmap.io.graphs.archived import unpacked
+from partmap.io.graphs.detect import detect
 from partmap.io.ids import lost_ids
+from partmap.io.meshes import openfoam, readers
+from partmap.io.meshes.mesh import Fields, Mesh
 from partmap.io.text.output import write_chunks
 from partmap.io.text.source import PathLike, Source, plain_suffix
 
-READERS: dict[str, Callable[[Source], Graph]] = {
-    "metis": metis.read,
-    "chaco": partial(metis.read, chaco=True),
-    "dimacs": dimacs.read,
-    "gml": markup.read_gml,
-    "graphml": markup.read_graphml,
-    "gexf": markup.read_gexf,
-    "scotch": scotch.read,
-    "mtx": matrices.read_matrix_market,
-    "edgelist": edge_lists.read,
-    "csv": edge_lists.read,
-    "edge-index": edge_lists.read_edge_index,
-    "npz": matrices.read_npz,
-    "traffic": matrices.read_traffic,
-    "ompi": traffic.read_joined_profiles,
-}
-MESHES = ("mesh", "metis-mesh", "openfoam")
-FORMATS = (*READERS, *MESHES)
-_READINGS = {
-    "npz": "SciPy sparse matrix, weights by magnitude",
-    "ompi": "Open MPI profiles, bytes of both directions added",
-}
+FORMATS = (*BY_NAME, "mesh", "openfoam")
+_MESHES = ("mesh", "metis-mesh", "openfoam")
+_WITH_COLUMNS = ("edgelist", "csv", "npy", "npz", "parquet", "tntp")
+_WITH_HEADER = ("edgelist", "csv", "traffic")
 _MOST_32_BITS = 2**31 - 1
 WRITERS: dict[str, Callable[[Graph], Iterator[bytes]]] = {
     "metis": metis.write,
@@ -60,18 +47,22 @@ def read_graph(
     encoding: str | None = None,
     ncommon: int | None = None,
     columns: Sequence[str | int] | None = None,
+    vertex_weights: Any = None,
+    vertex_sizes: Any = None,
 ) -> Graph:
     """Read a graph, a sparse matrix, a mesh or a traffic profile.
 
     Parameters
     ----------
     path : path
-        It may be compressed with gzip, bzip2 or xz. ``-`` is standard input. Open MPI's profiles
-        are named by their folder, their prefix or any one of them.
+        It may be compressed with gzip, bzip2 or xz, or be a tar or zip archive of one graph.
+        ``-`` is standard input. Open MPI's profiles are named by their folder, their prefix or any
+        one of them.
     format : str, optional
-        ``metis``, ``chaco``, ``scotch``, ``dimacs``, ``mtx``, ``npz``, ``edgelist``,
-        ``edge-index``, ``gml``, ``graphml``, ``gexf``, ``mesh``, ``metis-mesh``, ``openfoam``,
-        ``traffic`` or ``ompi``. By default the file's content and name decide.
+        ``metis``, ``chaco``, ``scotch``, ``dimacs``, ``mtx``, ``boeing``, ``npz``, ``npy``,
+        ``parquet``, ``edgelist``, ``edge-index``, ``tntp``, ``sif``, ``gml``, ``graphml``,
+        ``gexf``, ``mesh``, ``metis-mesh``, ``openfoam``, ``traffic`` or ``ompi``. By default the
+        file's content and name decide.
     weight_column : int, optional
         Which of several vertex weights to keep, counting from 0. By default all are.
     header : bool, optional
@@ -83,6 +74,13 @@ def read_graph(
     columns : sequence of str or int, optional
         For an edge list: the columns of the two ends and, if it is to be used, of the weight. Each
         is a name, or a number from 1.
+    vertex_weights : str, path, array_like, or a list of them, optional
+        The work of each vertex, in place of any weights that the file has. A name is a cell field
+        of the mesh, or ``"nodes"`` for each cell's number of nodes. A path is a table, a ``.npy``
+        file or an OpenFOAM field; ``"costs.csv:flops"`` is one column of a table. Several fields
+        or columns give several weights a vertex.
+    vertex_sizes : str, path or array_like, optional
+        The data that moves with each vertex, given in the same ways.
 
     Returns
     -------
@@ -100,12 +98,12 @@ def read_graph(
     if columns is not None:
         if not isinstance(columns, list | tuple) or len(columns) not in (2, 3):
             raise InputError("columns must list the two ends, and perhaps a weight")
-        if format not in (None, "edgelist", "csv"):
+        if format not in (None, *_WITH_COLUMNS):
             raise InputError(f"columns applies only to edge lists, not to {format}")
-        graph = edge_lists.read(Source(path, encoding), header, columns)
-        _refuse_ncommon(os.fspath(path), "edgelist", ncommon)
-    else:
-        graph = _read(path, format, header, encoding, ncommon)
+    parts = vertex_data.as_parts(vertex_weights), vertex_data.as_parts(vertex_sizes)
+    wanted = [part for listed in parts for part in listed if isinstance(part, str)]
+    graph, fields = _read(path, _Request(format, header, encoding, ncommon, columns, wanted))
+    graph = vertex_data.with_data(graph, os.fspath(path), fields, *parts)
     if weight_column is None:
         return graph
     weights = graph.vertex_weights
@@ -118,39 +116,71 @@ def read_graph(
     return graph.replace(vertex_weights=weights[:, weight_column])
 
 
-def _read(
-    path: PathLike,
-    format: str | None,
-    header: bool | None,
-    encoding: str | None,
-    ncommon: int | None,
-) -> Graph:
-    if isinstance(path, str | os.PathLike):
+@dataclass
+class _Request:
+    format: str | None
+    header: bool | None
+    encoding: str | None
+    ncommon: int | None
+    columns: Sequence[str | int] | None
+    wanted: list[str]  # what may be the names of cell fields
+
+
+def _read(path: PathLike, request: _Request) -> tuple[Graph, Fields]:
+    """The graph and, for a mesh, its cells' fields."""
+    if isinstance(path, str | os.PathLike) and request.columns is None:
         name = os.fspath(path)
-        if format == "openfoam" or (format in (None, "mesh") and meshes.claims(name)):
-            return meshes.read_case(name, ncommon)
-        if format in (None, "ompi") and traffic.profile_files(name):
-            _refuse_ncommon(name, "ompi", ncommon)
-            return _described(traffic.read_profiles(name), "ompi")
-    source = Source(path, encoding)
-    if format == "metis":
-        _refuse_ncommon(source.name, format, ncommon)
-        return metis.read(source, chaco=False)
-    format = format or detect(source, header)
-    if format in MESHES:
-        return (meshes.read if format == "mesh" else meshes.read_metis_mesh)(source, ncommon)
-    _refuse_ncommon(source.name, format, ncommon)
-    reader = READERS[format]
-    if reader is edge_lists.read:
-        return edge_lists.read(source, header)
-    if reader is matrices.read_traffic:
-        return matrices.read_traffic(source, header)
-    return _described(reader(source), format)
+        if request.format == "openfoam" or (
+            request.format in (None, "mesh") and openfoam.is_case(name)
+        ):
+            return _dual(readers.load_case(name), name, request.ncommon)
+        if request.format in (None, "ompi") and traffic.profile_files(name):
+            _refuse_ncommon(name, "ompi", request.ncommon)
+            return traffic.read_profiles(name), {}
+    source = Source(path, request.encoding)
+    source = source if request.format == "npz" else unpacked(source)
+    source.wanted = request.wanted
+    format, guess = _format(source, request)
+    if format.name not in _MESHES:
+        _refuse_ncommon(source.name, format.name, request.ncommon)
+    try:
+        return _read_as(source, format, request)
+    except InputError as error:
+        if guess is None or type(error) is not InputError:
+            raise
+        raise InputError(
+            f"{error} (that it is {format.title} was a guess from its {guess}; --format "
+            "names another)"
+        ) from None
 
 
-def _described(graph: Graph, format: str) -> Graph:
-    graph.reading = graph.reading or _READINGS.get(format)
-    return graph
+def _format(source: Source, request: _Request) -> tuple[Format, str | None]:
+    if request.format:
+        return mesh_format(source) if request.format == "mesh" else BY_NAME[request.format], None
+    if request.columns is None:
+        return detect(source, request.header)
+    format, is_sure = recognise(source)
+    is_table = format and format.name in _WITH_COLUMNS
+    return format if format and is_table and is_sure else BY_NAME["edgelist"], None
+
+
+def _read_as(source: Source, format: Format, request: _Request) -> tuple[Graph, Fields]:
+    if format.name == "mesh":
+        return _dual(readers.load(source), source.name, request.ncommon)
+    if format.name == "metis-mesh":
+        return format.load()(source, request.ncommon)
+    options: dict[str, Any] = {"chaco": False} if request.format == "metis" else {}
+    if format.name in _WITH_HEADER:
+        options["header"] = request.header
+    if format.name in _WITH_COLUMNS:
+        options["columns"] = request.columns
+    return format.load()(source, **options), {}
+
+
+def _dual(mesh: Mesh, name: str, ncommon: int | None) -> tuple[Graph, Fields]:
+    from partmap.io.meshes.dual import dual_graph  # only now, because it loads SciPy
+
+    return dual_graph(mesh, name, ncommon)
 
 
 def _refuse_ncommon(name: str, format: str, ncommon: int | None) -> None:
@@ -182,10 +212,9 @@ def write_graph(path: PathLike, graph: Any, format: str | None = None) -> None:
 
 
 def output_format(path: PathLike, format: str | None) -> str:
-    by_suffix = BY_SUFFIX | dict.fromkeys(meshes.SUFFIXES, "mesh")
+    by_suffix = {suffix: row.name for suffix, row in BY_SUFFIX.items() if row.name}
     by_suffix |= {
         ".chaco": "metis",
-        ".mesh": "metis-mesh",
         ".csv": "csv",
         ".tsv": "edgelist",
         ".txt": "edgelist",

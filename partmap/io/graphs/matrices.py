@@ -1,4 +1,4 @@
-"""Matrix Market, SciPy's .npz and dense tables. Entries count by magnitude, off the diagonal."""
+"""Matrix Market and dense tables. Entries count by magnitude, off the diagonal."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from partmap.errors import InputError
 from partmap.graph import Graph, is_unit
 from partmap.graph.arcs import tails_of
 from partmap.graph.derived import from_messages
-from partmap.io.text.compression import check_expansion
 from partmap.io.text.digits import table_rows
 from partmap.io.text.rows import Rows, count_preamble, words
 from partmap.io.text.source import Source
@@ -50,7 +49,10 @@ def read_matrix_market(source: Source) -> Graph:
 
 def read_traffic(source: Source, header: bool | None = None) -> Graph:
     """A dense matrix of what each rank sends each other."""
-    matrix = read_square(source, header)
+    return from_traffic(source, read_square(source, header))
+
+
+def from_traffic(source: Source, matrix: Array) -> Graph:
     senders, receivers = np.nonzero(matrix)
     with source.blamed():
         graph = from_messages(len(matrix), senders, receivers, matrix[senders, receivers])
@@ -107,26 +109,6 @@ def write_matrix_market(graph: Graph) -> Iterator[bytes]:
     yield f"{n} {n} {graph.num_edges}\n".encode()
     columns: list[Array] = [tails[lower] + 1, graph.adjncy[lower] + 1]
     yield from table_rows(columns + ([] if field == "pattern" else [weights[lower]]))
-
-
-def read_npz(source: Source) -> Graph:
-    import zipfile
-
-    from scipy.sparse import load_npz
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.raw)) as archive:
-            check_expansion(len(source.raw), sum(part.file_size for part in archive.infolist()))
-        matrix = load_npz(io.BytesIO(source.raw))  # it loads no pickles
-        if hasattr(matrix, "check_format"):
-            matrix.check_format(full_check=True)  # SciPy crashes on bad indices otherwise
-    except InputError as error:
-        raise source.error(str(error)) from None
-    except Exception as error:
-        raise source.error(f"not a sparse matrix from scipy.sparse.save_npz: {error}") from None
-    with source.blamed():
-        check_rows(max(matrix.shape), matrix.nnz)
-        return Graph.from_scipy(abs(matrix))
 
 
 def write_npz(graph: Graph) -> Iterator[bytes]:

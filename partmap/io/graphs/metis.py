@@ -40,6 +40,10 @@ def read(source: Source, chaco: bool | None = None) -> Graph:
     return graph
 
 
+def read_chaco(source: Source) -> Graph:
+    return read(source, chaco=True)
+
+
 def describe(kind: str, graph: Graph) -> str:
     parts = {
         "vertex sizes": graph.vertex_sizes,

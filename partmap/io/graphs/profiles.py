@@ -18,9 +18,9 @@ _YEARS = 1800, 2100
 
 class Profile:
     def __init__(self, table: Table, column: int) -> None:
-        rows = np.arange(len(table))
-        if len(rows) > _ROWS:
-            rows = np.unique(np.random.default_rng(0).integers(len(rows), size=_ROWS))
+        rows = np.arange(min(len(table), _ROWS))
+        if len(table) > _ROWS:
+            rows = np.unique(np.random.default_rng(0).integers(len(table), size=_ROWS))
         rows = rows[table.offsets[rows + 1] - table.offsets[rows] > column]
         cells = table.offsets[rows] + column
         self._table, self._cells = table, cells[~table.is_empty(cells)]

@@ -88,6 +88,7 @@ def _from_profiles(sources: list[Source], n: int, name: str) -> Graph:
     if n > 1 and (sign := _sign_of_gaps(graph, table, has_own)):
         cause = f"{name}: the profile is nearly empty: {sign}. {_MISSED}"
         warnings.warn(cause, InputWarning, stacklevel=4)
+    graph.reading = "Open MPI profiles, bytes of both directions added"
     return graph
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.errors import InputError
 from partmap.io.meshes import mesh as m
+from partmap.io.meshes import periodic
 from partmap.io.meshes.includes import Includes, Stretch
 from partmap.io.meshes.mesh import Lists, Mesh
 from partmap.io.meshes.streams import columns, number_rows, whole
@@ -98,6 +99,9 @@ def read(source: Source) -> Mesh:
     names = {card.name for card in cards}
     if constraints := ", ".join(f"*{name}" for name in sorted(names & _CONSTRAINTS)):
         doubts.append(f"constraints ({constraints}), periodic or not, join no elements")
+    else:
+        sets = (card.options.get(key, "") for card in cards for key in ("NSET", "ELSET", "NAME"))
+        doubts += periodic.doubts(sets)
     structural = any(map(_STRUCTURAL.fullmatch, names))
     return replace(mesh, structural=structural, doubts=mesh.doubts + doubts)
 
@@ -155,7 +159,10 @@ def _add_elements(card: _Card, part: _Part) -> None:
         raise card.line.blame(f"an element of type {card.label('TYPE')} must have {nodes} nodes")
     table = whole(table)
     part.elements.append(table[:, 0])
-    part.blocks.append((shape, table[:, [1, -1]] if shape == m.LINE else table[:, 1:]))
+    # A beam lists its middle between its ends.
+    part.blocks.append(
+        (shape, np.roll(table[:, :0:-1], 1, axis=1) if shape == m.LINE else table[:, 1:])
+    )
 
 
 def _type(card: _Card) -> tuple[int, int]:

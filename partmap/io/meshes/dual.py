@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import os
 import warnings
+from functools import partial
 
 from numpy.typing import ArrayLike
 
-from partmap.checks import MAX_PES, block_array
+from partmap.checks import MAX_PES, Array, block_array
 from partmap.errors import InputError, InputWarning
 from partmap.graph import Graph
+from partmap.io.graphs.archived import unpacked
 from partmap.io.meshes import openfoam, paraview, readers
 from partmap.io.meshes.faces import graph_of
-from partmap.io.meshes.mesh import Mesh, census
+from partmap.io.meshes.mesh import Fields, Mesh, census
 from partmap.io.meshes.neighbours import neighbour_pairs, vertex_cells
 from partmap.io.text.output import check_outputs, write_chunks
 from partmap.io.text.source import PathLike, Source
 
 
-def dual_graph(mesh: Mesh, name: str, ncommon: int | None) -> Graph:
+def dual_graph(mesh: Mesh, name: str, ncommon: int | None) -> tuple[Graph, Fields]:
+    """The graph, and the fields of the cells that are its vertices."""
     with readers.blamed(name):
         mesh = vertex_cells(mesh)
-        centres = mesh.cells.centres(mesh.points)
+        centres = mesh.cells.centres(mesh.points) if mesh.centres is None else mesh.centres
         graph = graph_of(neighbour_pairs(mesh, centres, ncommon), len(centres))
     if not graph.num_edges and graph.num_vertices > 1 and ncommon is None:
         mesh.doubts.append("its cells share no faces, so the graph has no edges")
@@ -30,7 +33,13 @@ def dual_graph(mesh: Mesh, name: str, ncommon: int | None) -> Graph:
     rule = [f"neighbours share {ncommon} or more corners"] if ncommon else []
     graph = graph.replace(coordinates=centres)
     graph.reading = ", ".join([census(mesh.shapes), *mesh.notes, *rule])
-    return graph
+    graph._ties = mesh.ties
+
+    def values(field: str) -> Array:
+        with readers.blamed(name):
+            return mesh.values(field)
+
+    return graph, {"nodes": lambda: mesh.nodes} | {key: partial(values, key) for key in mesh.fields}
 
 
 def write_vtk(path: PathLike, mesh: PathLike, assignment: ArrayLike) -> None:
@@ -52,8 +61,12 @@ def write_vtk(path: PathLike, mesh: PathLike, assignment: ArrayLike) -> None:
     if write is None:
         raise InputError(f"{path} must end in .vtu or .vtk")
     name = os.fspath(mesh)
-    loaded = readers.load_case(name) if openfoam.is_case(name) else readers.load(Source(mesh))
+    loaded = (
+        readers.load_case(name) if openfoam.is_case(name) else readers.load(unpacked(Source(mesh)))
+    )
     with readers.blamed(name):
         loaded = vertex_cells(loaded)
+        if loaded.centres is not None:
+            raise InputError("its nodes have no single place, so its cells cannot be drawn")
     blocks = block_array(assignment, "assignment", len(loaded.shapes), MAX_PES)
     write_chunks(path, write(loaded, blocks))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.errors import InputError, import_extra
 from partmap.io.meshes import mesh as m
+from partmap.io.meshes import periodic
 from partmap.io.meshes.mesh import Lists, Mesh
 
 _NAMES = {
@@ -32,10 +34,30 @@ def read(path: str, kind: str) -> Mesh:
             raise InputError("it is a netCDF file, but not an Exodus mesh")
         count = len(file.dimensions["num_el_blk"]) if "num_el_blk" in file.dimensions else 0
         blocks = [i for i in range(1, count + 1) if {f"connect{i}", f"facconn{i}"} & set(stored)]
-        mesh = m.end_to_end(points, [_block(stored, i) for i in blocks])
+        parts = [_block(stored, i) for i in blocks]
+        for number, name in enumerate(_names(stored, "name_elem_var"), 1):
+            for i, part in zip(blocks, parts, strict=True):
+                if (key := f"vals_elem_var{number}eb{i}") in stored:
+                    part.fields[name] = partial(_last_step, path, key)
+        mesh = m.end_to_end(points, parts)
+        mesh.doubts += periodic.doubts(_names(stored, "ss_names") + _names(stored, "ns_names"))
     # Boundaries are side sets here, so every element is one that the solver numbers.
     mesh.structural = True
     return mesh
+
+
+def _names(stored: Any, key: str) -> list[str]:
+    if key not in stored:
+        return []
+    stored[key].set_auto_chartostring(False)
+    return [
+        row.tobytes().partition(b"\0")[0].decode(errors="replace").strip() for row in stored[key][:]
+    ]
+
+
+def _last_step(path: str, key: str) -> Array:
+    with import_extra("netCDF4", "mesh").Dataset(path) as file:
+        return np.ma.filled(file.variables[key][-1].astype(np.float64), np.nan)
 
 
 def _block(stored: Any, i: int) -> Mesh:

@@ -9,6 +9,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.errors import InputError
 from partmap.io.meshes import mesh as m
+from partmap.io.meshes import periodic
 from partmap.io.meshes.mesh import Lists, Mesh
 from partmap.io.meshes.streams import Stream, number_rows, records, whole, within
 from partmap.io.text.source import Source
@@ -16,6 +17,7 @@ from partmap.io.text.source import Source
 _SECTION = re.compile(
     rb'\(0\s+"[^"]*"|^[ \t]*\(([23]0)?(\d\d)\s*\(([0-9a-fA-F\s]+)\)\s*(\(?)', re.M
 )
+_ZONE = re.compile(rb"\((?:39|45) *\(\d+ +[\w-]+ +([!-'*-~]+)")
 _BINARY = b"End of Binary Section"
 _NODES, _CELLS, _FACES, _SHADOWS = 10, 12, 13, 18
 _DOUBTS = {
@@ -62,7 +64,8 @@ def read(source: Source) -> Mesh:
     points = np.concatenate([nodes[first] for first in sorted(nodes)])
     listed = Lists.join([faces[first] for first in sorted(faces)])
     mesh = _assemble(points, listed, np.concatenate(shadows) - 1, totals.get(_CELLS, 0))
-    mesh.doubts = doubts
+    names = (name.decode() for name in _ZONE.findall(text))
+    mesh.doubts = doubts + ([] if shadows[1:] else periodic.doubts(names))
     return mesh
 
 

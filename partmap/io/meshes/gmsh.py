@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from partmap.checks import Array
 from partmap.errors import InputError
 from partmap.io.meshes import mesh as m
+from partmap.io.meshes import periodic
 from partmap.io.meshes.mesh import Lists, Mesh
 from partmap.io.meshes.streams import Stream, columns, number_rows, whole, within
 from partmap.io.text.source import Source
@@ -37,6 +39,9 @@ _TYPES = {
 }  # fmt: skip
 TYPES = {code: (shape, n) for shape, counts in _TYPES.items() for code, n in counts.items()}
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d)(\.\d)?\s+([01])\s+([48])[ \t\r]*\n")
+_NAME = re.compile(rb'(\d)[ \t]+(\d{1,18})[ \t]+"([^"\n]*)"')
+_FIELD = re.compile(rb'\s*\d+\s*"([^"\n]*)"(?:\s*"[^"\n]*")*[ \t\r]*\n')
+Spans = dict[str, list[tuple[int, int]]]
 _SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n")
 
 
@@ -55,10 +60,15 @@ class _File:
         self.version = 2 if header[1] == b"2" else 4.1 if header[2] == b".1" else 4
         self.size, self.start = f"i{header[4].decode()}", header.start()
         self.order = ">" if self.text[header.end() :][:4] == b"\0\0\0\1" else "<"
+        # Of each element: its number, and its group in format 2 or its entity in format 4.
+        self.numbers: list[Array] = []
+        self.owners: list[Array] = []
 
     def mesh(self) -> Mesh:
         nodes, parts, maps, doubts = [], [], [], []
+        spans: dict[str, list[tuple[int, int]]] = {}
         for name, start, stop in self._sections():
+            spans.setdefault(name, []).append((start, stop))
             if name in ("Nodes", "ParametricNodes"):
                 nodes += list(self._nodes(start, stop))
             elif name == "Elements":
@@ -73,7 +83,70 @@ class _File:
         mesh = m.numbered(m.end_to_end(points, parts), ids)
         known = [pairs[np.isin(pairs, ids).all(axis=1)] for pairs in maps]
         mesh.periodic, mesh.doubts = [m.positions(ids, pairs) for pairs in known], doubts
+        if names := self._periodic_names(spans):
+            periodic.join(mesh.checked(), self._boundaries(mesh, names, spans))
+        for start, stop in spans.get("ElementData", []):
+            if name_found := _FIELD.match(self.text, start, stop):
+                load = partial(self._field, name_found.end(), stop)
+                mesh.fields[name_found[1].decode(errors="replace")] = load  # the last step stays
         return _without_copies(mesh) if self.version == 2 else mesh
+
+    def _periodic_names(self, spans: Spans) -> dict[tuple[int, int], str]:
+        """The groups that sound periodic, by their dimension and number."""
+        rows = (
+            row
+            for span in spans.get("PhysicalNames", [])
+            for row in _NAME.findall(self.text, *span)
+        )
+        names = {(int(dim), int(tag)): name.decode(errors="replace") for dim, tag, name in rows}
+        return {key: name for key, name in names.items() if periodic.is_periodic(name)}
+
+    def _boundaries(
+        self, mesh: Mesh, names: dict[tuple[int, int], str], spans: Spans
+    ) -> dict[str, Array]:
+        """The nodes of each of these groups that is a boundary."""
+        dimensions, owners, found = m.DIMENSIONS[mesh.shapes], m.joined(self.owners), {}
+        entities = [
+            entity for span in spans.get("Entities", []) for entity in self._entities(*span)
+        ]
+        for (dimension, group), name in names.items():
+            if dimension != dimensions.max(initial=0) - 1:
+                continue
+            own = [tag for dim, tag, groups in entities if dim == dimension and group in groups]
+            chosen = (dimensions == dimension) & np.isin(
+                owners, [group] if self.version == 2 else own
+            )
+            found[name] = np.unique(mesh.cells.take(chosen).items)
+        return found
+
+    def _entities(self, start: int, stop: int) -> Iterator[tuple[int, int, list[int]]]:
+        """The dimension, number and groups of each entity of format 4."""
+        stream = self._stream(start, stop, "$Entities")
+        for dimension, count in enumerate(stream.integers(self.size, 4)):
+            for _ in range(count):
+                (tag,) = stream.integers("i4", 1)
+                stream.array("f8", 6 if dimension or self.version == 4 else 3)
+                groups = stream.integers("i4", stream.integers(self.size, 1)[0])
+                if dimension:
+                    stream.array("i4", stream.integers(self.size, 1)[0])
+                yield dimension, tag, list(map(abs, groups))
+
+    def _field(self, start: int, stop: int) -> Array:
+        """After its name, $ElementData has real and whole tags, and then a row for each element."""
+        for _ in range(2):
+            tags = []
+            end = self.text.index(b"\n", start, stop) + 1
+            for _ in range(int(self.text[start:end])):
+                start, end = end, self.text.index(b"\n", end, stop) + 1
+                tags.append(self.text[start:end])
+            start = end
+        width, count = map(int, tags[1:3])
+        numbers, values = self._stream(start, stop, "$ElementData").table(
+            count, ("i4", 1), ("f8", width)
+        )
+        own, order = m.joined(self.numbers), np.argsort(numbers.ravel())
+        rows = order[np.searchsorted(numbers.ravel()[order], own).clip(max=count - 1)]
+        return np.where(numbers[rows] == own[:, None], values[rows], np.nan)
 
     def _sections(self) -> Iterator[tuple[str, int, int]]:
         at = self.start
@@ -114,7 +187,7 @@ class _File:
             yield ids.ravel(), points
             return
         stream = self._stream(start, stop, "$Nodes")
-        for dimension, parametric, count in self._blocks(stream):
+        for dimension, _, parametric, count in self._blocks(stream):
             coordinates = "f8", 3 + dimension * bool(parametric)
             if self.version == 4:
                 ids, points = stream.table(count, ("i4", 1), coordinates)
@@ -122,27 +195,45 @@ class _File:
                 ids, (points,) = stream.array(self.size, count), stream.table(count, coordinates)
             yield ids.ravel(), points[:, :3]
 
-    def _blocks(self, stream: Stream) -> Iterator[tuple[int, int, int]]:
-        """The dimension, type and length of each block of format 4."""
+    def _blocks(self, stream: Stream) -> Iterator[tuple[int, int, int, int]]:
+        """The dimension, entity, type and length of each block of format 4."""
         for _ in range(stream.integers(self.size, 2 if self.version == 4 else 4)[0]):
             *entity, kind = stream.integers("i4", 3)
-            yield entity[self.version == 4], kind, stream.integers(self.size, 1)[0]
+            yield (
+                entity[self.version == 4],
+                entity[self.version != 4],
+                kind,
+                stream.integers(self.size, 1)[0],
+            )
         stream.finish()
 
     def _elements(self, start: int, stop: int) -> Mesh:
         if self.version == 2 and not self.binary:
-            return _listed_elements(self._counted(start, stop, "$Elements"))
+            rows = self._counted(start, stop, "$Elements")
+            table = whole(columns(rows, 4, "element"))
+            self._keep(table[:, 0], table[:, 3] * (table[:, 2] > 0))
+            return _listed_elements(rows)
+        blocks = []
         if self.version == 2:
-            blocks = list(_packed_elements(*self._counted_bytes(start, stop, "$Elements")))
+            for shape, tags, table in _packed_elements(
+                *self._counted_bytes(start, stop, "$Elements")
+            ):
+                self._keep(table[:, 0], table[:, 1] * (tags > 0))
+                blocks.append((shape, table[:, 1 + tags :]))
         else:
-            stream, blocks = self._stream(start, stop, "$Elements"), []
-            for _, code, count in self._blocks(stream):
+            stream = self._stream(start, stop, "$Elements")
+            for _, entity, code, count in self._blocks(stream):
                 shape, nodes = _type(code)
                 (table,) = stream.table(
                     count, ("i4" if self.version == 4 else self.size, nodes + 1)
                 )
+                self._keep(table[:, 0], np.broadcast_to(entity, count))
                 blocks.append((shape, table[:, 1:]))
         return m.from_blocks(np.zeros((0, 3)), blocks)
+
+    def _keep(self, numbers: Array, owners: Array) -> None:
+        self.numbers.append(numbers.copy())
+        self.owners.append(owners)
 
     def _periodic(self, start: int, stop: int) -> list[Array]:
         """Pairs of nodes for each transformation: a face's rim may be listed apart from it."""
@@ -175,10 +266,10 @@ def _listed_elements(rows: Lists) -> Mesh:
     if (bad := (tags < 0) | (rows.sizes != 3 + tags + nodes)).any():
         raise InputError(f"element {bad.argmax() + 1} has the wrong number of nodes for its type")
     cells = Lists.cut(rows.items, rows.offsets[:-1] + 3 + tags, m.CORNERS[shapes])
-    return Mesh(np.zeros((0, 3)), shapes, cells)
+    return Mesh(np.zeros((0, 3)), shapes, cells, node_counts=nodes)
 
 
-def _packed_elements(left: int, stream: Stream) -> Iterator[tuple[int, Array]]:
+def _packed_elements(left: int, stream: Stream) -> Iterator[tuple[int, int, Array]]:
     words = stream.array("i4", len(stream.data) // 4)
     while left > 0:
         header = Stream(words, "$Elements").array("i4", 3)
@@ -191,7 +282,7 @@ def _packed_elements(left: int, stream: Stream) -> Iterator[tuple[int, Array]]:
         # Gmsh gives each element a header of its own, so take a run of equal headers at once.
         runs = words[: min(len(words) // step, 4096) * step].reshape(-1, step)
         runs = runs[: np.append((runs[:, :3] == header).all(axis=1), False).argmin()]
-        yield shape, runs[:, 3:].reshape(-1, width)[:, 1 + tags :]
+        yield shape, tags, runs[:, 3:].reshape(-1, width)
         words, left = words[runs.size :], left - count * len(runs)
 
 

@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
-import importlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from partmap.checks import Array
 from partmap.errors import CapabilityError, InputError
+from partmap.io.catalogue import load_reader
 from partmap.io.meshes.mesh import Lists, Mesh
 from partmap.io.text.source import Source
 
 _START = f"import sys, {__name__} as m; m.serve(*sys.argv[1:])"
-_ARRAYS = "points shapes offsets items face_offsets face_items face_cells periodic"
+_ARRAYS = "points shapes offsets items face_offsets face_items face_cells periodic node_counts"
 
 
-def read(source: Source, module: str, kind: str) -> Mesh:
-    # meshio never returns from some files that are cut short. XDMF keeps its data elsewhere.
-    is_timed = module == "meshio_files" and kind not in (".xdmf", ".xmf")
-    limit = 30 + len(source.raw) / 1e5 if is_timed else None
+def read(source: Source, reader: str, kind: str, *more: str) -> Mesh:
+    """The mesh, with the values of the cell fields that the source asks for."""
+    # meshio never returns from some files that are cut short.
+    limit = 30 + len(source.raw) / 1e5 if reader.endswith("meshio_files") else None
     with tempfile.TemporaryDirectory() as folder:
-        path = _plain_path(source, kind, folder)
-        command = [sys.executable, "-P", "-c", _START, module, kind, path, folder]
+        path, wanted = _plain_path(source, kind, folder), json.dumps(source.wanted)
+        command = [sys.executable, "-P", "-c", _START, reader, folder, wanted, path, kind, *more]
         paths = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         try:
             done = subprocess.run(
@@ -41,26 +44,38 @@ def read(source: Source, module: str, kind: str) -> Mesh:
         if "error" in said:
             cause = " ".join(said["error"].replace(path, source.name).split())[:400]
             raise (CapabilityError if said["missing"] else InputError)(cause)
-        points, shapes, *lists, face_cells, periodic = (
+        points, shapes, *lists, face_cells, periodic, counts = (
             np.load(Path(folder, f"{name}.npy")) for name in _ARRAYS.split()
         )
+        names = said.pop("fields")
+        values = {
+            n: np.load(Path(folder, f"{i}.npy")) for i, n in enumerate(names) if n in source.wanted
+        }
     cells, faces, maps = Lists(*lists[:2]), Lists(*lists[2:]), []
     for number in np.unique(periodic[:, 2]):
         maps.append(periodic[periodic[:, 2] == number, :2])
-    return Mesh(points, shapes, cells, faces, face_cells, periodic=maps, **said)
+    fields: dict[str, Any] = {name: partial(values.__getitem__, name) for name in names}
+    return Mesh(
+        points,
+        shapes,
+        cells,
+        faces,
+        face_cells,
+        periodic=maps,
+        node_counts=counts,
+        fields=fields,
+        **said,
+    )
 
 
-def serve(module: str, kind: str, path: str, folder: str) -> None:
+def serve(reader: str, folder: str, wanted: str, path: str, kind: str, *more: str) -> None:
     said: dict[str, object]
     try:
-        mesh = importlib.import_module(f"{__package__}.{module}").read(path, kind)
-        maps = [np.insert(pairs, 2, i, axis=1) for i, pairs in enumerate(mesh.periodic)]
-        arrays = [mesh.points, mesh.shapes, mesh.cells.offsets, mesh.cells.items]
-        arrays += [mesh.faces.offsets, mesh.faces.items, mesh.face_cells]
-        arrays.append(np.concatenate([np.zeros((0, 3), np.int64), *maps]))
-        for name, array in zip(_ARRAYS.split(), arrays, strict=True):
+        mesh = load_reader(reader)(path, kind, *more)
+        for name, array in _arrays(mesh, json.loads(wanted)).items():
             np.save(Path(folder, name), array, allow_pickle=False)
         said = {key: getattr(mesh, key) for key in ("coincident", "structural", "notes", "doubts")}
+        said["fields"] = list(mesh.fields)
     except (Exception, SystemExit) as error:
         cause = str(error) if isinstance(error, Exception) else ""
         if not isinstance(error, InputError):
@@ -68,6 +83,15 @@ def serve(module: str, kind: str, path: str, folder: str) -> None:
         said = {"error": cause, "missing": isinstance(error, CapabilityError)}
     Path(folder, "answer.json").write_text(json.dumps(said))
     os._exit(0)  # spare the libraries their slow and fragile teardown
+
+
+def _arrays(mesh: Mesh, wanted: list[str]) -> dict[str, Array]:
+    maps = [np.insert(pairs, 2, i, axis=1) for i, pairs in enumerate(mesh.periodic)]
+    arrays = [mesh.points, mesh.shapes, mesh.cells.offsets, mesh.cells.items]
+    arrays += [mesh.faces.offsets, mesh.faces.items, mesh.face_cells]
+    arrays += [np.concatenate([np.zeros((0, 3), np.int64), *maps]), mesh.nodes]
+    fields = {str(i): mesh.values(name) for i, name in enumerate(mesh.fields) if name in wanted}
+    return dict(zip(_ARRAYS.split(), arrays, strict=True)) | fields
 
 
 def _plain_path(source: Source, kind: str, folder: str) -> str:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from partmap.checks import Array
 from partmap.errors import InputError, import_extra
 from partmap.io.meshes import mesh as m
+from partmap.io.meshes import periodic
 from partmap.io.meshes.mesh import Lists, Mesh
 
 # In the order in which MED numbers its cells.
@@ -22,17 +26,54 @@ _SHAPES = {name: shape for names, shape in _NAMES.items() for name in names.spli
 
 def read(path: str, kind: str) -> Mesh:
     with import_extra("h5py", "mesh").File(path, "r") as file:
-        return m.side_by_side([_mesh(group) for group in file["ENS_MAA"].values()], "meshes")
+        meshes = file["ENS_MAA"].items()
+        mesh = m.side_by_side(
+            [_mesh(group, _fields(file, name)) for name, group in meshes], "meshes"
+        )
+        mesh.doubts += periodic.doubts(_groups(file))
+    return mesh
 
 
-def _mesh(group: Any) -> Mesh:
+def _groups(file: Any) -> list[str]:
+    paths: list[str] = []
+    if "FAS" in file:
+        file["FAS"].visit(paths.append)
+    tables = (file["FAS"][path][()] for path in paths if path.endswith("GRO/NOM"))
+    names = (np.asarray(row).tobytes() for table in tables for row in table)
+    return [name.strip(b"\0 ").decode(errors="replace") for name in names]
+
+
+def _fields(file: Any, mesh: str) -> dict[str, m.Fields]:
+    """For each type of cell, the fields that have one value or row a cell at their last step."""
+    found: dict[str, m.Fields] = {}
+    for name, field in file.get("CHA", {}).items():
+        if not len(field) or field.attrs.get("MAI", mesh.encode()) not in (mesh, mesh.encode()):
+            continue
+        for support, group in field[max(field)].items():
+            data = group.get("MED_NO_PROFILE_INTERNAL")
+            if support.startswith("MAI.") and data is not None and data.attrs.get("NGA", 1) == 1:
+                load = partial(_values, file.filename, f"{data.name}/CO", data.attrs["NBR"])
+                found.setdefault(support[4:], {})[name] = load
+    return found
+
+
+def _values(path: str, key: str, count: int) -> Array:
+    with import_extra("h5py", "mesh").File(path, "r") as file:
+        return file[key][()].reshape(-1, count).T
+
+
+def _mesh(group: Any, fields: dict[str, m.Fields]) -> Mesh:
     step = group if "NOE" in group else group[min(group)]
     coordinates = step["NOE/COO"]
     points = coordinates[()].reshape(-1, coordinates.attrs["NBR"]).T
     stored = step.get("MAI", {})
     for name in set(stored) - set(_SHAPES):
         raise InputError(f"MED's cell type {name} is not one that partmap knows")
-    blocks = [_block(stored[name], shape) for name, shape in _SHAPES.items() if name in stored]
+    blocks = [
+        replace(_block(stored[name], shape), fields=fields.get(name, {}))
+        for name, shape in _SHAPES.items()
+        if name in stored
+    ]
     return m.end_to_end(points, blocks)
 
 

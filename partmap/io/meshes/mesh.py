@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from partmap.checks import MAX_VERTICES, Array
 from partmap.errors import InputError
+from partmap.graph import Ties
 
 # Shapes have VTK's numbers, and its order of corners.
 POINT, LINE, TRIANGLE, POLYGON, QUAD = 1, 3, 5, 7, 9
@@ -46,6 +48,8 @@ BY_NODES = {
 }
 """The usual shape of each dimension with so many nodes."""
 NO_PAIRS = np.zeros((0, 2), np.int64)
+Fields = dict[str, Callable[[], Array]]
+"""What loads each field of the cells, by its name. A cell without a value has NaN."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,23 @@ class Mesh:
     structural: bool = False
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    fields: Fields = field(default_factory=dict)
+    # How many nodes each cell has, where that may be more than its corners.
+    node_counts: Array | None = None
+    # The cells' centres, in a mesh that gives its nodes no single place.
+    centres: Array | None = None
+    ties: Ties | None = None
+
+    @property
+    def nodes(self) -> Array:
+        return self.cells.sizes if self.node_counts is None else self.node_counts
+
+    def values(self, name: str) -> Array:
+        """A field, with a row for each cell."""
+        values, count = np.asarray(self.fields[name]()), len(self.shapes)
+        if values.dtype.kind not in "biuf" or values.shape[:1] != (count,):
+            raise InputError(f"the field {name!r} does not hold numbers for its {count} cells")
+        return values.reshape(count, values.size // max(count, 1))
 
     def take(self, keep: Array) -> Mesh:
         """The mesh of the cells for which `keep` is true."""
@@ -147,7 +168,13 @@ class Mesh:
             cells=self.cells.take(keep),
             faces=self.faces.take(faces),
             face_cells=numbers[self.face_cells[faces]],
+            fields={name: partial(self._kept, name, keep) for name in self.fields},
+            node_counts=self.nodes[keep],
+            centres=None if self.centres is None else self.centres[keep],
         )
+
+    def _kept(self, name: str, keep: Array) -> Array:
+        return self.values(name)[keep]
 
     def checked(self) -> Mesh:
         if len(self.shapes) != len(self.cells) or len(self.points) > MAX_VERTICES:
@@ -159,7 +186,7 @@ class Mesh:
                 raise InputError("a cell has a node that the mesh does not list")
             if lists.sizes.min(initial=1) < 1:
                 raise InputError("a cell or a face has no nodes")
-        if not (abs(self.points) < 1e50).all():
+        if not all((abs(x) < 1e50).all() for x in (self.points, self.centres) if x is not None):
             raise InputError("a node's coordinates are not finite numbers below 1e50")
         return self
 
@@ -181,7 +208,9 @@ def from_blocks(points: Array, blocks: Sequence[tuple[int, Array]]) -> Mesh:
             raise InputError(f"a {SHAPES[shape].one} has only {table.shape[1]} nodes")
     shapes = joined([np.full(len(table), shape, np.uint8) for shape, table in blocks])
     tables = [table[:, : CORNERS[shape] or None].astype(np.int64) for shape, table in blocks]
-    return Mesh(in_space(points), shapes, Lists.join([Lists.rows(table) for table in tables]))
+    counts = joined([np.full(len(table), table.shape[1], np.int32) for _, table in blocks])
+    cells = Lists.join([Lists.rows(table) for table in tables])
+    return Mesh(in_space(points), shapes, cells, node_counts=counts)
 
 
 def nodes_of_faces(faces: Lists, cells: Array, count: int) -> Lists:
@@ -246,6 +275,16 @@ def end_to_end(points: Array, parts: Sequence[Mesh]) -> Mesh:
         joined([part.face_cells + first for part, first in zip(parts, firsts, strict=False)]),
         notes=[note for part in parts for note in part.notes],
         doubts=[doubt for part in parts for doubt in part.doubts],
+        fields={name: partial(_across, parts, name) for part in parts for name in part.fields},
+        node_counts=joined([part.nodes for part in parts]),
+    )
+
+
+def _across(parts: Sequence[Mesh], name: str) -> Array:
+    known = {i: part.values(name) for i, part in enumerate(parts) if name in part.fields}
+    width = max(values.shape[1] for values in known.values())
+    return np.concatenate(
+        [known.get(i, np.full((len(part.shapes), width), np.nan)) for i, part in enumerate(parts)]
     )
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from partmap.checks import MAX_VERTICES, first_true
 from partmap.graph import Graph
 from partmap.io.meshes.faces import graph_of, metis_pairs
-from partmap.io.meshes.mesh import Lists
+from partmap.io.meshes.mesh import Fields, Lists
 from partmap.io.text.rows import Rows, count_preamble
 from partmap.io.text.source import Source
 
 
-def read(source: Source, ncommon: int | None) -> Graph:
+def read(source: Source, ncommon: int | None) -> tuple[Graph, Fields]:
     rows = Rows(source, count_preamble(source))
     if rows.offsets[1] > 2:
         raise rows.error(0, "a METIS mesh starts with its number of elements, and of weights")
@@ -37,4 +37,4 @@ def read(source: Source, ncommon: int | None) -> Graph:
     weights = rows.weights(leading, "the weight").reshape(n, loads) if loads else None
     graph = graph_of(pairs, n).replace(vertex_weights=weights)
     graph.reading = f"METIS mesh: {n} elements, neighbours share {common} or more nodes"
-    return graph
+    return graph, {"nodes": lambda: sizes}

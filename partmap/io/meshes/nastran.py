@@ -27,6 +27,10 @@ _NAMES = {
     m.HEXAHEDRON: "CHEXA",
 }
 _SHAPES = {name: shape for shape, names in _NAMES.items() for name in names.split()}
+# Cards that may list nodes beyond their corners, and leave any of those blank.
+_MOST_NODES = {"CTETRA": 10, "CPYRA": 13, "CPYRAM": 13, "CPENTA": 15, "CHEXA": 20, "CBEAM3": 3}
+_MOST_NODES |= {name: int(name[-1]) for name in _SHAPES if name[-1] in "689"}
+_MOST_NODES |= {"CQUAD": 9, "CQUADX": 9, "CTRIAX": 6}
 _PROPERTIES = re.compile(r"PSHELL|PCOMP|PSHEAR|PBAR|PBEAM|PBEND|PROD|PTUBE|CONROD")
 # Elements that are no cells: springs, masses, rigid links and the like.
 _OTHERS = re.compile(r"(?!CORD|CSET|CSUP|CAMP|CLOAD|CONV|CONTACT)C[A-Z]{3}|RBE|RBAR|RROD|MPC$")
@@ -38,6 +42,7 @@ class _Part:
     points: list[list[float]] = field(default_factory=list)
     shapes: list[int] = field(default_factory=list)
     nodes: list[int] = field(default_factory=list)
+    counts: list[int] = field(default_factory=list)
 
     def add(self, name: str, fields: list[str]) -> None:
         if name == "GRID":
@@ -47,11 +52,15 @@ class _Part:
             first = 1 if name == "CONROD" else 2
             self.nodes += [int(fields[first + i]) for i in range(m.SHAPES[shape].corners)]
             self.shapes.append(shape)
+            listed = fields[first : first + _MOST_NODES.get(name, m.SHAPES[shape].corners)]
+            self.counts.append(sum(bool(text.strip(" 0")) for text in listed))
 
     def mesh(self) -> Mesh:
         shapes = np.array(self.shapes, np.uint8)
         cells = Lists.of(m.CORNERS[shapes], np.array(self.nodes, np.int64))
-        mesh = Mesh(np.reshape(self.points, (-1, 3)), shapes, cells)
+        mesh = Mesh(
+            np.reshape(self.points, (-1, 3)), shapes, cells, node_counts=np.array(self.counts)
+        )
         return m.numbered(mesh, np.array(self.ids, np.int64))
 
 

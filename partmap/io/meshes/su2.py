@@ -9,6 +9,7 @@ import numpy as np
 from partmap.errors import InputError
 from partmap.io.meshes import mesh as m
 from partmap.io.meshes.mesh import Lists, Mesh
+from partmap.io.meshes.periodic import is_periodic
 from partmap.io.meshes.streams import columns, number_rows, whole, within
 from partmap.io.text.source import Source
 
@@ -39,7 +40,8 @@ def read(source: Source) -> Mesh:
     mesh = m.side_by_side([_zone(zone, dimension) for zone in zones], "zones")
     if counts.get("MARKER_ELEMS"):
         mesh.notes.append(f"{counts['MARKER_ELEMS']} marker elements left out")
-    if counts.get("NPERIODIC", 0) > len(zones) or re.search(rb"(?i)MARKER_TAG.*periodic", text):
+    markers = (tag.decode() for tag in re.findall(rb"(?i)MARKER_TAG(.*)", text))
+    if counts.get("NPERIODIC", 0) > len(zones) or any(map(is_periodic, markers)):
         mesh.doubts.append("periodic markers were not joined: only SU2's configuration pairs them")
     return mesh
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import mmap
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.errors import InputError, import_extra
 from partmap.io.meshes import mesh as m
+from partmap.io.meshes import periodic
 from partmap.io.meshes.mesh import Lists, Mesh
 
 _READERS = {
@@ -22,6 +24,8 @@ _READERS = {
     ".obj": "vtkIOGeometry.vtkOBJReader",
     ".ply": "vtkIOPLY.vtkPLYReader",
 }
+_NAMED_PERIODIC = re.compile(rb"(?:[Pp]eriodic|PERIODIC|[Cc]yclic)[\w-]{0,24}")
+_REALS = 10, 11  # VTK's numbers for float and double
 _PIXEL, _VOXEL, _POLYLINE, _QUADRATIC_POLYGON = 8, 11, 4, 36
 # VTK's types of cell by shape. All of higher order list their corners first.
 _TYPES = {
@@ -47,11 +51,19 @@ def read(path: str, kind: str) -> Mesh:
     with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         reader = _make(_READERS.get(kind) or _xml_reader(data[:4000]))
         is_periodic = kind == ".cgns" and data.find(b"Periodic_t") >= 0
+        # A node of a CGNS file has its name in plain bytes, in either of the two containers.
+        words = _NAMED_PERIODIC.findall(data) if kind == ".cgns" else []
+        names = [word.decode() for word in words]
         has_pieces = kind == ".vtu" and data.find(b"<Piece ") != data.rfind(b"<Piece ")
     reader.SetFileName(path)
     if kind == ".cgns":
         reader.UpdateInformation()
         reader.EnableAllBases()
+        reader.EnableAllCellArrays()
+    elif kind == ".vtk":
+        reader.ReadAllScalarsOn()
+        reader.ReadAllVectorsOn()
+        reader.ReadAllFieldsOn()
     reader.Update()
     if complaint := re.search(r"ERROR.*\n(?:.*?\): )?(.*)|(Error reading.*)", said.GetOutput()):
         raise InputError(f"VTK cannot read it: {complaint[1] or complaint[2]}")
@@ -61,6 +73,8 @@ def read(path: str, kind: str) -> Mesh:
     mesh.coincident = "same" if is_split else "doubtful"
     if is_periodic:
         mesh.doubts.append("its periodic connections were not joined")
+    else:
+        mesh.doubts += periodic.doubts(names)
     return mesh
 
 
@@ -96,7 +110,11 @@ def _array(array: Any) -> Array:
     try:
         return np.asarray(memoryview(array))
     except (TypeError, BufferError):  # VTK computes some arrays, and stores nothing
-        stored = _make("vtkCommonCore.vtkTypeInt64Array")
+        stored = _make(
+            "vtkCommonCore.vtkDoubleArray"
+            if array.GetDataType() in _REALS
+            else "vtkCommonCore.vtkTypeInt64Array"
+        )
         stored.DeepCopy(array)
         return np.array(memoryview(stored))
 
@@ -115,6 +133,9 @@ def _mesh(grid: Any) -> Mesh:
             f"VTK's cell type {types[shapes == 0][0]} is not supported; triangulate it"
         )
     mesh = Mesh(m.in_space(_array(grid.GetPoints().GetData())), shapes, _corners(types, listed))
+    data, mesh.node_counts = grid.GetCellData(), listed.sizes
+    arrays = (a for a in map(data.GetArray, range(data.GetNumberOfArrays())) if a is not None)
+    mesh.fields = {array.GetName(): partial(_array, array) for array in arrays if array.GetName()}
     faces, cells = [], []
     if (types == m.POLYHEDRON).any():
         places = _lists(grid.GetPolyhedronFaceLocations())

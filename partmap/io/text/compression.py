@@ -26,12 +26,12 @@ def check_expansion(packed: int, expanded: int) -> None:
         )
 
 
-def expand(data: bytes, module: str) -> bytes:
+def expand(data: bytes, module: str, packed: int) -> bytes:
     """What grows unusually is only measured at first, so that refusing it takes little memory."""
     content, size, kept = io.BytesIO(), 0, max(_KEPT, _KEPT_RATIO * len(data))
     for piece in _pieces(data, module):
         size += len(piece)
-        check_expansion(len(data), size)
+        check_expansion(packed, size)
         if size <= kept:
             content.write(piece)
     if size > kept:

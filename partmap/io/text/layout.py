@@ -82,10 +82,10 @@ def split(line: str, separator: str) -> list[str]:
     return fields
 
 
-def sample_rows(lines: list[str]) -> tuple[str, dict[int, list[str]]]:
+def sample_rows(lines: list[str], separator: str | None = None) -> tuple[str, dict[int, list[str]]]:
     """The separator, and the fields of the first lines that have any, by line from 0."""
     filled = list(itertools.islice((i for i, line in enumerate(lines) if is_filled(line)), 2000))
-    separator = find_separator([lines[i] for i in filled[:200]])
+    separator = separator or find_separator([lines[i] for i in filled[:200]])
     rows = {i: split(lines[i], separator) for i in filled}
     return separator, {i: row for i, row in rows.items() if row}
 

@@ -50,6 +50,10 @@ class Rows:
     def widths(self) -> Array:
         return np.diff(self.offsets)
 
+    def release(self) -> None:
+        """Free the fields, which take more memory than the graph that is built from them."""
+        del self.values, self.kinds, self.offsets
+
     def line(self, row: int) -> int:
         """The line that holds a row. It reads the file again, so it is for messages only."""
         ends = np.flatnonzero(self._bytes == ord("\n"))

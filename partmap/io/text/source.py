@@ -11,7 +11,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,15 +44,35 @@ class Source:
         self.suffix = plain_suffix(self.path)
         self.guessed_encoding = False
         self._encoding, self._quiet = encoding, False
+        self._header_lines: int | None = None
+        self.wanted: Sequence[str] = ()  # the cell fields to load, if it is a mesh
         try:
             self.raw = sys.stdin.buffer.read() if self.path == "-" else Path(path).read_bytes()
         except (OSError, ValueError) as error:
             raise self.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-        module = compression_of(self.raw)
-        self.is_plain_file = not module and os.path.isfile(self.path)
-        if module:
+        self.packed = len(self.raw)  # what the limit on expansion is measured against
+        self.is_plain_file = not compression_of(self.raw) and os.path.isfile(self.path)
+        self._expand()
+
+    def member(self, name: str, content: bytes) -> Source:
+        """A file within this archive."""
+        inner = copy.copy(self)
+        vars(inner).pop("text", None)
+        inner.path, inner.name = f"{self.path}/{name}", f"{self.name}, file {name}"
+        inner.raw, inner.suffix, inner.is_plain_file = content, plain_suffix(name), False
+        inner._expand()
+        return inner
+
+    def rendered(self, table: bytes, header: bool = True) -> Source:
+        """The file's rows as a table of text. Messages count those rows, and not lines."""
+        shown = copy.copy(self)
+        shown.text, shown._header_lines = table, int(header)
+        return shown
+
+    def _expand(self) -> None:
+        if module := compression_of(self.raw):
             with self.blamed():
-                self.raw = expand(self.raw, module)
+                self.raw = expand(self.raw, module, self.packed)
 
     @functools.cached_property
     def text(self) -> bytes:
@@ -117,7 +137,10 @@ class Source:
         return trial
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{f', line {line}' if line else ''}: {cause}")
+        place = f", line {line}" if line else ""
+        if line and self._header_lines is not None:
+            place = f", row {line - self._header_lines}"
+        return InputError(f"{self.name}{place}: {cause}")
 
     def warn(self, cause: str, line: int | None = None) -> None:
         if not self._quiet:
@@ -129,7 +152,7 @@ class Source:
         try:
             yield
         except InputError as error:
-            if str(error).startswith((f"{self.name}:", f"{self.name}, line")):
+            if str(error).startswith((f"{self.name}:", f"{self.name}, ")):
                 raise
             raise self.error(str(error), line) from None
 

@@ -26,10 +26,11 @@ class Table(Rows):
         known: Collection[str] = (),
         *,
         start: int | None = None,
+        separator: str | None = None,
     ) -> None:
         """Data follows the first `start` lines, or else what looks like titles."""
         lines = source.head()
-        separator, sample = sample_rows(lines)
+        separator, sample = sample_rows(lines, separator)
         numbers, rows = list(sample), list(sample.values())
         if start is None:
             first = count_titles(rows, () if header is False else known) if rows else 0
