@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from partmap.balance import balances_of
 from partmap.checks import Array, one_of, real_number
 from partmap.errors import InputError
-from partmap.graph import as_graph
+from partmap.graph import as_graph, ties_of
 from partmap.machine import Machine
 from partmap.migration import check_migration
 from partmap.objectives import OBJECTIVES
@@ -148,14 +148,17 @@ def problem_of(
     balances = balances_of(graph, given["balance"], targets, given["imbalance"])
     ((name, old),) = start.items()
     migration = check_migration(graph, k, old, name, given["migration"], given["steps"])
-    groups = check_groups(given["groups"], n)
+    groups, fixed = check_groups(given["groups"], n), given["fixed"]
+    if ties := ties_of(graph):
+        labels, fixed = ties.added_to(groups, check_fixed(fixed, n, k))
+        groups = check_groups(labels, n)
     return Problem(
         graph,
         machine,
         balances,
         priced=shares is None,
         start=migration.old if migration and not migration.counts else None,
-        fixed=check_fixed(given["fixed"], n, k, groups),
+        fixed=check_fixed(fixed, n, k, groups),
         groups=groups,
         connected=_switch(given["connected"], "connected"),
         allow_empty=_switch(given["allow_empty"], "allow_empty"),

@@ -56,7 +56,7 @@ def command(
     if bool(files) == (tolerance is not None):
         raise InputError("give either a file of interedges, or --tolerance to find them")
     outputs = [f"{output}.{name}.part" for name in names] if output else []
-    check_files([*outputs], [*paths, *files.values()])
+    check_files([*outputs], [*paths, *files.values(), *reading.files])
     graphs = list(map(reading.read, paths))
     edges: dict[tuple[int, int], Any] = {
         (i, j): pm.read_interedges(file, graphs[i], graphs[j]) for (i, j), file in files.items()

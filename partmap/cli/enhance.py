@@ -46,14 +46,14 @@ def command(
 
     Example: partmap enhance roads.graph --speeds 1,2,1,2 --comm-cost 0.01 -o roads.part
     """
-    writing.check([graph, model, features, edge_features, initial])
+    writing.check([graph, model, features, edge_features, initial, *reading.files])
     costs = _model(
         model, o.listed(nodes, "--nodes", str), o.listed(speeds, "--speeds", float), comm_cost
     )
     loaded = reading.read(graph)
     start = rows = edge_rows = None
     if initial is not None:
-        start = pm.read_assignment(initial, loaded, k=costs.num_nodes)
+        start = pm.read_assignment(initial, loaded, k=costs.num_nodes, base=writing.base)
     if features is not None:
         rows = pm.read_features(features, loaded, costs.feature_names)
     if edge_features is not None:

@@ -69,7 +69,12 @@ def command(
         raise pm.InputError("--launcher says what --hostfile is written for, so give that too")
     launcher = one_of(launcher or LAUNCHERS[0], "launcher", LAUNCHERS)
     with open_executor(solving.executor) as pool:
-        writing.check([graph, initial, *target.files, *solving.files], rankfile, hostfile, trace)
+        writing.check(
+            [graph, initial, *target.files, *solving.files, *reading.files],
+            rankfile,
+            hostfile,
+            trace,
+        )
         if rankfile or hostfile:
             loaded = reading.read(graph)
             machine = target.build(loaded.num_vertices)
@@ -81,7 +86,7 @@ def command(
                 loaded,
                 machine,
                 method=method,
-                initial=solving.read_old(initial, loaded, machine.num_pes),
+                initial=solving.read_old(initial, loaded, machine.num_pes, writing.base),
                 parallel_backend=o.listed(parallel_backend, "--parallel-backend", str),
                 scheduler=scheduler,
                 adaptive=not fixed_imbalance,

@@ -33,14 +33,14 @@ def command(
     """
     solving.warm_up()
     with open_executor(solving.executor) as pool:
-        writing.check([graph, initial, *solving.files])
+        writing.check([graph, initial, *solving.files, *reading.files])
         loaded = reading.read(graph)
         with solving.arguments(loaded, k, pool, "partitioning") as shared:
             result = pm.partition(
                 loaded,
                 k,
                 target_weights=o.listed(target_weights, "--target-weights", float),
-                initial=solving.read_old(initial, loaded, k),
+                initial=solving.read_old(initial, loaded, k, writing.base),
                 options=o.settings(options),
                 repair=not raw,
                 **shared,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import partmap as pm
 from partmap.cli import options as o
-from partmap.cli.files import Reading, check_files
+from partmap.cli.files import Base, Reading, check_files
 from partmap.cli.options import argument, option
 from partmap.cli.target import Target
 from partmap.errors import InputError
@@ -27,6 +27,7 @@ def command(
         str | None, option("A point for each vertex, if not from a mesh.", metavar="FILE")
     ] = None,
     imbalance: o.Imbalance = 0.03,
+    base: Base = 0,
     stepping: o.Stepping,
     target: Target,
     reading: Reading,
@@ -41,7 +42,7 @@ def command(
     from partmap.plot import canvas
 
     one_of(kind, "kind of plot", ("partition", "traffic", "loads", "step-time", "timeline"))
-    check_files([output], [graph, assignment, coordinates, *target.files])
+    check_files([output], [graph, assignment, coordinates, *target.files, *reading.files])
     if kind == "timeline":
         canvas.prepare(output)
         canvas.save(pm.plot.timeline(read_trace(graph)), output)
@@ -52,7 +53,9 @@ def command(
     if not is_mesh:
         canvas.prepare(output)
     machine, loaded = target.optional(), reading.read(graph)
-    blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else None)
+    blocks = pm.read_assignment(
+        assignment, loaded, k=machine.num_pes if machine else None, base=base
+    )
     if is_mesh:
         pm.write_vtk(output, graph, blocks)
         return

@@ -24,9 +24,9 @@ def command(
     from partmap.units import shown
 
     with open_executor(solving.executor) as pool:
-        writing.check([graph, assignment, *target.files, *solving.files])
+        writing.check([graph, assignment, *target.files, *solving.files, *reading.files])
         machine, loaded = target.build(), reading.read(graph)
-        pes = solving.read_old(assignment, loaded, machine.num_pes)
+        pes = solving.read_old(assignment, loaded, machine.num_pes, writing.base)
         with solving.arguments(loaded, machine.num_pes, pool, "refining") as shared:
             result = pm.refine(loaded, pes, machine, **shared)
     writing.write(result.assignment, loaded)

@@ -66,13 +66,13 @@ class Solving(o.Stepping, _Flags):
             self.step_seconds, self.step_bytes, sends=self.step_sends, state=self.step_state
         )
 
-    def read_old(self, path: str | None, graph: "pm.Graph", k: int) -> Any:
+    def read_old(self, path: str | None, graph: "pm.Graph", k: int, base: int) -> Any:
         """An assignment to rebalance may have other blocks than the new one, and new vertices."""
         if path is None:
             return None
         if self.migration is None and self.steps is None:
-            return pm.read_assignment(path, graph, k=k)
-        return pm.read_assignment(path, graph, free=True)
+            return pm.read_assignment(path, graph, k=k, base=base)
+        return pm.read_assignment(path, graph, free=True, base=base)
 
     def warm_up(self) -> None:
         """Start the workers first of all, so that they load while this process does."""

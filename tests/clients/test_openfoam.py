@@ -86,3 +86,80 @@ def test_cyclic_patches_join_their_cells_in_every_form_of_the_mesh():
     assert all(same_graph(graph, other) for other in graphs)
     _, faces = decompose("partition", "case", "-k", "4")
     assert faces == cut(graph, pm.read_assignment("case/constant/cellDecomposition"))
+
+
+HEADER = "FoamFile {{ version 2.0; format ascii; class dictionary; object {}; }}\n{}\n"
+MANUAL = 'numberOfSubdomains 4; method manual; manualCoeffs { dataFile "cellDecomposition"; }\n'
+
+
+def system(name, text):
+    Path("case/system", name).write_text(HEADER.format(name, text))
+
+
+def partition(status=0):
+    output = "-o", "case/constant/cellDecomposition", "--output-format", "openfoam"
+    command = sys.executable, "-m", "partmap", "partition", "case", "-k", 4, "--backend", "metis"
+    return run(*command, "--imbalance", 0.3, *output, status=status).stderr
+
+
+@pytest.mark.parametrize("form", ["ascii", "binary"])
+def test_constraints_become_groups_that_decomposepar_takes(form):
+    meshed(BOX, writeFormat=form)
+    box = "source boxToFace; sourceInfo {{ box ({}) ({}); }}".format
+    system(
+        "topoSetDict",
+        f"actions ({{ name cut; type faceSet; action new; {box('0 .499 0', '1 .501 .3')} }}"
+        "{ name zone; type faceZoneSet; action new; source setToFaceZone; faceSet cut; }"
+        f"{{ name spot; type faceSet; action new; {box('.49 .1 .77', '.51 .24 .8')} }});",
+    )
+    foam("topoSet")
+    system(
+        "rules",
+        'constraints { a { type preservePatches; patches ("patch0_.*"); }\n'
+        "b { type preserveFaceZones; zones (zone); } c { type geometric; enabled false; }\n"
+        "d { type singleProcessorFaceSets; sets ((spot 2)); } }",
+    )
+    system("decomposeParDict", MANUAL + '#include "<system>/rules"')
+    assert "kept as groups, but decomposePar stops" in partition()
+    blocks = pm.read_assignment("case/constant/cellDecomposition").reshape(16, 16, 16).T
+    assert (blocks[7:9, 1:5, 11:14] == 2).all()
+    system("manualDict", MANUAL)
+    log = foam("decomposePar", "-decomposeParDict", "system/manualDict").stdout
+    cells = [int(count) for count in re.findall(r"^ +Number of cells = (\d+)", log, re.M)]
+    assert cells == np.bincount(blocks.ravel()).tolist()
+    # Small blocks would cut across both, and the user's own groups hold beside them.
+    with pytest.warns(pm.InputWarning, match="kept as groups"):
+        graph = pm.read_graph("case")
+    groups = np.where(np.isin(np.arange(16**3), [0, 2000]), 0, -1)
+    many = pm.partition(graph, 40, "metis", groups=groups).assignment
+    blocks = many.reshape(16, 16, 16).T
+    assert (blocks[:, :, 0] == blocks[:, :, -1]).all() and many[2000] == many[0]
+    assert (blocks[:, 7, :5] == blocks[:, 8, :5]).all()
+
+
+def test_baffles_stay_whole_and_a_constraint_that_is_no_group_is_an_error():
+    meshed(CAVITY)
+    plate = "type searchableSurface; surface searchablePlate; origin (.05 -1 -1); span (0 2 2);"
+    sides = "master { name a; type wall; } slave { name b; type wall; }"
+    system(
+        "createBafflesDict",
+        f"internalFacesOnly true; noFields true; baffles "
+        f"{{ w {{ {plate} patches {{ {sides} }} }} }}",
+    )
+    foam("createBaffles", "-overwrite")
+    system("decomposeParDict", MANUAL + "preserveBaffles true;")
+    assert "preserveBaffles" in partition()
+    blocks = pm.read_assignment("case/constant/cellDecomposition").reshape(20, 20)
+    assert (blocks[:, 9] == blocks[:, 10]).all()
+    system("decomposeParDict", MANUAL + "constraints { g { type geometric; geometry { } } }")
+    assert "cannot keep the constraint geometric" in partition(status=2)
+
+
+@pytest.mark.parametrize("form", ["ascii", "binary"])
+def test_a_field_of_the_latest_time_weighs_the_cells(form):
+    meshed(CAVITY, writeFormat=form, writePrecision=12)
+    foam("postProcess", "-func", "writeCellCentres", "-time", "0")
+    graph = pm.read_graph("case", vertex_weights=["Cx", "case/0/Cy", "p"])
+    assert graph.vertex_weights == pytest.approx(graph.coordinates * [1, 1, 0])
+    with pytest.raises(pm.InputError, match="volVectorField, not a number for each cell"):
+        pm.read_graph("case", vertex_weights="U")
