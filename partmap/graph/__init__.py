@@ -84,7 +84,9 @@ class Graph:
         vertex_sizes: Array | None = None,
         base: int = 0,
     ) -> None:
-        self._xadj, self._adjncy, edge_weights = adjacency
+        xadj, adjncy, edge_weights = adjacency
+        # Read-only arrays are another type to Numba, for which each kernel would be compiled again.
+        self._xadj, self._adjncy = (np.require(a, None, ["C", "W"]) for a in (xadj, adjncy))
         self._edge_weights = _unless_ones(edge_weights)
         self._vertex_weights = _unless_ones(vertex_weights)
         self._coordinates = coordinates
