@@ -1,8 +1,10 @@
 import ast
 import inspect
 import re
+import shutil
 import sys
 import tomllib
+from pathlib import Path
 
 import numba
 import pytest
@@ -116,8 +118,12 @@ def test_the_conda_recipe_renders_and_matches_pyproject(monkeypatch):
     assert {name.replace("_", "-"): spec for name, spec in listed.items()} == wanted
 
 
+@pytest.mark.timeout(900)  # the first may wait for all kernels
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manual_runs_and_its_links_lead_somewhere(page):
+def test_the_manual_runs_and_its_links_lead_somewhere(page, compiled_cache, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(kernels := Path("kernels").absolute()))
+    ready = set(shutil.copytree(compiled_cache, kernels).rglob("*"))
     run_examples(text := page.read_text())
+    assert set(kernels.rglob("*")) == ready, "it compiled what `partmap compile` had not"
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link

@@ -15,6 +15,7 @@ import partmap
 from partmap.cli import (
     backends,
     bench,
+    compile,
     convert,
     copartition,
     enhance,
@@ -54,6 +55,7 @@ _COMMANDS = {
     "convert": convert,
     "generate": generate,
     "backends": backends,
+    "compile": compile,
 }
 for _name, _module in _COMMANDS.items():
     app.command(_name)(with_groups(_module.command))

@@ -7,54 +7,96 @@ That keeps one signature each, makes compiling quick and spares inner loops refe
 from __future__ import annotations
 
 import contextlib
-import functools
 import logging
-import zlib
+import pickle
+import sys
+import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import caching, event
+from numba.core import caching, serialize, sigutils
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+
+from partmap.kernels import cache
+from partmap.tuning import waits
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 wide: Callable[[Any], int] = numba.int64
 """Widen an integer, so that the helper it is passed to is compiled once and not for each width."""
+entries: dict[str, bytes] = {}
+"""What this process has loaded or compiled, by its name in the cache."""
 
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-# Numba notices a change to a kernel's own file only, so the shared helpers go into its name.
-_HELPERS: tuple[str, ...] = (
-    "methods/formulas.py",
-    "heap.py",
-    "refinement/moves.py",
-    "rng.py",
-    "topology.py",
+_NOTICE = (
+    "compiling kernels for this first run (up to 20 s); later runs start at once, "
+    "and `partmap compile` does this ahead of time"
 )
-_HELPERS += ("../tuning/kernel_presets.py", "routes.py")
-_STAMP = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _HELPERS))
 
 
-class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
-    """Loads machine code without first importing Numba's whole compiler, and SciPy with it.
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    """What Numba asks before it compiles a kernel, and tells afterwards.
 
+    It loads machine code without first importing Numba's whole compiler, and SciPy with it.
     Kernels use none of Numba's runtime, which is all that a cached function could need of that.
     """
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return self._load_overload(sig, target_context)
-        except Exception:  # that method is not public
-            return super().load_overload(sig, target_context)
+    has_compiled = False  # any kernel, in this process
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._function, self._compile = dispatcher.py_func, dispatcher.compile
+        self._turn = contextlib.ExitStack()
+
+    def compile(self, signature: Any) -> Any:
+        """A turn that `load_overload` takes ends here, whether or not compiling succeeds."""
+        with global_compiler_lock, self._turn:
+            return self._compile(signature)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        name = self._name(signature)
+        if loaded := self._load(name, context):
+            return loaded
+        if not _Cache.has_compiled:
+            time.sleep(waits.HEAD_START)
+        self._turn.enter_context(cache.turn(name))
+        if loaded := self._load(name, context):
+            return loaded
+        if not _Cache.has_compiled:
+            _Cache.has_compiled = True
+            _announce()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # An address that was compiled in would mean nothing to another process.
+        if not compiled.library.has_dynamic_globals:
+            name = self._name(signature)
+            entries[name] = serialize.dumps(compiled._reduce())
+            cache.write(name, entries[name])
+
+    def _load(self, name: str, context: Any) -> Any:
+        if data := cache.read(name):
+            with contextlib.suppress(Exception):  # whatever is wrong with it, compiling mends it
+                loaded = CompileResult._rebuild(context, *pickle.loads(data))
+                entries[name] = data
+                return loaded
+        return None
+
+    def _name(self, signature: Any) -> str:
+        types = ", ".join(map(str, sigutils.normalize_signature(signature)[0]))
+        return cache.entry_name(self._function.__module__, self._function.__name__, types)
 
 
 def kernel(function: F) -> F:
-    """Compile a loop that Python calls. It is cached on disk and releases the GIL."""
-    function.__qualname__ += f"_{_STAMP:08x}"
+    """Compile a loop that Python calls. It is cached on disk and releases the GIL.
+
+    `partmap.api.compiling` must call it, with each signature that it is ever given.
+    """
     compiled = numba.njit(**_OPTIONS)(function)
-    # This fails if neither the package nor the user's cache folder can be written.
-    with contextlib.suppress(RuntimeError):
-        compiled._cache = _QuickCache(function)
+    if not numba.config.DISABLE_JIT:
+        compiled._cache = _Cache(compiled)
+        compiled.compile = compiled._cache.compile
     return compiled
 
 
@@ -73,20 +115,20 @@ def step(function: F) -> F:
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
-@functools.cache
 def _announce() -> None:
-    logging.getLogger("partmap.kernels").info(
-        "compiling kernels for this first run (up to 20 s); later runs start at once"
-    )
+    """Log it, and print it on a terminal to which the program sends no log."""
+    logger = logging.getLogger("partmap.kernels")
+    logger.info(_NOTICE)
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # a stream is closed, or None
+        # Open MPI gives a rank a terminal for its standard output alone.
+        if (sys.stderr.isatty() or sys.stdout.isatty()) and not _logs_to_the_screen(logger):
+            print(f"partmap: {_NOTICE}", file=sys.stderr, flush=True)
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("partmap."):
-            _announce()
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())
+def _logs_to_the_screen(logger: logging.Logger) -> bool:
+    handlers, source = list(logger.handlers), logger
+    while source.propagate and source.parent:
+        source = source.parent
+        handlers += source.handlers
+    streams = [getattr(h, "stream", None) for h in handlers if h.level <= logging.INFO]
+    return logger.isEnabledFor(logging.INFO) and (sys.stderr in streams or sys.stdout in streams)
