@@ -42,7 +42,7 @@ def rebalance(afresh: Strategy, instance: Instance, context: Context, seed: int)
     if not n:
         return Draft(np.zeros(0, np.int32))
     refiner = instance.refiner(
-        sweeps=effort.sweeps, rounds=effort.rounds, connected=instance.connected
+        sweeps=effort.sweeps, rounds=effort.rounds, is_lean=True, connected=instance.connected
     )
     levels, old = yield from single(Task(partial(_coarsen, instance, seed), n, "coarsen"))
 
@@ -64,7 +64,7 @@ def rebalance(afresh: Strategy, instance: Instance, context: Context, seed: int)
         for i, found in enumerate(tries[: effort.finalists])
     ]
     # Clusters follow the old blocks, so a mapping that leaves those is better made without them.
-    if tries[0].is_fresh or context.serial:
+    if _is_outdone(tries) or context.serial:
         pes = yield from _fresh(afresh, instance, context, seed)
         calls.append(partial(cycle, refiner, instance.level, pes, seed))
     found = yield [Task(call, n, "refine") for call in calls]
@@ -72,6 +72,12 @@ def rebalance(afresh: Strategy, instance: Instance, context: Context, seed: int)
     if instance.dearer > 1:
         pes = yield from single(Task(partial(_at_full_price, instance, pes, seed), n, "refine"))
     return Draft(pes)
+
+
+def _is_outdone(tries: list[_Try]) -> bool:
+    """Whether the fresh try is far ahead of all that kept the old mapping."""
+    (excess, cost), kept = tries[0].rank, next(found for found in tries if not found.is_fresh)
+    return (excess, cost) < (kept.rank[0], (1 - presets.FRESH_LEAD) * kept.rank[1])
 
 
 def _at_full_price(instance: Instance, pes: Array, seed: int) -> Array:

@@ -26,10 +26,7 @@ SWAP_STAGES = 24  # temperatures, after each of which the best mapping is rememb
 # Annealing against anchors
 LEAST_GIVE = 1.0  # vertices of excess that cost a vertex's edges; with fewer, clusters cannot move
 STIFFNESS = 0.1, 1.0  # of that price, first and last
-TIED_HEAT = 1.0  # times the usual
-PRESSURE_RATE = (
-    0.3  # share of the price of excess that a sweep adds to a pressure; more would swing
-)
+PRESSURE_RATE = 0.3  # of the price of excess, which a sweep adds to a pressure; more would swing
 JUMP_SHARE, JUMP_DRAWS = 0.25, 3  # of the offers; and the blocks of which a jump takes the roomiest
 
 # The model of a step

@@ -114,7 +114,7 @@ PRESETS = {
         cycles=Cycles(),
         thorough=Cycles(2, sweeps=50),
         spread=Spread(4, 2, 100, 40),
-        rebalancing=Rebalancing((0, 0.3), 150, 1, 40, 1),
+        rebalancing=Rebalancing((0, 0.3), 150, 1, 18, 1),
         coupling=Coupling(SplitConfig(tries=2, sweeps=30), SplitConfig(), False, 0, 1),
     ),
     "eco": Preset(
@@ -316,6 +316,7 @@ DEAREST = 1e6  # times that, in the last local search; with more, rounding would
 MOVING_SIZE, MOVING_CLUSTERS = 25, 16  # a block, at which coarsening ends; and the least, by weight
 JUMPING_SIZE = 100  # vertices a block, up to which they may jump; finer ones would be confetti
 MOVING_CALM = 0.3  # share of such a level's sweeps before jumps, in which its pressures settle
+FRESH_LEAD = 0.1  # of the objective on the coarsest level, which is worth mapping all of it afresh
 WORTH_MOVING = 0.05  # of the objective; a balanced start is not given up for less
 
 # Time limits

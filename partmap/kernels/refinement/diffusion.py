@@ -29,8 +29,9 @@ from partmap.kernels.refinement.moves import (
     move,
     prune_border,
     stays_connected,
+    tie_at,
 )
-from partmap.kernels.topology import distance
+from partmap.kernels.topology import UNIFORM, distance
 from partmap.machine import Machine, Tree
 from partmap.tuning import kernel_presets as tuned
 
@@ -83,26 +84,14 @@ def diffuse(
     block = float(state.graph.vertex_weights.sum()) / len(state.room)
     give = max(tuned.LEAST_GIVE * load, min(tuned.GIVE_VERTICES * load, tuned.GIVE_SHARE * block))
     stiffness = np.geomspace(*tuned.STIFFNESS, sweeps) * 2 * strength / give**2
-    temperatures, seed = (
-        temperatures_for(strength, degree, sweeps) * tuned.TIED_HEAT,
-        random.new_state(rng),
-    )
+    temperatures, seed = temperatures_for(strength, degree, sweeps), random.new_state(rng)
     loads, sweep = _loads(state, pressures), 0
     work = tuned.ARCS_AN_OFFER * int(state.counts[LISTED]) + tuned.FREE_ARCS
     done = state.counts[ARCS_MOVED]
     while sweep < sweeps:
         cancel.check()
         jumps = sweep >= calm * sweeps
-        _sweep(
-            state,
-            pressures,
-            loads,
-            temperatures[sweep],
-            stiffness[sweep],
-            jumps,
-            tuned.PRESSURE_RATE,
-            seed,
-        )
+        _sweep(state, pressures, loads, temperatures[sweep], stiffness[sweep], jumps, seed)
         sweep = max(sweep + 1, min(sweeps - 1, (state.counts[ARCS_MOVED] - done) // work))
     scales = np.zeros(len(pressures.values))
     scales[pressures.domains] = pressures.distances
@@ -154,6 +143,19 @@ def _shift(
     return total
 
 
+@helper
+def _loss(state: State, v: int, target: int) -> float:
+    """What the edges and the tie of `v` cost more in `target`."""
+    vertex, source = state.vertices[v], wide(state.blocks[v])
+    if state.topology.kind != UNIFORM:
+        return cost_at(state, v, target) - cost_at(state, v, source)
+    loss = tie_at(state, v, target) - tie_at(state, v, source)
+    for i in range(vertex["first"], vertex["first"] + vertex["links"]):
+        link = state.links[i]
+        loss += link["weight"] * ((link["block"] == source) - (link["block"] == target))
+    return loss
+
+
 @step
 def _neighbour(state: State, v: int, seed: Array) -> int:
     vertex = state.vertices[v]
@@ -183,7 +185,6 @@ def _sweep(
     temperature: float,
     stiffness: float,
     jumps: bool,
-    rate: float,
     seed: Array,
 ) -> None:
     for i in range(len(state.blocks) if jumps else state.counts[LISTED]):
@@ -200,8 +201,7 @@ def _sweep(
             target = _neighbour(state, v, seed)
         if target == source or not may_enter(state, v, target):
             continue
-        loss = cost_at(state, v, target) - cost_at(state, v, source)
-        loss += _shift(state, pressures, loads, v, target, stiffness)
+        loss = _loss(state, v, target) + _shift(state, pressures, loads, v, target, stiffness)
         # Each border anneals at the scale of its own distance, so near and far ones cool together.
         loss /= distance(state.topology, source, target) + 1e-30
         if random.accepts(seed, loss, temperature) and stays_connected(state, v):
@@ -212,4 +212,4 @@ def _sweep(
     for d in range(values.shape[0]):
         for j in range(values.shape[1]):
             price = _price(values[d, j], loads.excess[d, j], loads.spans[d, j], stiffness)
-            values[d, j] += rate * (price - values[d, j])
+            values[d, j] += tuned.PRESSURE_RATE * (price - values[d, j])

@@ -313,7 +313,7 @@ def best_move(state: State, v: int, room: Array, rank: Array) -> tuple[int, floa
     vertex = state.vertices[v]
     first, stop = vertex["first"], vertex["first"] + vertex["links"]
     source, load = wide(state.blocks[v]), state.graph.vertex_weights[v]
-    uniform = state.topology.kind == UNIFORM and len(state.anchors.ties) == 0
+    uniform = state.topology.kind == UNIFORM
     stay = least = 0.0
     for i in range(first, stop):
         least += state.links[i]["weight"]
@@ -330,10 +330,11 @@ def best_move(state: State, v: int, room: Array, rank: Array) -> tuple[int, floa
             continue
         if not fits_extra(state, v, block):
             continue
-        cost = -weight if uniform else cost_at(state, v, block)
+        cost = tie_at(state, v, block) - weight if uniform else cost_at(state, v, block)
         if cost < lowest or (cost == lowest and room[block] > room[best]):
             best, lowest = block, cost
         tried += not uniform
         if tried == tuned.MOST_CANDIDATES:
             break
-    return best, (stay if uniform or best < 0 else cost_at(state, v, source)) - lowest
+    stay = stay + tie_at(state, v, source) if uniform or best < 0 else cost_at(state, v, source)
+    return best, stay - lowest
