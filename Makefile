@@ -24,7 +24,10 @@ conda: .venv/rattler-build/installed
 	$(CREATE) --prefix "$(FRESH)" --channel "file://$(CHANNEL)" "file://$(CHANNEL)::partmap"
 	cd "$(FRESH)" && unset PYTHONPATH && set -e; \
 		bin/partmap generate delaunay 20000 -o example.graph; \
-		bin/partmap map example.graph --hierarchy 4:8:6 --distance 1:10:100 -o example.map
+		bin/partmap map example.graph --hierarchy 4:8:6 --distance 1:10:100 -o example.map; \
+		for backend in metis scotch kaffpa; do \
+			bin/partmap partition example.graph -k 8 --backend $$backend -o example.part; \
+		done
 
 test: .venv/installed-dev
 	tests/install-tools
