@@ -140,6 +140,11 @@ def test_describing_starts_no_mpi():
         assert list(Path(sys.prefix, "conda-meta").glob(f"{package}-{own['version']}-*.json"))
 
 
+def test_the_command_lists_all_three():
+    told = json.loads(run(sys.executable, "-m", "partmap", "backends", "--json").stdout)
+    assert [told[name]["missing"] for name in ("ptscotch", *BOTH)] == [None] * 3
+
+
 def test_adaptive_repartitioning_can_be_called():
     code = """
         import numpy as np

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
@@ -121,15 +120,6 @@ class Library(ABC):
     def address(self, comm: Any) -> Any:
         """The same as an ``MPI_Comm*``."""
         return self.ffi.cast("MPI_Comm*", self.mpi._addressof(comm))
-
-    def installed_version(self, file: str, pattern: str) -> str:
-        """For a library that cannot tell: the groups of `pattern` in a file of its prefix."""
-        for folder in self.path.resolve().parents[:3]:
-            with contextlib.suppress(OSError):
-                for path in folder.glob(file):
-                    if found := re.search(pattern, path.read_text(errors="replace"), re.S):
-                        return ".".join(found.groups())
-        return "unknown"
 
     def _refuse_if(self, is_foreign: bool) -> None:
         if is_foreign:

@@ -6,6 +6,7 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
+from partmap.adapters import kahip_library
 from partmap.mpi.backends.library import Goal, Library, Share
 
 # The mode for meshes stops coarsening at 20,000 vertices a block, and gives each rank all that is
@@ -33,11 +34,7 @@ class ParHip(Library):
         return 32  # the coarsest graph goes to KaFFPaE in ints
 
     def version(self) -> str:
-        """Conda's record comes first, since KaHIP's own file may lag a release behind."""
-        version = self.installed_version("conda-meta/kahip-[0-9]*.json", r'"version": "(.*?)"')
-        if version == "unknown":
-            return self.installed_version("pkgconfig/parhip_interface.pc", r"Version: (\S+)")
-        return version
+        return kahip_library.version(self.path)
 
     def partition(self, comm: Any, share: Share, goal: Goal, blocks: Any) -> None:
         new, k = self.ffi.new, len(goal.shares)

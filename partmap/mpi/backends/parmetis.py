@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from partmap.adapters import libraries
 from partmap.errors import BackendError, CapabilityError
 from partmap.mpi.backends.library import Goal, Library, Share
 
@@ -50,8 +52,8 @@ class ParMetis(Library):
         return int(bits)
 
     def version(self) -> str:
-        parts = (rf"_{part}_VERSION\s+(\d+)" for part in ("MAJOR", "MINOR", "SUBMINOR"))
-        return self.installed_version("include/parmetis.h", ".*?".join(parts))
+        header = libraries.installed_with(self.path, "include/parmetis.h")
+        return ".".join(re.findall(r"#define PARMETIS_\w+_VERSION\s+(\d+)", header)) or "unknown"
 
     def partition(self, comm: Any, share: Share, goal: Goal, blocks: Any) -> None:
         weights = share.vertex_weights, share.edge_weights
