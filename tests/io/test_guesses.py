@@ -202,3 +202,15 @@ def test_blocks_may_count_from_one(format, text, tmp_path):
         pm.read_assignment("p", k=3)
     with pytest.raises(pm.InputError, match="counts blocks from 0"):
         pm.write_assignment("p", [0, 2, 1], format="openfoam", base=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("day,from,to\n2020-01-01,1,2\n2020-01-02,2,3\nTotal,3,5\n", "line 4: .*holds totals"),
+        ("2020-01-01,1\n2020-01-02,2\n2020-01-02,3\n", "dates was taken for one end"),
+    ],
+)
+def test_what_is_hardly_an_edge_gets_a_warning(text, message):
+    with pytest.warns(pm.InputWarning, match=message):
+        pm.read_graph(write("g.csv", text))

@@ -173,3 +173,29 @@ def test_a_damaged_case_is_an_input_error(name):
     os.remove(f"case/constant/polyMesh/{name}")
     with pytest.raises(InputError, match=f"lacks {name}"):
         pm.read_graph("case")
+
+
+def test_a_case_s_constraints_are_found_behind_macros_and_expressions():
+    write_case()
+    os.makedirs("case/system")
+    start = 'n #eval{ 2*(1+1) }; m ${{ 1 }}; code #{ if (a) { b; } #}; ends (left "r.*");\n'
+    write("case/system/decomposeParDict", start + "preservePatches $ends;")
+    blocks = pm.partition(pm.read_graph("case"), 2, "metis").assignment
+    assert blocks[0] == blocks[2] != blocks[1]
+    write("case/system/decomposeParDict", "singleProcessorFaceSets ((lid -1));")
+    with pytest.warns(InputWarning, match="was not kept: the mesh has no set lid"):
+        pm.read_graph("case")
+
+
+def test_sides_that_a_solver_joins_itself_get_a_warning():
+    with pytest.warns(InputWarning, match="boundaries periodic-1 are periodic by their names"):
+        read("m.msh", SEEDS["fluent-binary.msh"] + b"(45 (3 wall periodic-1)())\n")
+    with pytest.warns(InputWarning, match="weirs were not joined"):
+        read("fort.14", SEEDS["fort.14"] + b"0\n1\n2\n1 24 = nodes\n1 4 2.5 1.0 1.0\n")
+    write_case(
+        boundary=seeds.case()["boundary"]
+        .replace(b"left { type cyclic", b"cyclic1 { type patch")
+        .replace(b"type cyclic", b"type wall")
+    )
+    with pytest.warns(InputWarning, match="boundaries cyclic1 are periodic by their names"):
+        pm.read_graph("case")

@@ -99,6 +99,10 @@ def edge_columns(table: Table) -> Columns:
     weight = table.find({"weight"})
     weight = table.find(_WEIGHTS) if weight is None else weight
     tail, head = end_columns(table) or _unnamed_ends(table, profile, columns, weight)
+    if table.kinds[: table.width].any() and profile(tail).is_date != profile(head).is_date:
+        table.source.warn(
+            "a column of dates was taken for one end of the edges; choose with --columns"
+        )
     rest = [i for i in columns if i not in (tail, head)]
     if weight in rest or not rest:
         return tail, head, weight if weight in rest else None

@@ -14,7 +14,7 @@ from partmap.io.graphs.columns import HEADER_WORDS, chosen_columns, edge_columns
 from partmap.io.graphs.matrices import check_rows
 from partmap.io.ids import case_twins, id_column, number_ids, read_ids
 from partmap.io.text.digits import table_rows
-from partmap.io.text.layout import sample_rows
+from partmap.io.text.layout import is_total, sample_rows
 from partmap.io.text.rows import NUMBER, Rows, Selection, is_comment, is_filled
 from partmap.io.text.source import Source
 from partmap.io.text.table import Table
@@ -65,6 +65,7 @@ def from_table(
         )
     weights = None if weight is None else table.weights(table.column(weight), "the weight")
     ends, labels = _read_ends(table, tail, head, header)
+    _question_last_row(table)
     if re.match(r"\s*% *bip\b", source.head()[0]):
         ends, labels = _two_sides(ends, labels)
     elif n > len(labels) and labels.dtype.kind == "i":
@@ -230,6 +231,17 @@ def _question_names(table: Table, fields: Selection, ends: Array, header: bool |
     if match := re.search(rb"\n[^#%\n].*\n[#%]\w", source.text):
         line = source.text.count(b"\n", 0, match.end()) + 1
         source.warn("read as a comment; put a name that starts with # or % in quotes", line)
+
+
+def _question_last_row(table: Table) -> None:
+    first = table.offsets[-2:-1]
+    if (
+        table.width > 2
+        and table.kinds[first[0]] == TEXT
+        and is_total(title := table.words(first)[0])
+    ):
+        cause = f"the row {title!r} was read as an edge; if it holds totals, remove it"
+        table.source.warn(cause, table.line(len(table) - 1))
 
 
 def _two_sides(ends: Array, labels: Array) -> tuple[Array, Array]:

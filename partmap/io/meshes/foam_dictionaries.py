@@ -14,7 +14,10 @@ Dictionary = dict[str, Any]
 """Each value is a dictionary, or a list of words, lists and dictionaries."""
 
 _TOKEN = re.compile(
-    r'//[^\n]*|/\*.*?(?:\*/|\Z)|#\{.*?(?:#\}|\Z)|("[^"]*"|\$\{\w+\}|[{}();]|(?:[^\s{}();"/]|/(?![/*]))+)',
+    r"//[^\n]*|/\*.*?(?:\*/|\Z)"
+    # Code and expressions are one word each, whatever marks they hold.
+    r"|(#\{.*?(?:#\}|\Z)|#eval\s*\{[^{}]*\}|\$\{\{[^{}]*\}\}|\$\{[^{}]*\}"
+    r'|"[^"]*"|[{}();]|(?:[^\s{}();"/]|/(?![/*]))+)',
     re.S,
 )
 _DEEPEST, _MOST_INCLUDES = 40, 200

@@ -257,14 +257,21 @@ def _join_patches(mesh: Mesh, layout: Layout) -> None:
 def _field_files(folder: str) -> dict[str, str]:
     """Each field's file, from the latest time that has it."""
     case, region = case_of(folder)
-    times = [name for name in os.listdir(case) if _TIME.fullmatch(name)]
+    times = [name for name in _listed(case) if _TIME.fullmatch(name)]
     found = {}
     for time in sorted(times, key=float):
         place = os.path.join(case, time, region)
-        for name in sorted(os.listdir(place)) if os.path.isdir(place) else []:
+        for name in _listed(place):
             if os.path.isfile(path := os.path.join(place, name)):
                 found[name.removesuffix(".gz")] = path
     return found
+
+
+def _listed(folder: str) -> list[str]:
+    try:
+        return sorted(os.listdir(folder))
+    except OSError:
+        return []
 
 
 def _field(path: str, count: int) -> Array:
