@@ -46,6 +46,15 @@ class Machine:
         In bytes a second and in seconds, innermost first. None stands for typical figures.
     overhead : float or None
         A core's own seconds for a message.
+
+    Examples
+    --------
+    Four cores make a socket, two sockets a node, and there are three nodes.
+
+    >>> import partmap as pm
+    >>> machine = pm.Machine.hierarchy("4:2:3", distances="1:10:100")
+    >>> machine.num_pes, machine.distance(0, [1, 4, 8]).astype(int).tolist()
+    (24, [1, 10, 100])
     """
 
     kind: str

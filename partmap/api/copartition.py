@@ -64,6 +64,28 @@ def copartition(
     Returns
     -------
     CoupledResult
+
+    See Also
+    --------
+    copartition_many : Partition three or more graphs together.
+    interedges_from_points, interedges_from_boxes : Find the interedges from the geometry.
+
+    References
+    ----------
+    Predari and Esnard, "Coupling-Aware Graph Partitioning Algorithms: Preliminary Study", HiPC
+    2014, doi 10.1109/HiPC.2014.7116879.
+
+    Examples
+    --------
+    The last row of one grid touches the first row of another. Two blocks of each share that wall,
+    and two messages cross it.
+
+    >>> import partmap as pm
+    >>> grid = pm.generate.grid([8, 8])
+    >>> wall = [(56 + column, column) for column in range(8)]
+    >>> result = pm.copartition(grid, grid, wall, parts=(4, 4), preset="fast")
+    >>> result.coupled_parts, result.totZ, result.balanced
+    ((2, 2), 2, True)
     """
     graphs = [as_graph(a), as_graph(b)]
     sizes = graphs[0].num_vertices, graphs[1].num_vertices

@@ -66,6 +66,28 @@ def enhance(
     Returns
     -------
     EnhanceResult
+
+    See Also
+    --------
+    CostModel, fit : Write a model down, or fit one to measurements.
+    predict : Score any partition by the model.
+    map_graph : With ``objective="time"``, minimize a step whose exchange matters.
+
+    References
+    ----------
+    Siguenza-Torres et al., "ENHANCE: Multilevel Heterogeneous Performance-Aware Re-Partitioning
+    Algorithm For Microscopic Vehicle Traffic Simulation", doi 10.1145/3670401.
+
+    Examples
+    --------
+    A node that is twice as fast gets twice as many vertices, so both take equally long.
+
+    >>> import numpy as np
+    >>> import partmap as pm
+    >>> model = pm.CostModel.linear(speeds=[1, 2], communication=0.01)
+    >>> result = pm.enhance(pm.generate.grid([6, 15]), model)
+    >>> print(np.bincount(result.assignment), result.pcc)
+    [30 60] 30.0
     """
     started, seed = time.perf_counter(), check_seed(seed)
     workload = Workload(as_graph(graph), model, features, edge_features, own_edges)

@@ -48,7 +48,9 @@ def map_graph(
     Parameters
     ----------
     graph : Graph, SciPy sparse matrix or NetworkX graph
-    machine : Machine
+        Vertex weights are work, and edge weights are communication.
+    machine : Machine or str
+        The PEs and their distances. Text such as ``"4:8:6"`` stands for that hierarchy.
     **shared
     initial : array_like, optional
         The old mapping, to go on from as `refine` does.
@@ -68,6 +70,35 @@ def map_graph(
     Returns
     -------
     Result
+        Its `assignment` is the PE of each vertex, and its `cost` is J.
+
+    See Also
+    --------
+    Machine, cluster : Describe the machine, by its shape or from a real job.
+    refine : Improve or rebalance a mapping that you already have.
+    partmap.mpi.map_graph : Map a graph that is spread over MPI ranks.
+
+    References
+    ----------
+    Multisection: Schulz and Woydt, "Shared-Memory Hierarchical Process Mapping", ACDA 2025,
+    arXiv 2504.01726.
+
+    Core trees: Gan et al., "YH-Light: Yielding Hierarchy-aware Partitioner for Large-scale Graph
+    Processing".
+
+    Self-organizing maps: Gürsoy and Atun, "Neighbourhood Preserving Load Balancing: A
+    Self-Organizing Approach", Euro-Par 2000.
+
+    Examples
+    --------
+    On two nodes of two cores, a grid of 8 by 8 vertices falls into quarters. Eight edges lie
+    between nodes and eight more between cores, so J is 2 × (8 × 10 + 8 × 1).
+
+    >>> import partmap as pm
+    >>> machine = pm.Machine.hierarchy([2, 2], distances=[1, 10])
+    >>> result = pm.map_graph(pm.generate.grid([8, 8]), machine, preset="fast")
+    >>> print(f"{result.cost:g}", result.loads)
+    176 [16 16 16 16]
     """
     started = time.perf_counter()
     given = options_of(shared, preset=preset, imbalance=imbalance, threads=threads, seed=seed)
@@ -97,14 +128,43 @@ def refine(
     Parameters
     ----------
     graph : Graph, SciPy sparse matrix or NetworkX graph
+        Vertex weights are work, and edge weights are communication.
     assignment : array_like
         The PE of each vertex. It is not changed.
-    machine : Machine
+    machine : Machine or str
+        The PEs and their distances. Text such as ``"4:8:6"`` stands for that hierarchy.
     **shared
 
     Returns
     -------
     Result
+        Its `assignment` is the PE of each vertex, and its `cost` is J.
+
+    See Also
+    --------
+    map_graph : Make a mapping from nothing.
+    repartition : Change the number of blocks with the fewest messages.
+
+    References
+    ----------
+    Rebalancing ties each vertex to its old block, as in Catalyurek et al., IPDPS 2007.
+
+    Examples
+    --------
+    Dealing out the vertices in turn is balanced, but costly.
+
+    >>> import numpy as np
+    >>> import partmap as pm
+    >>> grid, machine = pm.generate.grid([8, 8]), pm.Machine.hierarchy("2:2", "1:10")
+    >>> dealt = np.arange(64) % 4
+    >>> better = pm.refine(grid, dealt, machine, preset="fast")
+    >>> better.cost < pm.evaluate(grid, dealt, machine).cost / 2
+    True
+
+    With a price on migration, a mapping that is already good stays where it is.
+
+    >>> pm.refine(grid, better.assignment, machine, "fast", migration=1).migration_volume
+    0
     """
     started = time.perf_counter()
     if assignment is None:

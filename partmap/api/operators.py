@@ -139,6 +139,26 @@ def repartition(
     Returns
     -------
     RepartitionResult
+
+    See Also
+    --------
+    refine : With `migration`, rebalance on a machine and move little data.
+
+    References
+    ----------
+    Predari and Esnard, "Coupling-Aware Graph Partitioning Algorithms: Preliminary Study", HiPC
+    2014, doi 10.1109/HiPC.2014.7116879.
+
+    Examples
+    --------
+    Going from two blocks to three needs at most 2 + 3 - 1 pairs.
+
+    >>> import numpy as np
+    >>> import partmap as pm
+    >>> grid, halves = pm.generate.grid([12, 6]), np.repeat([0, 1], 36)
+    >>> result = pm.repartition(grid, halves, 3, preset="fast")
+    >>> print(result.migration_matrix.shape, np.count_nonzero(result.migration_matrix))
+    (2, 3) 4
     """
     started, graph, engine = time.perf_counter(), as_graph(graph), Engine(threads)
     balance = Balance(graph.vertex_weights, block_shares(k, None), imbalance)

@@ -32,7 +32,7 @@ class SharedOptions(TypedDict, total=False):
     Parameters
     ----------
     preset : {"fast", "eco", "strong"}, optional
-        The effort.
+        How hard to try. Each preset takes longer than the one before, and finds a lower cost.
     backend : str, optional
         ``name`` or ``name:config``: the partitioner that makes the splits. Without a preset, each
         is one plain run of it. On a tree, a sequence names one for each level, innermost first.
@@ -68,6 +68,7 @@ class SharedOptions(TypedDict, total=False):
     threads : int, optional
         The thread budget. By default, what CPU affinity, Slurm and a container's quota allow.
     seed : int
+        The seed of all random choices.
     time_limit : float, optional
         Keep improving for this many seconds. A first result is always finished.
     timeout : float, optional

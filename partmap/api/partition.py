@@ -55,6 +55,7 @@ def partition(
     Parameters
     ----------
     graph : Graph, SciPy sparse matrix or NetworkX graph
+        Vertex weights are work, and edge weights are communication.
     k : int
         The number of blocks.
     **shared
@@ -72,6 +73,7 @@ def partition(
     Returns
     -------
     Result
+        Its `assignment` is the block of each vertex.
 
     Raises
     ------
@@ -79,6 +81,33 @@ def partition(
         If the backend cannot do what is asked. The message names those that can.
     BackendError
         If it crashes or passes `timeout`.
+
+    See Also
+    --------
+    map_graph : Also place the blocks on a machine.
+    evaluate : Score a partition that was made elsewhere.
+    backends : List the partitioners that are installed, with their options.
+
+    References
+    ----------
+    The presets are the search of `map_graph` on a machine of one level, which starts from:
+
+    Schulz and Woydt, "Shared-Memory Hierarchical Process Mapping", ACDA 2025, arXiv 2504.01726.
+
+    Examples
+    --------
+    The best way to halve a grid of 4 by 10 vertices is to cut its four rows.
+
+    >>> import partmap as pm
+    >>> grid = pm.generate.grid([4, 10])
+    >>> result = pm.partition(grid, 2)
+    >>> result.cut, result.loads.tolist(), result.balanced
+    (4, [20, 20], True)
+
+    Name a backend for one plain run of it.
+
+    >>> pm.partition(grid, 2, backend="mtkahypar").settings["backend"]
+    'mtkahypar:default'
     """
     started, shares = time.perf_counter(), block_shares(k, target_weights)
     given = options_of(shared, backend=backend, imbalance=imbalance, fixed=fixed, seed=seed)

@@ -33,8 +33,9 @@ from partmap.cli.printing import complain
 from partmap.errors import BackendError, PartmapError
 
 app = typer.Typer(
-    help="Place computations on parallel machines.",
-    epilog="Exit status: 0 done; 1 a backend failed; 2 bad input; 3 written, but not balanced.",
+    help="Partition graphs, and map them onto parallel machines.",
+    epilog="The exit status is 0 on success, 1 if a backend failed, 2 for bad input, and 3 if the "
+    "result was written but is not balanced.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

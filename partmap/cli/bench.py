@@ -21,25 +21,34 @@ class Choices:
     machines: Annotated[
         list[str] | None,
         option(
-            "4:8:6, 4:8:6@1:2:4, mesh:4x8, torus:4x4 or a file. Repeatable.",
+            "A machine to map onto, such as 4:8:6, 4:8:6@1:2:4, mesh:4x8, torus:4x4 or a file. "
+            "You may repeat this.",
             "--machine",
             "--hierarchy",
             metavar="M",
         ),
     ] = None
-    k: Annotated[str | None, option("Numbers of blocks.", "-k", metavar="LIST")] = None
+    k: Annotated[
+        str | None, option("The numbers of blocks, for plain partitions.", "-k", metavar="LIST")
+    ] = None
     entrants: Annotated[
         str | None,
         option(
-            "Presets, methods, backends and peers (sharedmap, kahip-mapping, scotch-mapping): "
-            "eco,core-tree+refine,metis+raw,sharedmap:eco.",
+            "What to compare: presets, methods, backends and peers (sharedmap, kahip-mapping, "
+            "scotch-mapping), as in eco,core-tree+refine,metis+raw,sharedmap:eco.",
             metavar="LIST",
         ),
     ] = None
-    seeds: Annotated[str | None, option("Default: 0.", metavar="LIST")] = None
-    threads: Annotated[str | None, option("Default: 1.", metavar="LIST")] = None
-    imbalance: Annotated[float | None, option("Default: 0.03.", metavar="EPS")] = None
-    timeout: Annotated[float | None, option("For each run.", metavar="SECONDS")] = None
+    seeds: Annotated[str | None, option("The seeds to run. Default: 0.", metavar="LIST")] = None
+    threads: Annotated[
+        str | None, option("The numbers of threads to run on. Default: 1.", metavar="LIST")
+    ] = None
+    imbalance: Annotated[
+        float | None, option("The balance bound. Default: 0.03.", metavar="EPS")
+    ] = None
+    timeout: Annotated[
+        float | None, option("Stop each run after this long.", metavar="SECONDS")
+    ] = None
 
     def sweep(self, inputs: list[str]) -> "pm.bench.Sweep":
         """Flags replace what a TOML file says."""
@@ -62,17 +71,26 @@ class Choices:
 def command(
     inputs: Annotated[
         list[str],
-        argument("Graphs; or a sweep's .toml; or .jsonl records to report on.", "FILES..."),
+        argument(
+            "The graphs, a sweep's .toml file, or .jsonl files of records to report on.", "FILES..."
+        ),
     ],
     choices: Choices,
     output: Annotated[
         str | None,
-        option("Add records here; a sweep resumes from it.", "-o", "--output", metavar="FILE"),
+        option(
+            "Add a record of each run to this file. Runs that it already has are skipped.",
+            "-o",
+            "--output",
+            metavar="FILE",
+        ),
     ] = None,
     baseline: Annotated[str | None, option("Give ratios to this entrant.", metavar="NAME")] = None,
     tables: Annotated[
         list[str] | None,
-        option("Write a .csv, .md or .tex. Repeatable.", "--table", metavar="FILE"),
+        option(
+            "Write the table as .csv, .md or .tex. You may repeat this.", "--table", metavar="FILE"
+        ),
     ] = None,
     profile: Annotated[str | None, option("Draw a performance profile.", metavar="FILE")] = None,
     tradeoff: Annotated[str | None, option("Draw cost against time.", metavar="FILE")] = None,

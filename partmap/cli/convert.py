@@ -9,18 +9,26 @@ from partmap.cli.options import argument, option
 
 OutputFormat = Annotated[
     str | None,
-    option("metis, scotch, mtx, edgelist, csv or npz. Default: by suffix.", "--to", metavar="NAME"),
+    option(
+        "The format to write: metis, scotch, mtx, edgelist, csv or npz. Default: the suffix "
+        "decides.",
+        "--to",
+        metavar="NAME",
+    ),
 ]
 
 
 def command(
     graph: o.GraphFile,
-    output: Annotated[str, argument("The new file; - is stdout.", "OUTPUT")],
+    output: Annotated[str, argument("The new file, or - for standard output.", "OUTPUT")],
     *,
     to: OutputFormat = None,
     reading: Reading,
 ) -> None:
-    """Write a graph in another format."""
+    """Write a graph in another format.
+
+    Example: partmap convert wing.msh wing.graph
+    """
     from partmap.io.graphs.formats import output_format
 
     check_files([output], [graph, *reading.files])

@@ -13,24 +13,40 @@ from partmap.errors import InputError
 
 def command(
     a: Annotated[str, argument("The first graph or mesh.", "A")],
-    b: Annotated[str, argument("The second.", "B")],
+    b: Annotated[str, argument("The second graph or mesh.", "B")],
     interedges: Annotated[
-        str | None, argument("Rows of a vertex of A, one of B and maybe a weight.", "[INTEREDGES]")
+        str | None,
+        argument(
+            "A file whose rows have a vertex of A, a vertex of B and optionally a weight.",
+            "[INTEREDGES]",
+        ),
     ] = None,
     *,
-    parts: Annotated[str, option("The number of parts of each graph.", metavar="16,64")],
-    method: Annotated[str, option("lean, naive, aware or projrepart.", metavar="M")] = "lean",
+    parts: Annotated[str, option("The number of blocks of each graph.", metavar="16,64")],
+    method: Annotated[
+        str, option("The method: lean, naive, aware or projrepart.", metavar="M")
+    ] = "lean",
     coupled_parts: Annotated[
-        str | None, option("How many parts share each interface.", metavar="6,16")
+        str | None, option("How many blocks share each interface.", metavar="6,16")
     ] = None,
     tolerance: Annotated[
-        float | None, option("In place of files: couple cell centres this near.", metavar="D")
+        float | None,
+        option(
+            "Couple the cells whose centres are this near, in place of a file of interedges.",
+            metavar="D",
+        ),
     ] = None,
     components: Annotated[
-        list[str] | None, option("A further graph: c, d, ...", "--component", metavar="FILE")
+        list[str] | None,
+        option("A further graph. These are named c, d and so on.", "--component", metavar="FILE"),
     ] = None,
     couplings: Annotated[
-        list[str] | None, option("Further interedges.", "--coupling", metavar="b,c,FILE")
+        list[str] | None,
+        option(
+            "The names of two graphs, and a file of their interedges.",
+            "--coupling",
+            metavar="b,c,FILE",
+        ),
     ] = None,
     imbalance: o.Imbalance = 0.05,
     preset: o.Preset = "eco",
@@ -39,7 +55,7 @@ def command(
     seed: o.Seed = 0,
     output: Annotated[
         str | None,
-        option("Write PREFIX.a.part, PREFIX.b.part, ...", "-o", "--output", metavar="PREFIX"),
+        option("Write PREFIX.a.part, PREFIX.b.part and so on.", "-o", "--output", metavar="PREFIX"),
     ] = None,
     as_json: o.Json = False,
     reading: Reading,

@@ -15,28 +15,38 @@ def command(
     graph: o.GraphFile,
     *,
     speeds: Annotated[
-        str | None, option("Each node's speed; 2*4 is four of speed 2.", metavar="LIST")
+        str | None,
+        option("The speed of each node; 2*4 stands for four nodes of speed 2.", metavar="LIST"),
     ] = None,
     comm_cost: Annotated[
         float | None, option("The cost of a unit of cut. Default: the model's, or 0.", metavar="C")
     ] = None,
     model: Annotated[str | None, option("A model from `partmap fit`.", metavar="FILE")] = None,
     nodes: Annotated[
-        str | None, option("Each node's type in it, such as fast*4,slow*4.", metavar="LIST")
+        str | None,
+        option("The type of each node in that model, such as fast*4,slow*4.", metavar="LIST"),
     ] = None,
     features: Annotated[
-        str | None, option("A row for each vertex. Default: its weights.", metavar="FILE")
+        str | None,
+        option("A table with the features of each vertex. Default: its weights.", metavar="FILE"),
     ] = None,
     edge_features: Annotated[
-        str | None, option("A row for each edge, after its two ends.", metavar="FILE")
+        str | None,
+        option("A table with the two ends and the features of each edge.", metavar="FILE"),
     ] = None,
-    own_edges: Annotated[bool, option("Each node pays for its cut edges.", "--own-edges")] = False,
+    own_edges: Annotated[
+        bool, option("Let each node pay for its own cut edges.", "--own-edges")
+    ] = False,
     initial: Annotated[str | None, option("The partition to start from.", metavar="FILE")] = None,
     max_moves: Annotated[int | None, option("The most vertices to move.", metavar="N")] = None,
-    move_cost: Annotated[float, option("The price of moving one.", metavar="C")] = 0.0,
-    method: Annotated[str, option("compact, or paper.", metavar="M")] = "compact",
+    move_cost: Annotated[float, option("The price of moving one vertex.", metavar="C")] = 0.0,
+    method: Annotated[
+        str, option("The method: compact, or paper for the published one.", metavar="M")
+    ] = "compact",
     backend: o.Backend = None,
-    seeds: Annotated[int | None, option("Independent runs. Default: 4.", metavar="N")] = None,
+    seeds: Annotated[
+        int | None, option("Keep the best of this many runs. Default: 4.", metavar="N")
+    ] = None,
     threads: o.Threads = None,
     seed: o.Seed = 0,
     writing: Writing,

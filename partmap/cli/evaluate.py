@@ -19,22 +19,29 @@ def command(
     target: Target,
     *,
     k: Annotated[
-        int | None, option("The number of blocks, without a machine.", "-k", metavar="K")
+        int | None, option("The number of blocks, if you describe no machine.", "-k", metavar="K")
     ] = None,
     imbalance: o.Imbalances = "0.03",
-    target_weights: Annotated[str | None, option("Each block's share.", metavar="LIST")] = None,
+    target_weights: Annotated[
+        str | None, option("The share of the weight for each block, such as 1,1,2.", metavar="LIST")
+    ] = None,
     balance: o.Balance = "weight",
     stepping: o.Stepping,
     bfs_roots: Annotated[
         int | None, option("Model the traffic of this many breadth-first searches.", metavar="N")
     ] = None,
-    decomposition: Annotated[str, option("Of their edges: 1d or 2d.", metavar="NAME")] = "1d",
+    decomposition: Annotated[
+        str, option("How those searches spread the edges over PEs: 1d or 2d.", metavar="NAME")
+    ] = "1d",
     seed: o.Seed = 0,
     base: Base = 0,
     as_json: o.Json = False,
     reading: Reading,
 ) -> None:
-    """Score anyone's partition or mapping, and predict the time of a step."""
+    """Score any partition or mapping, and predict the time of a step.
+
+    Example: partmap evaluate mesh.graph mesh.map --hierarchy 4:8:6
+    """
     machine, loaded = target.optional(), reading.read(graph)
     blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else k, base=base)
     shares, started = o.listed(target_weights, "--target-weights", float), time.perf_counter()

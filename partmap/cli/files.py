@@ -24,25 +24,30 @@ class Reading:
     format: Annotated[
         str | None,
         option(
-            "metis, chaco, scotch, dimacs, mtx, boeing, npz, npy, parquet, edgelist, edge-index, "
-            "tntp, sif, gml, graphml, gexf, mesh, metis-mesh, openfoam, traffic or ompi. Default: "
-            "told from the file.",
+            "The input's format: metis, chaco, scotch, dimacs, mtx, boeing, npz, npy, parquet, "
+            "edgelist, edge-index, tntp, sif, gml, graphml, gexf, mesh, metis-mesh, openfoam, "
+            "traffic or ompi. Default: the file's content and name decide.",
             metavar="NAME",
         ),
     ] = None
     weight_column: Annotated[
-        int | None, option("Which of several vertex weights to use, from 0.", metavar="I")
+        int | None, option("Which of several vertex weights to use, counting from 0.", metavar="I")
     ] = None
     header: Annotated[
         bool | None, option("Whether a table has a header.", "--header/--no-header")
     ] = None
-    encoding: Annotated[str | None, option("The code page of its names.", metavar="NAME")] = None
+    encoding: Annotated[
+        str | None, option("The code page of the names in the file.", metavar="NAME")
+    ] = None
     ncommon: Annotated[
         int | None, option("Join a mesh's cells that share this many nodes.", metavar="N")
     ] = None
     columns: Annotated[
         str | None,
-        option("An edge list's ends and weight, by name or from 1.", metavar="FROM,TO[,W]"),
+        option(
+            "The columns of an edge list's two ends and weight, by name or by number from 1.",
+            metavar="FROM,TO[,W]",
+        ),
     ] = None
 
     vertex_weights: Annotated[
@@ -76,7 +81,9 @@ class Writing:
     output_format: Annotated[
         str | None,
         option(
-            "plain, pairs, scotch or openfoam. Default: pairs if the input has ids.", metavar="NAME"
+            "The output's format: plain, pairs, scotch or openfoam. Default: pairs if the input "
+            "has ids, and otherwise plain.",
+            metavar="NAME",
         ),
     ] = None
     base: Base = 0

@@ -11,15 +11,24 @@ from partmap.cli.printing import show
 
 
 def command(
-    measurements: Annotated[str, argument("A table of node type, features, seconds.", "CSV")],
-    degree: Annotated[int, option("Of each node type's polynomial.", metavar="N")] = 1,
-    comm_degree: Annotated[int, option("Of that for `communication` rows.", metavar="N")] = 1,
+    measurements: Annotated[
+        str,
+        argument("A table whose rows have a node type, features and the seconds measured.", "CSV"),
+    ],
+    degree: Annotated[int, option("The degree of each node type's polynomial.", metavar="N")] = 1,
+    comm_degree: Annotated[
+        int,
+        option("The degree of the polynomial for the rows of type `communication`.", metavar="N"),
+    ] = 1,
     output: Annotated[
         str | None, option("Save the model.", "-o", "--output", metavar="FILE")
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Fit a cost model to measurements."""
+    """Fit a cost model to measurements, for `partmap enhance`.
+
+    Example: partmap fit times.csv -o model.json
+    """
     check_files([output], [measurements])
     model = pm.fit(measurements, degree, communication_degree=comm_degree)
     if output is not None:

@@ -12,17 +12,28 @@ from partmap.errors import InputError
 
 
 def command(
-    kind: Annotated[str, argument("grid, geometric, delaunay or kronecker.", "KIND")],
+    kind: Annotated[
+        str, argument("The kind of graph: grid, geometric, delaunay or kronecker.", "KIND")
+    ],
     size: Annotated[
-        str, argument("A grid's sides, as 100x100; the vertices; or Kronecker's scale.", "SIZE")
+        str,
+        argument(
+            "The number of vertices. For grid, the sides, as in 100x100. For kronecker, the "
+            "number's base-2 logarithm.",
+            "SIZE",
+        ),
     ],
     output: Annotated[
-        str, option("The file; - is stdout.", "-o", "--output", metavar="FILE")
+        str, option("The new file, or - for standard output.", "-o", "--output", metavar="FILE")
     ] = "-",
     to: OutputFormat = None,
-    dimensions: Annotated[int, option("Of geometric and delaunay.", metavar="N")] = 2,
-    degree: Annotated[float, option("Of geometric, on average.", metavar="D")] = 10,
-    edge_factor: Annotated[int, option("Of kronecker: edges drawn a vertex.", metavar="N")] = 16,
+    dimensions: Annotated[
+        int, option("The dimensions of a geometric or delaunay graph.", metavar="N")
+    ] = 2,
+    degree: Annotated[float, option("The mean degree of a geometric graph.", metavar="D")] = 10,
+    edge_factor: Annotated[
+        int, option("The edges drawn for each vertex of a kronecker graph.", metavar="N")
+    ] = 16,
     seed: o.Seed = 0,
 ) -> None:
     """Make a graph to try things on.

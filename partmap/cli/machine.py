@@ -19,7 +19,8 @@ _MOST_CHILDREN = 8
 def command(
     target: Target,
     output: Annotated[
-        str | None, option("Save it, for --machine.", "-o", "--output", metavar="FILE")
+        str | None,
+        option("Save the machine here, for --machine.", "-o", "--output", metavar="FILE"),
     ] = None,
     as_json: o.Json = False,
 ) -> None:

@@ -18,46 +18,78 @@ def command(
     solving: Solving,
     *,
     method: Annotated[
-        str | None, option("multisection, placement, core-tree, som, block or hash.", metavar="M")
+        str | None,
+        option(
+            "The method: multisection, placement, core-tree, som, block or hash. Default: "
+            "multisection on a tree, and otherwise placement.",
+            metavar="M",
+        ),
     ] = None,
     initial: Annotated[
         str | None, option("A mapping to improve or to rebalance.", metavar="FILE")
     ] = None,
     parallel_backend: Annotated[
-        str | None, option("The same, for splits with several threads.", metavar="B")
+        str | None, option("The partitioner for splits that have several threads.", metavar="B")
     ] = None,
-    scheduler: Annotated[str, option("naive, layer, queue or nb_layer.", metavar="NAME")] = "queue",
+    scheduler: Annotated[
+        str,
+        option(
+            "How threads are shared among splits: queue, naive, layer or nb_layer.", metavar="NAME"
+        ),
+    ] = "queue",
     fixed_imbalance: Annotated[
         bool, option("Give every split all of the imbalance.", "--fixed-imbalance")
     ] = False,
     refine: Annotated[
-        bool | None, option("Refine against the cost at the end.", "--refine/--no-refine")
+        bool | None,
+        option("Whether to refine against the cost J at the end.", "--refine/--no-refine"),
     ] = None,
     options: Annotated[
         list[str] | None,
         option(
-            "tree_volume (core-tree); multilevel, steps (som).", "--option", metavar="NAME=VALUE"
+            "An option of the method: tree_volume for core-tree, or multilevel and steps for som.",
+            "--option",
+            metavar="NAME=VALUE",
         ),
     ] = None,
     writing: Writing,
-    rankfile: Annotated[str | None, option("Write an Open MPI rankfile.", metavar="FILE")] = None,
+    rankfile: Annotated[
+        str | None,
+        option(
+            "Write an Open MPI rankfile. Each vertex of the graph is taken for a rank.",
+            metavar="FILE",
+        ),
+    ] = None,
     hostfile: Annotated[
-        str | None, option("Write each rank's node, for --launcher.", metavar="FILE")
+        str | None,
+        option(
+            "Write a host file for --launcher. Each vertex of the graph is taken for a rank.",
+            metavar="FILE",
+        ),
     ] = None,
     launcher: Annotated[
         str | None,
-        option("slurm (the default), hydra (MPICH, Intel MPI) or cray.", metavar="NAME"),
+        option(
+            "Whom the host file is for: slurm, hydra (MPICH, Intel MPI) or cray. Default: slurm.",
+            metavar="NAME",
+        ),
     ] = None,
     trace: Annotated[
-        str | None, option("Write the schedule, for `partmap plot`.", metavar="FILE")
+        str | None,
+        option("Write when each task ran, for `partmap plot --kind timeline`.", metavar="FILE"),
     ] = None,
     reading: Reading,
 ) -> None:
-    """Map a graph onto a machine. The default preset is eco, without --backend.
+    """Give each vertex of a graph a core of a machine.
+
+    Each processing element (PE), usually a core, gets a balanced share of the work, and heavy
+    edges stay between PEs that are close. The default preset is eco, unless you name a backend.
 
     Example: partmap map mesh.graph --hierarchy 4:8:6 --distance 1:10:100 -o mesh.map
 
-    A job of Slurm, PBS, LSF or Flux is the machine: partmap map ranks.csv --hostfile hosts
+    Inside a job of Slurm, PBS, LSF or Flux, you need not describe the machine.
+
+    Example: partmap map ranks.csv --hostfile hosts
     """
     if method is None:
         solving.warm_up()

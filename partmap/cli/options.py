@@ -21,27 +21,51 @@ def argument(help: str, metavar: str) -> Any:
     return Argument(help=help, metavar=metavar, show_default=False)
 
 
-GraphFile = Annotated[str, argument("A graph, matrix, mesh or traffic file; - is stdin.", "GRAPH")]
-AssignmentFile = Annotated[str, argument("Its partition or mapping.", "ASSIGNMENT")]
-Imbalance = Annotated[float, option("How far a block may be above its share.", metavar="EPS")]
+GraphFile = Annotated[
+    str,
+    argument("A file with a graph, a matrix, a mesh or traffic, or - for standard input.", "GRAPH"),
+]
+AssignmentFile = Annotated[str, argument("A file with the block of each vertex.", "ASSIGNMENT")]
+Imbalance = Annotated[
+    float, option("How far a block may be above its share; 0.03 is 3%.", metavar="EPS")
+]
 Imbalances = Annotated[
-    str, option("How far a block may be above its share; or a list, by weight.", metavar="EPS")
+    str,
+    option(
+        "How far a block may be above its share; 0.03 is 3%. With several vertex weights, a list "
+        "gives a bound for each.",
+        metavar="EPS",
+    ),
 ]
 Threads = Annotated[
-    int | None, option("The thread budget. Default: all that are allowed.", metavar="N")
+    int | None, option("The most threads to use. Default: all that are allowed.", metavar="N")
 ]
 Seed = Annotated[int, option("The random seed.", metavar="S")]
 Json = Annotated[bool, option("Print one JSON object in place of the summary.", "--json")]
-Preset = Annotated[str, option("The effort: fast, eco or strong.", metavar="NAME")]
-Backend = Annotated[str | None, option("NAME or NAME:CONFIG; see `partmap backends`.", metavar="B")]
-Balance = Annotated[str, option("What is balanced: weight or degree.", metavar="WHAT")]
+Preset = Annotated[str, option("How hard to try: fast, eco or strong.", metavar="NAME")]
+Backend = Annotated[
+    str | None,
+    option("The partitioner, as NAME or NAME:CONFIG. `partmap backends` lists them.", metavar="B"),
+]
+Balance = Annotated[
+    str,
+    option(
+        "Balance the vertices' weight, or their degree, which balances the edges.", metavar="WHAT"
+    ),
+]
 TimeLimit = Annotated[float | None, option("Keep improving for this long.", metavar="SECONDS")]
-Timeout = Annotated[float | None, option("Stop a backend that runs longer.", metavar="SECONDS")]
+Timeout = Annotated[
+    float | None, option("Fail if one run of a backend takes longer than this.", metavar="SECONDS")
+]
 Reproducible = Annotated[
     bool, option("Give one answer for a seed, on any number of threads.", "--reproducible")
 ]
 Executor = Annotated[
-    str | None, option("mpi, under mpirun; or a Dask scheduler's address.", metavar="WHERE")
+    str | None,
+    option(
+        "Run the tasks elsewhere: give mpi under mpirun, or a Dask scheduler's address.",
+        metavar="WHERE",
+    ),
 ]
 
 
@@ -105,13 +129,25 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 @dataclasses.dataclass
 class Stepping:
     step_seconds: Annotated[
-        str | None, option("A step's time for a unit of vertex weight.", metavar="40ns")
+        str | None,
+        option(
+            "The time that a step of your program computes for one unit of vertex weight.",
+            metavar="40ns",
+        ),
     ] = None
     step_bytes: Annotated[
-        str | None, option("What it sends for a vertex, or a unit of edge weight.", metavar="40")
+        str | None,
+        option(
+            "The bytes that a step sends for one vertex, or for one unit of edge weight.",
+            metavar="40",
+        ),
     ] = None
     step_sends: Annotated[
-        str | None, option("vertices, as a mesh; or edges, as ranks do.", metavar="WHAT")
+        str | None,
+        option(
+            "What a step sends: vertices, as in a mesh, or edges, as in a matrix of traffic.",
+            metavar="WHAT",
+        ),
     ] = None
 
     def step(self) -> Any:

@@ -16,18 +16,25 @@ def command(
     k: Annotated[int, option("The number of blocks.", "-k", metavar="K")],
     solving: Solving,
     *,
-    target_weights: Annotated[str | None, option("Each block's share.", metavar="LIST")] = None,
+    target_weights: Annotated[
+        str | None, option("The share of the weight for each block, such as 1,1,2.", metavar="LIST")
+    ] = None,
     initial: Annotated[
         str | None, option("A partition to improve or to rebalance.", metavar="FILE")
     ] = None,
     options: Annotated[
-        list[str] | None, option("One of the backend's own.", "--option", metavar="NAME=VALUE")
+        list[str] | None,
+        option(
+            "A native option of the backend. You may repeat this.", "--option", metavar="NAME=VALUE"
+        ),
     ] = None,
     raw: Annotated[bool, option("Keep the backend's answer, balanced or not.", "--raw")] = False,
     writing: Writing,
     reading: Reading,
 ) -> None:
-    """Split a graph into k blocks. The default preset is fast; --backend alone is one plain run.
+    """Split a graph into k balanced blocks with a small cut.
+
+    The default preset is fast. A backend without a preset gives one plain run of that backend.
 
     Example: partmap partition mesh.graph -k 8 -o mesh.part
     """

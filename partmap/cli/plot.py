@@ -11,20 +11,30 @@ from partmap.errors import InputError
 
 
 def command(
-    graph: Annotated[str, argument("The graph; for a timeline, a file from --trace.", "GRAPH")],
-    assignment: Annotated[str | None, argument("Its partition or mapping.", "[ASSIGNMENT]")] = None,
+    graph: Annotated[str, argument("The graph or, for a timeline, a file from --trace.", "GRAPH")],
+    assignment: Annotated[
+        str | None, argument("A file with the block of each vertex.", "[ASSIGNMENT]")
+    ] = None,
     *,
     output: Annotated[
         str,
         option(
-            "A .png, .pdf or .svg; for a mesh also .vtu or .vtk.", "-o", "--output", metavar="FILE"
+            "The picture: a .png, .pdf or .svg. A mesh can also be written as .vtu or .vtk.",
+            "-o",
+            "--output",
+            metavar="FILE",
         ),
     ],
     kind: Annotated[
-        str, option("partition, traffic, loads, step-time or timeline.", metavar="NAME")
+        str,
+        option("What to draw: partition, traffic, loads, step-time or timeline.", metavar="NAME"),
     ] = "partition",
     coordinates: Annotated[
-        str | None, option("A point for each vertex, if not from a mesh.", metavar="FILE")
+        str | None,
+        option(
+            "A file with a point for each vertex. Default: a mesh's own, or a spectral layout.",
+            metavar="FILE",
+        ),
     ] = None,
     imbalance: o.Imbalance = 0.03,
     base: Base = 0,

@@ -17,7 +17,9 @@ def command(
     writing: Writing,
     reading: Reading,
 ) -> None:
-    """Lower the cost of a given mapping, or rebalance it. The default preset is eco.
+    """Lower the cost of a given mapping, or rebalance it.
+
+    The default preset is eco. With --migration or --steps, little data leaves its old block.
 
     Example: partmap refine mesh.graph old.map --hierarchy 4:8 --migration 0.1 -o new.map
     """

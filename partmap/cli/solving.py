@@ -13,36 +13,60 @@ from partmap.cli.printing import progress_bar
 
 @dataclass
 class _Flags:
-    preset: Annotated[str | None, option("The effort: fast, eco or strong.", metavar="NAME")] = None
+    preset: Annotated[
+        str | None, option("How hard to try: fast, eco or strong.", metavar="NAME")
+    ] = None
     backend: Annotated[
         str | None,
-        option("NAME[:CONFIG], or on a tree a list with one for each level.", metavar="B"),
+        option(
+            "The partitioner, as NAME or NAME:CONFIG. On a tree, a list names one for each level. "
+            "Without --preset, each split is one plain run of it.",
+            metavar="B",
+        ),
     ] = None
     imbalance: o.Imbalances = "0.03"
     balance: o.Balance = "weight"
     fixed: Annotated[
         str | None,
-        option("A block or -1 for each vertex, or pairs of id and block.", metavar="FILE"),
+        option(
+            "Fix vertices to blocks. The file has a block or -1 for each vertex, or pairs of an "
+            "id and a block.",
+            metavar="FILE",
+        ),
     ] = None
     groups: Annotated[
         str | None,
-        option("The same with labels; vertices with equal ones share a block.", metavar="FILE"),
+        option(
+            "Keep vertices with equal labels in one block. The file is like that of --fixed.",
+            metavar="FILE",
+        ),
     ] = None
     connected: Annotated[bool, option("Keep each block in one piece.", "--connected")] = False
     allow_empty: Annotated[bool, option("Let blocks stay empty.", "--allow-empty")] = False
     least: Annotated[
-        float | None, option("The least part of its share for a block. Default: 0.5.", metavar="X")
+        float | None,
+        option("Give no block less than this part of its share. Default: 0.5.", metavar="X"),
     ] = None
-    objective: Annotated[str, option("What is minimized: cut, volume or time.", metavar="WHAT")] = (
-        "cut"
-    )
+    objective: Annotated[
+        str,
+        option(
+            "What to minimize: the cut (J on a machine), the volume sent, or the time of a step.",
+            metavar="WHAT",
+        ),
+    ] = "cut"
     migration: Annotated[
         float | None,
-        option("The price of moving a unit of data from its old block.", metavar="PRICE"),
+        option(
+            "Rebalance, at this price in edge weight for each unit of data that moves.",
+            metavar="PRICE",
+        ),
     ] = None
     steps: Annotated[
         int | None,
-        option("Steps until the next rebalancing, to work that price out.", metavar="N"),
+        option(
+            "Rebalance, and work out the price from this many steps until the next rebalancing.",
+            metavar="N",
+        ),
     ] = None
     step_state: Annotated[
         str | None, option("The bytes that move with a unit of data.", metavar="400")

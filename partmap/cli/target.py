@@ -11,38 +11,69 @@ from partmap.errors import InputError
 @dataclass
 class Target:
     hierarchy: Annotated[
-        str | None, option("An even tree, innermost level first.", metavar="4:8:6")
+        str | None,
+        option(
+            "A machine that is an even tree, innermost level first: cores a socket, sockets a "
+            "node, nodes.",
+            metavar="4:8:6",
+        ),
     ] = None
     distance: Annotated[
-        str | None, option("Each level's distance. Default: powers of ten.", metavar="1:10:100")
+        str | None,
+        option(
+            "The distance between PEs that first meet at each level. Default: powers of ten.",
+            metavar="1:10:100",
+        ),
     ] = None
-    mesh: Annotated[str | None, option("A mesh of PEs.", metavar="4x8")] = None
-    torus: Annotated[str | None, option("A torus of PEs.", metavar="4x4x4")] = None
+    mesh: Annotated[
+        str | None, option("A machine whose PEs form a mesh network.", metavar="4x8")
+    ] = None
+    torus: Annotated[
+        str | None, option("A machine whose PEs form a torus network.", metavar="4x4x4")
+    ] = None
     speeds: Annotated[
-        str | None, option("Each PE's speed; 2*4 is four of speed 2.", metavar="LIST")
+        str | None,
+        option("The speed of each PE; 2*4 stands for four PEs of speed 2.", metavar="LIST"),
     ] = None
     bandwidth: Annotated[
-        str | None, option("Each level's, from a core's own up.", metavar="10GB/s:100Gbit/s")
+        str | None,
+        option(
+            "The bandwidth of each level, starting with a core's own.", metavar="10GB/s:100Gbit/s"
+        ),
     ] = None
-    latency: Annotated[str | None, option("Each level's latency.", metavar="0.5us:1.3us")] = None
+    latency: Annotated[
+        str | None, option("The latency of each level, innermost first.", metavar="0.5us:1.3us")
+    ] = None
     overhead: Annotated[str | None, option("A core's own time for a message.", metavar="0.2us")] = (
         None
     )
     machine: Annotated[
-        str | None, option("A file from `partmap machine`, or a distance matrix.", metavar="FILE")
+        str | None,
+        option("A machine that `partmap machine` saved, or a matrix of distances.", metavar="FILE"),
     ] = None
-    hwloc: Annotated[str | None, option("A node, from `lstopo --of xml`.", metavar="FILE")] = None
+    hwloc: Annotated[
+        str | None, option("The layout of one node, from `lstopo --of xml`.", metavar="FILE")
+    ] = None
     hardware_threads: Annotated[
-        bool, option("With --hwloc: each hardware thread is a PE.", "--hardware-threads")
+        bool, option("With --hwloc, make each hardware thread a PE.", "--hardware-threads")
     ] = False
     slurm_topology: Annotated[
-        str | None, option("Slurm's topology.conf or .yaml. Default: scontrol's.", metavar="FILE")
+        str | None,
+        option(
+            "The switches, as Slurm's topology.conf or topology.yaml. Default: what scontrol says.",
+            metavar="FILE",
+        ),
     ] = None
     hosts: Annotated[
         str | None,
-        option("Such as node[01-04], or a node file. Default: the job's.", metavar="LIST|FILE"),
+        option(
+            "The nodes, as a list like node[01-04] or as a node file. Default: those of the job.",
+            metavar="LIST|FILE",
+        ),
     ] = None
-    cores_per_node: Annotated[int | None, option("In place of --hwloc.", metavar="N")] = None
+    cores_per_node: Annotated[
+        int | None, option("The cores of each node, if you have no --hwloc.", metavar="N")
+    ] = None
     cores_per_rank: Annotated[
         int | None, option("The cores of one PE. Default: the job's CPUs per task.", metavar="N")
     ] = None

@@ -73,6 +73,24 @@ def cluster(
     -------
     Machine
         A tree that knows each PE's host and cores.
+
+    See Also
+    --------
+    Machine : Describe a machine by its shape alone.
+    write_hostfile, write_rankfile : Make a launcher follow a mapping of ranks.
+
+    References
+    ----------
+    The inputs are those of hwloc's manual page lstopo(1), and Slurm's topology.conf(5).
+
+    Examples
+    --------
+    Four nodes of 16 cores have room for 32 ranks of two cores each.
+
+    >>> import partmap as pm
+    >>> machine = pm.cluster(hosts="node[1-4]", cores_per_node=16, cores_per_rank=2)
+    >>> machine.num_pes, machine.hosts[8]
+    (32, 'node2')
     """
     site = Site(
         hwloc, slurm_topology, hosts, cores_per_node, hardware_threads, cores_per_rank, core_speeds

@@ -37,6 +37,17 @@ def write_rankfile(path: PathLike, assignment: ArrayLike, machine: Machine) -> N
         The PE of each rank.
     machine : Machine
         One that knows its hosts, from `partmap.cluster`.
+
+    Examples
+    --------
+    The assignment has an entry for each rank. If you mapped a mesh, rank r computes block r and
+    belongs on PE r, so pass ``range(machine.num_pes)``.
+
+    >>> from pathlib import Path
+    >>> import partmap as pm
+    >>> pm.write_rankfile("ranks", [2, 0], pm.cluster(hosts="n1,n2", cores_per_node=2))
+    >>> Path("ranks").read_text().splitlines()
+    ['rank 0=n2 slot=0', 'rank 1=n1 slot=0']
     """
     tree, pes, hosts = _places(assignment, machine)
     cores, turns = tree.core_sets()[pes], _turns(pes)

@@ -70,6 +70,13 @@ class Graph:
         The number that Scotch's files give the first vertex.
     reading : str or None
         How the file that it came from was understood.
+
+    Examples
+    --------
+    >>> import partmap as pm
+    >>> path = pm.Graph.from_edges([(0, 1), (1, 2)], vertex_weights=[1, 5, 1])
+    >>> print(path.xadj, path.adjncy)
+    [0 1 3 4] [1 0 2 1]
     """
 
     reading: str | None = None

@@ -52,6 +52,28 @@ def evaluate(
     Returns
     -------
     Result
+
+    See Also
+    --------
+    Result : What each figure means.
+    read_assignment : Read another partitioner's file.
+    predict : Score a partition by a cost model.
+
+    References
+    ----------
+    J is the communication cost of process mapping, as in:
+
+    Schulz and Woydt, "Shared-Memory Hierarchical Process Mapping", ACDA 2025, arXiv 2504.01726.
+
+    Examples
+    --------
+    A path of four vertices lies on two nodes of two cores. Its middle edge joins the nodes.
+
+    >>> import partmap as pm
+    >>> path = pm.Graph.from_edges([(0, 1), (1, 2), (2, 3)])
+    >>> result = pm.evaluate(path, [0, 1, 2, 3], pm.Machine.hierarchy("2:2", "1:10"))
+    >>> print(result.cut, f"{result.cost:g}", result.balanced)
+    3 24 True
     """
     graph = as_graph(graph)
     if machine is not None:

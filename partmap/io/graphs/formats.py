@@ -50,7 +50,7 @@ def read_graph(
     vertex_weights: Any = None,
     vertex_sizes: Any = None,
 ) -> Graph:
-    """Read a graph, a sparse matrix, a mesh or a traffic profile.
+    r"""Read a graph, a sparse matrix, a mesh or a traffic profile.
 
     Parameters
     ----------
@@ -90,6 +90,26 @@ def read_graph(
     ------
     InputError
         With the file, the line and the cause.
+
+    See Also
+    --------
+    Graph : Build a graph from arrays.
+    write_graph : Write one in another format.
+
+    References
+    ----------
+    The manual's page "Machines and formats" says what is kept of each format.
+
+    Examples
+    --------
+    ``Graph.reading`` says how the file was understood.
+
+    >>> from pathlib import Path
+    >>> import partmap as pm
+    >>> _ = Path("triangle.graph").write_text("3 3\n2 3\n1 3\n1 2\n")
+    >>> graph = pm.read_graph("triangle.graph")
+    >>> graph.num_vertices, graph.num_edges, graph.reading
+    (3, 3, 'METIS graph, no weights')
     """
     if format is not None:
         one_of(format, "format", FORMATS)
