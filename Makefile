@@ -7,11 +7,17 @@ CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(
 CREATE = $(or $(CONDA),$(error this needs micromamba, mamba or conda)) \
 	create --yes --quiet --override-channels --channel conda-forge
 
-.PHONY: example conda test test-clients test-debian test-conda client-packages soak lint
+.PHONY: example docs conda test test-clients test-debian test-conda client-packages soak lint
 
 example: .venv/installed
 	$(BIN)/partmap generate delaunay 20000 -o .venv/example.graph
 	$(BIN)/partmap map .venv/example.graph --hierarchy 4:8:6 --distance 1:10:100 -o example.map
+
+# The manual, as a site. Any warning, such as a broken link, is an error.
+docs: .venv/installed-docs
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "The manual is in build/site/index.html"
 
 # Build the package into a local channel, install it afresh, and run the example and each backend.
 CHANNEL := $(CURDIR)/build/conda
@@ -88,6 +94,10 @@ $(BIN)/pip:
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
 	touch $@
+
+.venv/installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[docs]'
+	touch $@ .venv/installed
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[dev]'
