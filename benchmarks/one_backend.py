@@ -45,7 +45,7 @@ def main():
     parser.add_argument("--threads", type=int, default=2)
     arguments, rows = parser.parse_args(), []
     graphs = [pm.read_graph(path) for path in arguments.graphs]
-    graphs = graphs or [pm.generate.delaunay(50_000), pm.generate.grid([40, 40, 40])]
+    graphs = graphs or [pm.generate.delaunay(40_000), pm.generate.grid([32, 32, 32])]
     measure(graphs, "fast", arguments.threads)  # loads the kernels
     for preset in arguments.presets:
         usual_seconds, usual_cost = measure(graphs, preset, arguments.threads)

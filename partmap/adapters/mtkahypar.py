@@ -99,7 +99,9 @@ def _context(runtime: Any, request: Request) -> Any:
     if "config_file" in request.options:
         context = runtime.context_from_file(str(request.options["config_file"]))
     elif request.config == "deterministic-fast":
-        context = runtime.context_from_file(str(Path(__file__).with_name("mtkahypar_fast.ini")))
+        # Target weights cannot be taken back, so a context that gets them is not used again.
+        is_reusable = request.target_weights is None and request.initial is None
+        context = (_fast_context if is_reusable else _fast_context.__wrapped__)(runtime)
     else:
         # The large-k preset has neither fixed vertices nor V-cycles.
         plain = request.fixed is None and request.initial is None and not cycles
@@ -114,6 +116,12 @@ def _context(runtime: Any, request: Request) -> Any:
         context.num_vcycles = cycles
     context.logging = False
     return context
+
+
+@functools.cache
+def _fast_context(runtime: Any) -> Any:
+    """Reading the file takes a third of a call on a small graph."""
+    return runtime.context_from_file(str(Path(__file__).with_name("mtkahypar_fast.ini")))
 
 
 def _summable(request: Request) -> Array:

@@ -95,6 +95,7 @@ class EvolutionarySearch:
         if self.config.sweeps and level.n > presets.TINY_BLOCK * split.k:
             coarse = replace(coarse, imbalance=max(coarse.slack(), presets.LEAST_SLACK))
         solvers = [self._solver(split, number * tries + i) for i in range(tries)]
+        solvers = solvers[:: getattr(solvers[0], "worth", 1)]
         return [solver(coarse, derive(seed, i)) for i, solver in enumerate(solvers)]
 
     def _flow_backend(self, number: int) -> Solver | None:

@@ -21,8 +21,6 @@ from partmap.tuning import presets
 from partmap.tuning.presets import SplitConfig
 
 _MIXED_UNITS = 2**40
-# Without METIS, the first of these makes the many small initial partitions. The quickest lead.
-_STAND_INS = "scotch:default", "kaffpa:fast", "kaminpar:fast", "mtkahypar:deterministic-fast"
 Solver = Callable[[Split, int], Array]
 """Gives blocks for a problem and a seed. Its ``str`` names it in the trace."""
 
@@ -35,6 +33,7 @@ class Run:
     timeout: float | None = None
     grid: tuple[str, tuple[int, ...]] | None = None
     tiny: Backend | None = None  # takes its place on tiny graphs
+    worth: int = 1  # the tries of METIS that one of its own stands for
 
     def __call__(self, problem: Split, seed: int) -> Array:
         backend = self.tiny if self.tiny and problem.graph.n <= presets.TINY else self.backend
@@ -47,8 +46,9 @@ class Run:
 def default_runs(timeout: float | None = None, tiny_cuts: int = SplitConfig.tiny_cuts) -> list[Run]:
     """What presets start from. Annealing does the rest, so speed and variety count most."""
     if not registry.is_installed("metis"):
-        name = next(filter(registry.is_installed, _STAND_INS), None)
-        return [Run(registry.resolve(name).made_reproducible(), timeout)]
+        name = next(filter(registry.is_installed, presets.STAND_INS), None)
+        worth = presets.STAND_INS[name] if name else 1
+        return [Run(registry.resolve(name).made_reproducible(), timeout, worth=worth)]
     kway, recursive = registry.resolve("metis:kway"), registry.resolve("metis:recursive")
     tiny = recursive.with_options({"ncuts": tiny_cuts})
     return [Run(kway, timeout, tiny=tiny), Run(recursive, timeout, tiny=tiny)]

@@ -204,6 +204,14 @@ FM_SWEEPS = 10  # sweeps that take as long as the local search after them
 MESH_BORDER = 3.5, 0.4  # a mesh's share of border vertices is a × (blocks / vertices) ** b
 NETWORK_BORDER = 6  # units of a network's size for each offer, since nearly all is border
 BLOCK_CREDIT, SMALL_CREDIT = 0.5, 30_000  # share of the blocks' work, and work, that a call earns
+# Without METIS, the first of these that is installed makes the tries. Each has the time of one try,
+# in those of METIS, and makes as many times fewer.
+STAND_INS = {
+    "scotch:default": 1,
+    "kaffpa:fast": 3,
+    "kaminpar:fast": 3,
+    "mtkahypar:deterministic-fast": 6,
+}
 NETWORK_WORK = 3.0  # times a mesh's; its tries differ far more, so more of them pay
 TRIES_WORK = 2.0  # V-cycles' worth, at most; with many blocks tries are dear and all much alike
 SHARE_POWER = 0.8  # of a level's share of J, for its share of work; gains level off with effort
