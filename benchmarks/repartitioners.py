@@ -79,14 +79,14 @@ def _serve():
     team = Team(MPI.COMM_WORLD, MPI)  # whose ranks sleep while they wait
     with backends.opened("parmetis", MPI) as library:
         while path := team.bcast(0, team.rank == 0 and sys.stdin.readline().strip()):
-            blocks, seconds = _adaptive_repart(library, team.comm, dict(np.load(path)))
+            blocks, seconds = adaptive_repart(library, team.comm, dict(np.load(path)))
             blocks, seconds = team.gather(blocks), team.sum(seconds)
             if team.rank == 0:
                 np.save(Path(path).with_suffix(".npy"), blocks)
                 print(seconds, flush=True)
 
 
-def _adaptive_repart(library, comm, given):
+def adaptive_repart(library, comm, given):
     whole, reals, xadj, k = library.integers, library.reals, given["xadj"], int(given["k"])
     starts = np.arange(comm.size + 1) * (len(xadj) - 1) // comm.size
     first, stop = starts[comm.rank : comm.rank + 2]

@@ -1,0 +1,86 @@
+"""One step of rebalancing over MPI, beside one process and, if it is installed, ParMETIS.
+
+Run it under an MPI launcher. The rows lie in the order of their old blocks, as a solver's do.
+"""
+
+import argparse
+import itertools
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import show
+from distributed import own_rows, peak_memory
+from moving_loads import BLOCKS, SCENARIOS
+from mpi4py import MPI
+from rebalancing import afresh, measured, ours
+from repartitioners import adaptive_repart
+
+import partmap as pm
+from partmap.mpi import backends
+from partmap.mpi.team import Team
+from partmap.tuning import presets
+
+PRICE, MACHINE = 0.1, pm.Machine.hierarchy([BLOCKS])
+
+
+def prepared(case, size, path):
+    first, stage = itertools.islice(SCENARIOS[case](size), 2)
+    old = stage.carried(afresh(0, first.graph, BLOCKS, None)[0])
+    order = np.argsort(old, kind="stable")
+    loads = stage.graph.vertex_weights[order]
+    graph = pm.Graph.from_scipy(stage.graph.to_scipy()[order][:, order], loads)
+    np.savez(path, xadj=graph.xadj, adjncy=graph.adjncy, loads=loads, start=old[order])
+    return graph, old[order]
+
+
+def spread(team, given):
+    """The new blocks on rank 0, the processor seconds of all ranks, and the largest peak."""
+    n = len(given["start"])
+    own = slice(n * team.rank // team.size, n * (team.rank + 1) // team.size)
+    arguments = *own_rows(team, given["xadj"], given["adjncy"]), MACHINE, given["loads"][own]
+    with peak_memory() as peak:
+        started = time.process_time()
+        result = pm.mpi.map_graph(
+            team.comm, *arguments, initial=given["start"][own], migration=PRICE
+        )
+        seconds = time.process_time() - started
+    return team.gather(result.assignment), team.sum(seconds), max(team.allgather(peak[0]))
+
+
+def compare(team, case, size, path):
+    graph, old = prepared(case, size, path) if team.rank == 0 else (None, None)
+    team.roll_call()
+    given = dict(np.load(path))
+    blocks, seconds, peak = spread(team, given)
+    entrants = {"partmap, spread": (blocks, seconds)}
+    if team.rank == 0:
+        entrants["partmap, one process"] = ours(PRICE, graph, BLOCKS, old)
+    try:
+        with backends.opened("parmetis", MPI) as library:
+            given |= {"sizes": given["loads"], "k": BLOCKS, "itr": 10}
+            team.roll_call()
+            blocks, seconds = adaptive_repart(library, team.comm, given)
+            entrants["ParMETIS"] = team.gather(blocks), team.sum(seconds)
+    except pm.errors.CapabilityError:
+        pass
+    for name, (blocks, seconds) in entrants.items() if team.rank == 0 else ():
+        cut, moved, least, fits = measured(graph, BLOCKS, old, blocks)
+        row = {"entrant": name, "ranks": 1 if "one" in name else team.size, "cut": int(cut)}
+        row |= {"moved / least": moved / least, "balanced": bool(fits), "processor s": seconds}
+        yield row | {"peak, MiB": round(peak / 2**20) if "spread" in name else None}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", type=int, default=1_000_000, help="the vertices of the mesh")
+    parser.add_argument("--case", choices=list(SCENARIOS)[:3], default="hot region, 2D")
+    asked, ranks = parser.parse_args(), Team(MPI.COMM_WORLD, MPI)
+    presets.GATHERED = 0
+    with tempfile.TemporaryDirectory() as folder:
+        shared = ranks.bcast(0, Path(folder, "graph.npz"))
+        list(compare(ranks, asked.case, 30_000, shared))  # loads the kernels
+        rows = list(compare(ranks, asked.case, asked.size, shared))
+    if rows:
+        show(rows)
