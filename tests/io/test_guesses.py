@@ -163,6 +163,15 @@ def test_totals_are_left_out_with_a_warning(titles, header, index, axes):
     assert graph.to_scipy().toarray().tolist() == (TRAFFIC + TRAFFIC.T).tolist()
 
 
+def test_totals_need_no_grand_total_and_a_hub_is_none():
+    framed = np.block([[TRAFFIC, TRAFFIC.sum(1)[:, None]], [TRAFFIC.sum(0), 0]])
+    with pytest.warns(pm.InputWarning, match="totals, which were left out"):
+        assert pm.read_graph(saved(pd.DataFrame(framed), False, False)).num_vertices == 6
+    pairs = np.kron(np.eye(3, dtype=int), [[0, 1], [1, 0]])
+    windmill = np.block([[pairs, pairs.sum(1)[:, None]], [pairs.sum(0), 0]])
+    assert pm.read_graph(saved(pd.DataFrame(windmill), False, False)).num_vertices == 7
+
+
 @pytest.mark.parametrize(
     ("ids", "message"),
     [

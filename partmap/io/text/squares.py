@@ -142,6 +142,11 @@ def _has_zero_diagonal(matrix: Array) -> bool:
 
 def _sums(matrix: Array) -> tuple[bool, bool]:
     """Whether the last row adds up the others, and whether the last column does."""
+    is_square = len(matrix) == matrix.shape[1] > 3
+    # The grand total may be left out. A hub that has no heavier edges than others is no total.
+    if is_square and not matrix[-1, -1] and matrix[-1].max() > matrix[:-1, :-1].max():
+        matrix = matrix.astype(float)
+        matrix[-1, -1] = matrix[-1].sum()
     row, column = (
         len(m) > 3
         and bool(m[-1].any())
