@@ -17,8 +17,8 @@ import partmap as pm
 from partmap.graph.arcs import tails_of
 
 PRICES = {
-    "partmap": (0.01, 0.03, 0.07, 0.15, 0.4, 1, 3, 1000),
-    "ParMETIS": (1000, 100, 10, 1, 0.001),  # itr, which is the inverse of a price
+    "partmap": (0.01, 0.03, 0.08, 0.2, 0.5, 1, 3, 1000),
+    "ParMETIS": (1000, 10, 1, 0.001),  # itr, which is the inverse of a price
     "Scotch": (0.01, 0.1, 1),
 }
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "rebalancing.png"

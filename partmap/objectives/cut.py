@@ -86,7 +86,7 @@ class Cut:
         graph = (reweighed[0] if reweighed else instance).graph
         price, given = self.price, self.problem.graph.edge_weights
         if not reweighed and given.any():  # extreme weights are rescaled, and the price with them
-            lightest = np.where(given > 0, given, given.max()).argmin()
+            lightest = (given == given[given > 0].min()).argmax()
             price *= float(graph.edge_weights[lightest]) / float(given[lightest])
         strength = float(graph.edge_weights.sum()) / max(1, graph.n)
         return anchored(instance, migration.old, migration.data, price, strength)

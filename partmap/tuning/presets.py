@@ -86,6 +86,7 @@ class Preset:
     spread: Spread
     rebalancing: Rebalancing
     coupling: Coupling
+    network_work: float = 3  # times a mesh's; its tries differ far more, so the first few pay more
     shares_copy: bool = True  # if not, the top split is first refined on the whole graph
     joint: float = 0  # the share of J up to which the lower levels of a mesh are split as one
     top_starts: int = 1  # the least for a top split with several; spare threads make them free
@@ -143,6 +144,7 @@ PRESETS = {
         work=110,
         lower_work=0,
         flat_work=250,
+        network_work=1.2,
         coarse=600,
         shares_copy=False,
         sweeps=250,
@@ -212,7 +214,6 @@ STAND_INS = {
     "kaminpar:fast": 3,
     "mtkahypar:deterministic-fast": 6,
 }
-NETWORK_WORK = 3.0  # times a mesh's; its tries differ far more, so more of them pay
 TRIES_WORK = 2.0  # V-cycles' worth, at most; with many blocks tries are dear and all much alike
 SHARE_POWER = 0.8  # of a level's share of J, for its share of work; gains level off with effort
 

@@ -37,7 +37,7 @@ def allowance(preset: Preset, traits: Traits, split: SplitShape) -> float:
     shares, runs = cost_shares(traits.machine, traits.is_network), preset.flat_work
     if len(shares) > 1:
         runs = preset.work + preset.lower_work * shares[:-1].sum()
-    runs *= presets.NETWORK_WORK if traits.is_network else 1
+    runs *= preset.network_work if traits.is_network else 1
     blocks, shares = presets.WORK_PER_BLOCK * traits.machine.num_pes, shares**presets.SHARE_POWER
     work = runs * (traits.size + presets.BLOCK_CREDIT * blocks + presets.SMALL_CREDIT) + blocks
     return work * (shares[split.level] / shares.sum() * split.n / traits.n)

@@ -90,6 +90,14 @@ def test_new_vertices_go_anywhere_for_nothing(old):
     assert nothing.balanced and nothing.cut < 1.1 * cut(BEFORE, old)
 
 
+@pytest.mark.parametrize("weights", [[0, 1, 1], [0, 0, 0], [0, 1e-40, 1e-40], [1e40, 1e40, 0]])
+def test_the_price_keeps_its_unit_whatever_the_edges_weigh(weights):
+    path = pm.Graph.from_edges([(0, 1), (1, 2), (2, 3)], edge_weights=weights)
+    price = 10 * max(weights) or 1
+    result = pm.partition(path, 2, imbalance=0, initial=[0, 1, 0, 1], migration=price)
+    assert result.migration_volume == 0
+
+
 def test_sizes_are_the_data_and_the_small_vertices_go():
     path = pm.Graph.from_edges(
         [(v, v + 1) for v in range(7)], vertex_sizes=[1, 1, 9, 9, 9, 9, 1, 1]
