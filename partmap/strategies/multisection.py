@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from partmap.adapters import registry
 from partmap.adapters.registry import Backend
 from partmap.adapters.split import Split
 from partmap.checks import Array
@@ -83,7 +82,7 @@ def _down_the_tree(
     # On a lattice many parts are equal, and on an even tree so are the domains that they go to.
     repeats = instance.lattice is not None and machine.sizes is not None
     is_free = searches and context.adaptive and not context.serial and instance.floor is not None
-    is_free &= instance.fixed is None and instance.extra is None and registry.is_installed("metis")
+    is_free &= instance.fixed is None and instance.extra is None
     joint, pes = (
         joint_level(context.preset, instance.traits) if is_free else None,
         np.zeros(n, np.int32),
@@ -140,7 +139,7 @@ def _all_levels(
     topology = table_topology(instance.machine.distance(pes[:, None], pes))
     config = configure(context.preset, instance.traits, shape)
     config = replace(config, sweeps=max(config.sweeps, presets.JOINT_SWEEPS))
-    run = Run(registry.resolve("metis:recursive"), context.timeout)
+    run = replace(default_runs(context.timeout)[-1], tiny=None)  # all backends bisect at heart
     return EvolutionarySearch(config, [run], level, topology).job(problem, seed)
 
 

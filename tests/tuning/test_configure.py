@@ -26,7 +26,7 @@ large mesh      | eco    | 2000000  4  6  90 2 joint
 large mesh      | strong | 2000000 10  9 150 4 flows
 skewed graph    | fast   |  30000  1  3  45 0 propagation
 skewed graph    | eco    |  30000  2  4  60 0 propagation
-skewed graph    | strong |  30000  8  8 100 3 propagation
+skewed graph    | strong |  30000  4  6  90 2 propagation
 one rank a core | fast   |   4608  2  1 100 0 near-boxes joint
 one rank a core | eco    |   4608  4  1 400 1 near-boxes joint
 one rank a core | strong |   4608  8  2 1000 3 bisection near-boxes
