@@ -2,7 +2,6 @@
 
 import doctest
 import inspect
-import pkgutil
 import re
 import runpy
 from pathlib import Path
@@ -55,8 +54,8 @@ def test_a_main_function_has_examples_references_and_names_to_see(name):
     text = inspect.getdoc(getattr(pm, name))
     assert {"Examples", "References", "See Also"} <= set(re.findall(r"^(.+)\n-+$", text, re.M))
     for line in text.partition("See Also\n--------\n")[2].partition("\n\n")[0].splitlines():
-        for other in line.partition(" : ")[0].split(", "):
-            assert pkgutil.resolve_name("partmap." + other.removeprefix("partmap."))
+        other = line.partition(" : ")[0]
+        assert "partmap." + other.removeprefix("partmap.") in PUBLIC
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

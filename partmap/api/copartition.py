@@ -68,7 +68,8 @@ def copartition(
     See Also
     --------
     copartition_many : Partition three or more graphs together.
-    interedges_from_points, interedges_from_boxes : Find the interedges from the geometry.
+    interedges_from_points : Find the interedges from the centres of cells.
+    interedges_from_boxes : Find them from the overlap of cells.
 
     References
     ----------

@@ -69,7 +69,8 @@ def enhance(
 
     See Also
     --------
-    CostModel, fit : Write a model down, or fit one to measurements.
+    CostModel : Write a model down.
+    fit : Fit one to measurements.
     predict : Score any partition by the model.
     map_graph : With ``objective="time"``, minimize a step whose exchange matters.
 

@@ -74,7 +74,8 @@ def map_graph(
 
     See Also
     --------
-    Machine, cluster : Describe the machine, by its shape or from a real job.
+    Machine : Describe a machine by its shape.
+    cluster : Describe the nodes of a real job.
     refine : Improve or rebalance a mapping that you already have.
     partmap.mpi.map_graph : Map a graph that is spread over MPI ranks.
 

@@ -6,7 +6,7 @@ from partmap.cli import options as o
 
 
 def command(as_json: o.Json = False) -> None:
-    """Compile all of partmap's inner loops (its kernels) now, so that no later run has to."""
+    """Compile all inner loops now, so that no later run has to."""
     from partmap.api.compiling import compile_kernels
     from partmap.kernels import jit
 

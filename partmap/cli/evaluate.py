@@ -38,7 +38,7 @@ def command(
     as_json: o.Json = False,
     reading: Reading,
 ) -> None:
-    """Score any partition or mapping, and predict the time of a step.
+    """Score any partition or mapping, and predict its step time.
 
     Example: partmap evaluate mesh.graph mesh.map --hierarchy 4:8:6
     """

@@ -77,7 +77,8 @@ def cluster(
     See Also
     --------
     Machine : Describe a machine by its shape alone.
-    write_hostfile, write_rankfile : Make a launcher follow a mapping of ranks.
+    write_hostfile : Make a launcher start each rank on its mapped node.
+    write_rankfile : Make Open MPI bind each rank to its mapped cores.
 
     References
     ----------
