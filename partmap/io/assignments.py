@@ -110,7 +110,7 @@ def read_assignment(
     key, column = _columns(table)
     blocks = _blocks(table, column, k, free, base if claimed is None else 0)
     if graph is not None and len(table) != graph.num_vertices:
-        cause = f"it has {len(table)} blocks, but the graph has {graph.num_vertices} vertices"
+        cause = f"it has blocks for {len(table)} vertices, but the graph has {graph.num_vertices}"
         raise table.error(min(len(table), graph.num_vertices), cause)
     if key is not None:
         labels, first = (None, 0) if graph is None else (graph.labels, graph.base)
@@ -135,7 +135,7 @@ def _blocks(table: Table, column: int, k: int | None, free: bool, base: int) -> 
 def _read_openfoam(source: Source, graph: Graph | None, least: int, most: int) -> Array:
     blocks = FoamFile(source).labels()
     if graph is not None and len(blocks) != graph.num_vertices:
-        cause = f"it has {len(blocks)} blocks, but the graph has {graph.num_vertices} vertices"
+        cause = f"it has blocks for {len(blocks)} vertices, but the graph has {graph.num_vertices}"
         raise source.error(cause)
     if (cell := first_true((blocks < least) | (blocks > most))) is not None:
         raise source.error(f"the block {blocks[cell]} of cell {cell} is not from {least} to {most}")

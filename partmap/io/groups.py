@@ -51,7 +51,7 @@ def _read(source: Source, graph: Graph, what: str) -> tuple[Table, int, Array]:
     if key is not None:
         return table, column, _vertices(table, key, graph, labels)
     if len(table) != n:
-        cause = f"it has {len(table)} {what}, but the graph has {n} vertices"
+        cause = f"it has {what} for {len(table)} vertices, but the graph has {n}"
         raise table.error(min(len(table), n), f"{cause}; to list only some, put an id before each")
     return table, column, np.arange(n)
 

@@ -257,7 +257,7 @@ def test_a_quoted_blank_is_a_name_among_data_and_a_corner_in_a_header():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("0\n1\n", "it has 2 blocks, but the graph has 3"),
+        ("0\n1\n", "it has blocks for 2 vertices, but the graph has 3"),
         ("0\n-1\n1\n", "line 2: the block -1 is out of range"),
         ("0\n1.5\n1\n", "line 2: the block 1.5 is not whole"),
         ("0 1\n1 0\n1 1\n", "line 3: the id 1 appears twice"),

@@ -51,7 +51,7 @@ def test_ids_that_may_count_from_0_or_1_get_a_warning():
 @pytest.mark.parametrize(
     ("graph", "text", "message"),
     [
-        (PATH, "0\n1\n", "it has 2 blocks, but the graph has 5"),
+        (PATH, "0\n1\n", "it has blocks for 2 vertices, but the graph has 5"),
         (PATH, "0 1\n0 0\n", "line 2: the id 0 appears twice"),
         (PATH, "0 2\n", "line 1: the block 2 is out of range"),
         (PATH, "0 1\n9 0\n", "line 2: the id 9 is out of range"),
