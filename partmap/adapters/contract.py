@@ -9,9 +9,9 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from typing import Any, ClassVar
 
+from partmap.adapters.libraries import has_package
 from partmap.checks import Array
 from partmap.io.text.digits import metis_text
 
@@ -174,7 +174,7 @@ class Adapter:
 
     def missing(self) -> str | None:
         """Return why the partitioner cannot be used, if so, without loading it."""
-        found = not self.package or find_spec(self.package)
+        found = not self.package or has_package(self.package)
         return None if found else f"the package {self.package} is not installed"
 
     def library_bits(self) -> int:

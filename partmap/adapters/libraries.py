@@ -17,6 +17,7 @@ from typing import Any
 from partmap.checks import Array
 from partmap.errors import CapabilityError
 
+_FOUND_PACKAGES: set[str] = set()
 VARIABLES = {"metis": "PARTMAP_METIS", "scotch": "PARTMAP_SCOTCH", "kaffpa": "PARTMAP_KAHIP"}
 """By which a user chooses each serial backend's library."""
 _LOADER_VARIABLES = "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH"
@@ -86,12 +87,19 @@ def _registered_folders() -> list[Path]:
     return [Path(folder) for folder in dict.fromkeys(map(os.path.dirname, files))]
 
 
+def has_package(name: str) -> bool:
+    """A search of the path is a tenth of a small call, so a package that was found stays so."""
+    if name not in _FOUND_PACKAGES and find_spec(name):
+        _FOUND_PACKAGES.add(name)
+    return name in _FOUND_PACKAGES
+
+
 def why_missing(
     locate: Callable[[], Path | None], name: str, variable: str, package: str | None = None
 ) -> str | None:
     """None if `locate` finds a library, or if a Python `package` can do without one."""
     try:
-        if locate() or (package and find_spec(package)):
+        if locate() or (package and has_package(package)):
             return None
     except CapabilityError as error:
         return str(error)
