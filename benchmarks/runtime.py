@@ -196,7 +196,7 @@ def growth(_):
 def ranks(arguments):
     """One rank a core: the simulated exchange relative to the default order, by J and by time."""
     cases = {
-        path.name.split(".")[0]: pm.read_graph(path)
+        path.name.split(".")[0]: pm.Graph.from_scipy(pm.read_graph(path).to_scipy())
         for path in sorted(arguments.graphs.glob("*64.size.csv"))
     }
     for name, graph in (

@@ -22,7 +22,8 @@ class Step:
     sends : {"vertices", "edges"}, optional
         A mesh sends each border vertex once to each neighbouring block. In a matrix of traffic,
         an edge's weight is what each of its ends sends the other. By default a graph with no more
-        vertices than there are blocks is such a matrix, and any other a mesh.
+        vertices than there are blocks is such a matrix, and any other a mesh. A graph that was read
+        as traffic always is one; its weights add up both directions, so each end sends half.
     state : float or str, optional
         The bytes that move with one unit of a vertex's data when it changes its block. By default
         they are as many as `bytes`, which is too few for a solver that keeps more than it sends.

@@ -3,12 +3,14 @@
 import dataclasses
 import functools
 import inspect
+import math
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
-from partmap.errors import InputError
+from partmap.errors import InputError, InputWarning
 
 T = TypeVar("T")
 
@@ -88,6 +90,11 @@ def listed(text: str | None, flag: str, kind: Callable[[str], T]) -> list[T] | N
 def imbalances(text: str) -> Any:
     """One number, or a list of several."""
     values = listed(text, "--imbalance", float) or []
+    if 1 < (largest := max(values, default=0)) < math.inf:  # KaFFPa's flag is in per cent
+        text = (
+            f"--imbalance {largest:g} means {largest:.0%}; for {largest:g}%, give {largest / 100:g}"
+        )
+        warnings.warn(text, InputWarning, stacklevel=2)
     return values[0] if len(values) == 1 else values
 
 

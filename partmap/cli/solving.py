@@ -92,10 +92,10 @@ class Solving(o.Stepping, _Flags):
 
     def read_old(self, path: str | None, graph: "pm.Graph", k: int, base: int) -> Any:
         """An assignment to rebalance may have other blocks than the new one, and new vertices."""
-        if path is None:
-            return None
         if self.migration is None and self.steps is None:
-            return pm.read_assignment(path, graph, k=k, base=base)
+            return None if path is None else pm.read_assignment(path, graph, k=k, base=base)
+        if path is None:
+            raise pm.InputError("--migration and --steps need the old assignment; give --initial")
         return pm.read_assignment(path, graph, free=True, base=base)
 
     def warm_up(self) -> None:

@@ -81,6 +81,7 @@ class Graph:
 
     reading: str | None = None
     _ties: Ties | None = None
+    _is_traffic = False
 
     def __init__(
         self,
@@ -145,7 +146,7 @@ class Graph:
             sizes = sizes.reshape(n)
         adjacency = self._xadj, self._adjncy, self._edge_weights
         graph = Graph(adjacency, weights, points, names, sizes, self._base)
-        graph.reading, graph._ties = self.reading, self._ties
+        graph.reading, graph._ties, graph._is_traffic = self.reading, self._ties, self._is_traffic
         return graph
 
     def to_scipy(self) -> Any:
@@ -210,6 +211,11 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"Graph({self.num_vertices} vertices, {self.num_edges} edges)"
+
+
+def is_traffic(graph: Graph) -> bool:
+    """Whether an edge weighs what its two ends send each other, added up."""
+    return graph._is_traffic
 
 
 def ties_of(graph: Graph) -> Ties | None:

@@ -22,4 +22,6 @@ def subgraph(graph: Graph, keep: Array) -> Graph:
 def from_messages(n: int, senders: Array, receivers: Array, sizes: Array) -> Graph:
     """The graph of some traffic: an edge weighs what its ends send each other, added up."""
     ends = np.column_stack([np.minimum(senders, receivers), np.maximum(senders, receivers)])
-    return Graph.from_edges(ends[sizes > 0], num_vertices=n, edge_weights=sizes[sizes > 0])
+    graph = Graph.from_edges(ends[sizes > 0], num_vertices=n, edge_weights=sizes[sizes > 0])
+    graph._is_traffic = True
+    return graph

@@ -124,7 +124,7 @@ def score(
     timing = {}
     if step is not None:
         del here, there, once, sizes  # the prediction needs the memory
-        model = StepModel.of(machine or Machine.hierarchy([k]), step, graph.num_vertices)
+        model = StepModel.of(machine or Machine.hierarchy([k]), step, graph)
         messages, is_order = (
             model.messages(graph, blocks, border),
             counts.max() == 1 == counts.min(),

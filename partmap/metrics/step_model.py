@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph import Graph
+from partmap.graph import Graph, is_traffic
 from partmap.graph.arcs import run_starts
 from partmap.graph.csr import Csr
 from partmap.kernels.graphs.borders import Border
@@ -87,8 +87,12 @@ class StepModel:
     assumed: tuple[str, ...]  # the figures that are typical, and not the user's
 
     @classmethod
-    def of(cls, machine: Machine, step: Step, n: int) -> StepModel:
-        sends_edges = step.sends == "edges" if step.sends else n <= machine.num_pes
+    def of(cls, machine: Machine, step: Step, graph: Graph | int) -> StepModel:
+        """A graph that is spread over ranks is given by its number of vertices."""
+        n, is_sum = (
+            (graph, False) if isinstance(graph, int) else (graph.num_vertices, is_traffic(graph))
+        )
+        sends_edges = step.sends == "edges" if step.sends else is_sum or n <= machine.num_pes
         assumed: list[str] = []
 
         def chosen(given: float | None, usual: float, unit: str, what: str) -> float:
@@ -98,6 +102,7 @@ class StepModel:
         seconds = chosen(step.seconds, typical.STEP_SECONDS, "s", "a unit of vertex weight")
         if sends_edges:
             size = chosen(step.bytes, 1, "B", "a unit of edge weight")
+            size /= 2 if is_sum else 1  # each end sends half of it
         else:
             size = chosen(step.bytes, typical.STEP_BYTES, "B", "a vertex sent")
         overhead = chosen(machine.overhead, typical.OVERHEAD, "s", "of overhead a message")

@@ -134,8 +134,7 @@ def _roles(
         machine = Tree(
             machine.firsts, machine.distances, None, [f"rank{h}" for h in hosts[processes]]
         )
-    # An edge of that graph weighs both of its directions.
-    step = Step(step.seconds, (1 if step.bytes is None else step.bytes) / 2, sends="edges")
+    step = Step(step.seconds, step.bytes, sends="edges")
     result = map_graph(
         graph, machine, preset, 0, seed=seed, reproducible=True, objective=objective, step=step
     )

@@ -57,7 +57,7 @@ class Cut:
     @functools.cached_property
     def model(self) -> StepModel:
         problem = self.problem
-        return StepModel.of(problem.machine, problem.step, problem.graph.num_vertices)
+        return StepModel.of(problem.machine, problem.step, problem.graph)
 
     @property
     def steps(self) -> int | None:

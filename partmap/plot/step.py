@@ -46,7 +46,7 @@ def step_time(
     result = evaluate(graph, getattr(assignment, "assignment", assignment), machine, step=step)
     k, pes = result.num_blocks, result.assignment
     machine = Machine.hierarchy([k]) if machine is None else as_machine(machine)
-    model = StepModel.of(machine, as_step(step), graph.num_vertices)
+    model = StepModel.of(machine, as_step(step), graph)
     loads = result.loads.reshape(k, -1)[:, 0].astype(float)
     line = model.timeline(loads * model.seconds, model.messages(graph, pes, border_of(graph, pes)))
 

@@ -59,6 +59,12 @@ def test_rebalancing_onto_fewer_blocks(partmap, line):
     assert "migration must" in partmap(f"{line} --migration -1", 2)
 
 
+def test_likely_slips_are_named(partmap):
+    assert "give --initial" in partmap("partition g.graph -k 2 --migration 1", 2)
+    told = run(*COMMAND, "partition", "g.graph", "-k", 2, "--imbalance", 3).stderr
+    assert "means 300%; for 3%, give 0.03" in told
+
+
 def test_map_then_evaluate(partmap):
     machine = "--hierarchy 2:4 --distance 1:7"
     made = partmap(f"map g.graph {machine} -o g.map --json")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import edges, graphs, run
+from support import edges, graphs, run, write
 
 import partmap as pm
 from partmap.kernels.graphs.borders import border_of
@@ -16,6 +16,15 @@ from partmap.metrics.step_model import StepModel, link_name
 FIGURES = {"bandwidths": [1e9, 1e8], "latencies": [1e-6, 3e-6], "overhead": 1e-7}
 NODES = pm.Machine.hierarchy("2:2", **FIGURES)
 PAIR = pm.Graph.from_edges([(0, 1)], edge_weights=[1000], vertex_weights=[5, 2])
+
+
+def test_a_file_of_traffic_counts_each_byte_once():
+    read = pm.read_graph(write("traffic.csv", "0,1000\n1000,0\n"), format="traffic")
+    times = [
+        pm.evaluate(graph, [0, 2], NODES, step=pm.Step(1e-9, 1)).step_time
+        for graph in (PAIR, read.replace(vertex_weights=[5, 2]))
+    ]
+    assert read.edge_weights[0] == 2000 and times[0] == times[1]
 
 
 def test_one_message_within_a_node_and_between_nodes():
