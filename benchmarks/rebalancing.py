@@ -17,7 +17,7 @@ import partmap as pm
 from partmap.graph.arcs import tails_of
 
 PRICES = {
-    "partmap": (0.01, 0.03, 0.08, 0.2, 0.5, 1, 3, 1000),
+    "partmap": (0.01, 0.03, 0.065, 0.2, 0.6, 1, 3, 1000),
     "ParMETIS": (1000, 10, 1, 0.001),  # itr, which is the inverse of a price
     "Scotch": (0.01, 0.1, 1),
 }
@@ -88,11 +88,7 @@ def draw(tables):
         for entrant, own in itertools.groupby(rows, lambda row: row["entrant"]):
             points = [(row["moved, %"], row["cut / fresh"]) for row in own]
             ax.plot(*zip(*points, strict=True), "o-", label=entrant, markersize=4)
-        ax.set(title=name, xlabel="weight moved in a step, %", xscale="log", yscale="log")
-        for axis in ax.xaxis, ax.yaxis:
-            axis.set_major_formatter("{x:g}")
-        ax.yaxis.set_minor_formatter("{x:g}")
-        ax.xaxis.set_minor_formatter("")
+        ax.set(title=name, xlabel="weight moved in a step, %", xlim=(0, None))
     axes[0, 0].set_ylabel("cut, against a fresh partition")
     axes[0, 0].legend()
     figure.savefig(PICTURE, dpi=90)

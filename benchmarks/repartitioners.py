@@ -21,14 +21,22 @@ from partmap.graph.csr import to_csr
 IMBALANCE = 0.03
 
 
+def _start(graph, k, old):
+    """Neither takes a block that is gone, so its vertices start nearby, and are cheap to move."""
+    blocks = handed_over(to_csr(graph), np.minimum(old, k - 1), old >= k)
+    return blocks, np.where(old < k, graph.vertex_weights, 1)
+
+
 def scotch(price, graph, k, old):
     """SCOTCH_graphRemap, from the system's Scotch."""
     ctypes.CDLL(find_library("scotcherr") or find_library("scotcherr-7.0"), ctypes.RTLD_GLOBAL)
     library = ctypes.CDLL(find_library("scotch") or find_library("scotch-7.0"))
     whole = np.dtype(f"i{library.SCOTCH_numSizeof()}")
     number, real = np.ctypeslib.as_ctypes_type(whole), ctypes.c_double
-    arrays = graph.xadj, graph.adjncy, graph.vertex_weights, np.where(old < k, old, -1), old
-    xadj, adjncy, loads, before, new = (np.ctypeslib.as_ctypes(a.astype(whole)) for a in arrays)
+    arrays = graph.xadj, graph.adjncy, graph.vertex_weights, *_start(graph, k, old), 0 * old
+    xadj, adjncy, loads, before, sizes, new = (
+        np.ctypeslib.as_ctypes(a.astype(whole)) for a in arrays
+    )
     mesh, machine, strategy = ((real * 256)() for _ in range(3))
     parts = {"graph": mesh, "arch": machine, "strat": strategy}
 
@@ -43,7 +51,7 @@ def scotch(price, graph, k, old):
     call("graphBuild", mesh, number(0), size, xadj, None, loads, None, arcs, adjncy, None)
     call("archCmplt", machine, number(k))
     call("stratGraphMapBuild", strategy, number(0), number(k), real(IMBALANCE))
-    call("graphRemap", mesh, machine, before, real(price), loads, strategy, new)
+    call("graphRemap", mesh, machine, before, real(price), sizes, strategy, new)
     for name, part in parts.items():
         getattr(library, f"SCOTCH_{name}Exit")(part)
     return np.array(new, np.int32), time.process_time() - started
@@ -57,9 +65,7 @@ def parmetis_job(launcher):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
 
         def parmetis(itr, graph, k, old):
-            # It takes no block that is gone, so those vertices start beside their neighbours.
-            start = handed_over(to_csr(graph), np.minimum(old, k - 1), old >= k)
-            sizes = np.where(old < k, graph.vertex_weights, 1)
+            start, sizes = _start(graph, k, old)
             rows = {"xadj": graph.xadj, "adjncy": graph.adjncy, "loads": graph.vertex_weights}
             np.savez(path, **rows, sizes=sizes, start=start, k=k, itr=itr)
             print(path, file=job.stdin, flush=True)

@@ -87,7 +87,7 @@ def test_the_typical_border_vertex(case):
     ties = [np.array([edge["weight"] for edge in case.nx[v].values()]) for v in border]
     strength = np.exp(np.mean([np.log(w.sum()) for w in ties]))
     degree = np.mean([w.sum() ** 2 / (w**2).sum() for w in ties])
-    found = anneal._typical_border_vertex(state_of(case, roomy(case)))
+    found = anneal.typical_border_vertex(state_of(case, roomy(case)))
     assert found == pytest.approx((strength, case.loads[border].mean(), degree))
 
 

@@ -16,6 +16,7 @@ N, CUTS, MACHINE = MESH.num_vertices, [2000, 2000], pm.Machine.hierarchy("3:2", 
 HOT = MESH.replace(vertex_weights=np.where((POINTS / POINTS.max()).sum(axis=1) < 0.4, 3, 1))
 SIZES = np.random.default_rng(0).integers(1, 5, N)
 PRICES = 0.001, 0.1, 1000
+FLAT = pm.Machine.hierarchy([6])  # with distances, two short moves may beat one long one
 # A spread run may not bring even half of the graph to one rank.
 SPREAD = """
 import partmap.mpi.gathering as gathering
@@ -54,7 +55,7 @@ def found(request, olds, tmp_path_factory):
         "negative": on_rank_2(good, migration=-1),
         "unequal": on_rank_2(good, migration=2),
         "sizes on one": on_rank_2(good, vertex_sizes=SIZES[2000:]),
-        **{price: case(HOT, olds["good"], migration=price) for price in PRICES},
+        **{price: case(HOT, olds["good"], machine=FLAT, migration=price) for price in PRICES},
         "still": case(MESH, olds["good"], migration=0.05),
         "gone": case(HOT, olds["gone"], sizes=SIZES),
         "new": case(HOT, olds["new"]),
@@ -95,13 +96,13 @@ def test_bad_input_on_one_rank_is_one_error_on_all(found):
 def test_a_higher_price_moves_less_and_keeps_a_low_cost(found, olds):
     weights = HOT.vertex_weights
     volumes, leasts = zip(
-        *(moved(HOT, MACHINE, olds["good"], found[price], weights) for price in PRICES), strict=True
+        *(moved(HOT, FLAT, olds["good"], found[price], weights) for price in PRICES), strict=True
     )
     bound = int(1.03 * -(-weights.sum() // 6))
     least = (np.bincount(olds["good"], weights) - bound).clip(0).sum()
     assert np.allclose(leasts, least) and least > 0
     assert volumes[0] >= volumes[1] >= volumes[2] and volumes[2] < 1.2 * least
-    fresh = pm.map_graph(HOT, MACHINE, "fast", reproducible=True).cost
+    fresh = pm.map_graph(HOT, FLAT, "fast", reproducible=True).cost
     assert found[PRICES[0]][0][0].cost < 1.15 * fresh and found[PRICES[2]][0][0].cost < 2 * fresh
 
 
