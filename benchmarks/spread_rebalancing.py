@@ -7,6 +7,7 @@ import argparse
 import itertools
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -40,12 +41,12 @@ def spread(team, given):
     n = len(given["start"])
     own = slice(n * team.rank // team.size, n * (team.rank + 1) // team.size)
     arguments = *own_rows(team, given["xadj"], given["adjncy"]), MACHINE, given["loads"][own]
+    call = partial(pm.mpi.map_graph, team.comm, *arguments, initial=given["start"][own])
     with peak_memory() as peak:
-        started = time.process_time()
-        result = pm.mpi.map_graph(
-            team.comm, *arguments, initial=given["start"][own], migration=PRICE
-        )
-        seconds = time.process_time() - started
+        call(migration=PRICE)
+    started = time.process_time()  # without the thread that samples the memory
+    result = call(migration=PRICE)
+    seconds = time.process_time() - started
     return team.gather(result.assignment), team.sum(seconds), max(team.allgather(peak[0]))
 
 
@@ -68,7 +69,11 @@ def compare(team, case, size, path):
     for name, (blocks, seconds) in entrants.items() if team.rank == 0 else ():
         cut, moved, least, fits = measured(graph, BLOCKS, old, blocks)
         row = {"entrant": name, "ranks": 1 if "one" in name else team.size, "cut": int(cut)}
-        row |= {"moved / least": moved / least, "balanced": bool(fits), "processor s": seconds}
+        row |= {
+            "moved / least": moved / least,
+            "balanced": "yes" if fits else "no",
+            "processor s": seconds,
+        }
         yield row | {"peak, MiB": round(peak / 2**20) if "spread" in name else None}
 
 

@@ -73,10 +73,11 @@ class SpreadRefiner:
             trial = self.cycle(pes, sweeps, seed, pinned=True)
         # Two local graphs may move the two ends of one edge, so only the sum tells what was won.
         pes = self.raise_floors(self.repair(min(trial, pes, key=self.rank)))
+        if self.anchors:  # in rebalancing, an island may be worth its borders
+            return pes
         tidy = self.repair(self._without_islands(pes))
         is_full = self.team.sum(np.bincount(tidy, minlength=len(self.capacity))).all()
-        heeded = 3 if self.anchors else 2  # in rebalancing, an island may be worth its borders
-        return tidy if is_full and self.rank(tidy)[:heeded] <= self.rank(pes)[:heeded] else pes
+        return tidy if is_full and self.rank(tidy)[:2] <= self.rank(pes)[:2] else pes
 
     def cycle(self, pes: Array, sweeps: int, seed: int, *, pinned: bool) -> Array:
         """A V-cycle on all local graphs at once. Each gets its own part of a PE's room."""
@@ -99,8 +100,12 @@ class SpreadRefiner:
                 names, kinds = np.unique(self.domains[used], return_inverse=True)
                 level = level._replace(kinds=kinds.astype(np.int32)[few])
                 refiner = replace(refiner, allowed=names[:, None] == self.domains[used])
-            start, seed = refiner.evaluate(level, few), derive(seed, self.team.rank)
-            blocks = used[v_cycle(refiner, level, start, seed).blocks]
+            seed = derive(seed, self.team.rank)
+            if self.anchors:  # the coarse graph has shifted the load, and only borders are left
+                few = refiner.at_rest().refine_level(level, few, np.random.default_rng(seed))
+            else:
+                few = v_cycle(refiner, level, refiner.evaluate(level, few), seed).blocks
+            blocks = used[few]
         return self.local.written(blocks)
 
     def _without_islands(self, pes: Array) -> Array:
