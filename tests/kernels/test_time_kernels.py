@@ -25,7 +25,8 @@ def sent(case, blocks, sizes):
 
 
 def as_messages(amounts):
-    return Messages(*np.array(list(amounts)).T.copy(), np.array(list(amounts.values()), float))
+    ends = np.array(list(amounts), np.int64).reshape(-1, 2).T.copy()
+    return Messages(*ends, np.array(list(amounts.values()), float))
 
 
 def busy_times(network, messages):
@@ -80,7 +81,8 @@ def test_swaps_keep_classes_and_never_make_the_busiest_link_busier(case):
 
 @given(cases)
 def test_what_remains_for_each_owner(case):
-    costs, times = case.rng.random((2, case.n))
+    # Times are sorted by short keys, so very close ones may swap.
+    costs, times = case.rng.random(case.n), case.rng.permutation(case.n) / case.n
     expected = [
         costs[(case.blocks == b) & (times >= t)].sum()
         for b, t in zip(case.blocks, times, strict=True)
