@@ -95,6 +95,10 @@ def check_plain(found, backend):
         kind, message = shared_error(found["speeds"])
         assert kind is pm.errors.CapabilityError and "unequal speeds" in message
         del graphs["speeds"]
+        for name in "few vertices", "one edge":
+            kind, message = shared_error(found[name])
+            assert kind is pm.errors.CapabilityError and "vertices a block" in message
+            del graphs[name]
     for name, (graph, machine, imbalance) in graphs.items():
         checked(graph, machine, found[name], imbalance)
         for result, said in found[name]:

@@ -46,6 +46,7 @@ class Library(ABC):
     variable: ClassVar[str]
     source: ClassVar[str]  # what to install
     takes_shares: ClassVar[bool] = True  # or its blocks are always equal
+    least_block: ClassVar[int] = 1  # the fewest vertices a block with which it is safe to call
     finest_weight: ClassVar[int] = 2**20  # weights are rounded to this part of their mean, at best
 
     def __init__(self, path: Path, mpi: Any, stack: contextlib.ExitStack) -> None:

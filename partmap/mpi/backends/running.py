@@ -19,9 +19,13 @@ def partition(team: Team, library: Library, rows: Rows, goal: Goal) -> Array:
     if np.ptp(goal.shares) and not library.takes_shares:
         text = f"{library.title} cannot make blocks for PEs of unequal speeds"
         raise team.refuse(CapabilityError(f"{text}; name a preset as well, or another backend"))
-    if k == 1 or n <= k or not rows.num_edges:
+    is_few = n < library.least_block * k
+    if k == 1 or n <= k or not rows.num_edges or (is_few and goal.is_rough):
         middles = (np.arange(rows.n) + rows.starts[team.rank] + 0.5) / max(1, n)
         return np.searchsorted(np.cumsum(goal.shares)[:-1], middles).astype(np.int32)
+    if is_few:
+        text = f"{library.title} is unsafe with fewer than {library.least_block} vertices a block"
+        raise team.refuse(CapabilityError(f"{text}; choose another backend, or a preset"))
     # ParMETIS refuses a rank without vertices, and ParHIP assumes that there is none.
     share = share_of(team, library, rows)._replace(starts=library.integers(np.unique(rows.starts)))
     answer = library.integers(np.full(rows.n, -1))
