@@ -19,7 +19,7 @@ class ParHip(Library):
     title, stem, variable = "ParHIP", "parhip_interface", "PARTMAP_PARHIP"
     source = "KaHIP with MPI (kahip on conda-forge)"
     takes_shares = False
-    least_block = 8  # with 14 vertices in 12 blocks, its refinement writes past its arrays
+    least_block = 32  # with 8, Valgrind sees it write past its arrays; from 16 on, it saw none
     finest_weight = 2**8  # its queues have a bucket for each possible gain
 
     def __init__(self, path: Path, mpi: Any, stack: contextlib.ExitStack) -> None:
