@@ -24,18 +24,12 @@ class Migration:
         return self.price is not None or self.steps is not None
 
 
-def check_price(price: float | None, steps: int | None) -> tuple[float | None, int | None]:
-    return (
-        None if price is None else real_number(price, "migration"),
-        None if steps is None else whole_number(steps, "steps", 1),
-    )
-
-
 def check_migration(
     graph: Graph, k: int, old: ArrayLike | None, name: str, price: float | None, steps: int | None
 ) -> Migration | None:
     """`name` is that of the argument `old`."""
-    price, steps = check_price(price, steps)
+    price = None if price is None else real_number(price, "migration")
+    steps = None if steps is None else whole_number(steps, "steps", 1)
     counts, n = price is not None or steps is not None, graph.num_vertices
     if old is None:
         if counts:

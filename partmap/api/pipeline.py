@@ -69,12 +69,8 @@ def search(
     deadline: float | None,
 ) -> Result:
     """The phases, from top to bottom. Without a method, the problem's start is only refined."""
-    objective, preset, strategy = (
-        objective_of(problem),
-        context.preset,
-        method.load() if method else None,
-    )
-    original = objective.instance()
+    objective, preset = objective_of(problem), context.preset
+    original, strategy = objective.instance(), method.load() if method else None
     if strategy and original.anchors:
         strategy = partial(rebalance, strategy)
     searches = problem.connected or not method or method.refines

@@ -49,11 +49,14 @@ class Settings:
             warnings.simplefilter("ignore", BalanceWarning)  # all ranks warn, in the end
             warnings.simplefilter("ignore", InputWarning)  # that clusters miss the floor
             settings = self.preset, imbalance, 1, self.seed
-            moving: dict[str, Any] = (
-                {} if old is None else {"initial": old, "migration": self.migration}
-            )
             return map_graph(
-                graph, self.machine, *settings, least=self.least, reproducible=True, **moving
+                graph,
+                self.machine,
+                *settings,
+                initial=old,
+                migration=None if old is None else self.migration,
+                least=self.least,
+                reproducible=True,
             )
 
     def total(self, result: Result) -> Any:
