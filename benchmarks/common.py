@@ -1,67 +1,82 @@
-"""What the benchmark scripts share. Each prints the Markdown tables that the docs show."""
+"""What the benchmark scripts share.
+
+A script has parts, and each part yields plain rows. tables.py lays them out, and renew.py writes
+the stored ones into the manual.
+"""
 
 import argparse
-import json
+import sys
 import time
 import tracemalloc
 from pathlib import Path
 
-import numpy as np
+import records
+import tables
 
 import partmap as pm
-from partmap.bench.tables import headed_as_ratios
 
 SET = (
     *("4elt", "wing", "fe_body", "delaunay_n15", "PGPgiantcompo"),
     *("wing_nodal", "t60k", "rgg_n_2_15_s0", "bcsstk29", "astro-ph"),
 )
+PRESETS = ["fast", "eco", "strong"]
+_INPUTS = "graphs", "parmetis"
+_NEUTRAL = *_INPUTS, "only", "records", "store"  # these leave the experiment as it is
+_KEPT_OF_A_RUN = (
+    *("graph", "graph_checksum", "num_edges", "machine", "machine_checksum", "imbalance_bound"),
+    *("entrant", "seed", "threads", "status", "cost", "cut", "imbalance"),
+    *("seconds", "cpu_seconds", "peak_memory"),
+)
 
 
-def main(description, *parts, needs_graphs=True):
-    """Run the parts that the command line names, or all. Each is given the parsed arguments."""
-    names = {part.__name__: part for part in parts}
+def parser_for(description, needs_graphs=True):
     parser = argparse.ArgumentParser(description=description)
     if needs_graphs:
         parser.add_argument("graphs", type=Path, help="the folder of NAME.graph files")
-    parser.add_argument("--only", nargs="+", choices=names, default=names)
-    parser.add_argument("--records", help="keep the runs of sweeps here, and resume from it")
-    parser.add_argument("--seeds", type=int, default=3, help="how many, where several are used")
+    parser.add_argument("--store", action="store_true", help="replace the manual's stored results")
+    parser.add_argument("--records", help="keep finished runs here, and resume from it")
+    parser.add_argument("--seeds", type=int, help="how many, where several can be used")
     parser.add_argument("--half", choices=("tuning", "published"), default="published")
-    parser.add_argument("--presets", nargs="+", default=["fast", "eco", "strong"])
+    parser.add_argument("--presets", nargs="+", default=PRESETS)
+    return parser
+
+
+def main(parser, *parts):
+    """Run the parts that the command line names, or all, and print their tables."""
+    names = {part.__name__: part for part in parts}
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
     arguments = parser.parse_args()
-    for name in arguments.only:
-        print(f"\n{names[name].__doc__}\n", flush=True)
-        names[name](arguments)
+    for option, value in vars(arguments).items():
+        if arguments.store and option not in _NEUTRAL and value != parser.get_default(option):
+            parser.error(f"--store keeps the manual's own experiment, so it takes no --{option}")
+        if arguments.store and option in _INPUTS and not value:
+            parser.error(f"--store needs --{option}, or the manual would lose a rival")
+    for part in arguments.only:
+        print(f"\n{names[part].__doc__}\n", flush=True)
+        name = f"{Path(sys.argv[0]).stem}.{part}"
+        rows = list(names[part](arguments))
+        if arguments.store:
+            took = [option for option in _INPUTS if getattr(arguments, option, None)]
+            records.store(name, rows, took)
+        for table in tables.of({name: rows}).values():
+            print(pm.bench.format_table(table, "markdown"), flush=True)
 
 
 def read(arguments, names=SET):
     return {name: pm.read_graph(arguments.graphs / f"{name}.graph") for name in names}
 
 
-def sweep(arguments, graphs, machines, entrants, *, seeds=(0,), threads=(2,), imbalance=0.03):
-    plan = pm.bench.Sweep(graphs, machines, entrants, seeds, threads, imbalance)
-    return pm.bench.run(plan, arguments.records)
+def sweep(arguments, graphs, machines, entrants, *, threads=2):
+    """Yield the runs of `pm.bench`, in which the entrants take turns on each instance."""
+    plan = pm.bench.Sweep(graphs, machines, entrants, range(arguments.seeds or 1), [threads])
+    for run in pm.bench.run(plan, arguments.records):
+        yield {key: run.get(key) for key in _KEPT_OF_A_RUN}
 
 
 def timed(function, *args, **kwargs):
     start = time.perf_counter()
     result = function(*args, **kwargs)
     return result, time.perf_counter() - start
-
-
-def geomean(values):
-    return float(np.exp(np.mean(np.log(list(values)))))
-
-
-def show(rows):
-    print(pm.bench.format_table(list(rows), "markdown"), flush=True)
-
-
-def show_ratios(records, baseline):
-    """Each entrant's means relative to the baseline's, under headings that say so."""
-    columns = "entrant", "cost_ratio", "time_ratio", "memory_ratio", "unbalanced", "failed"
-    rows = headed_as_ratios(pm.bench.summarize(records, baseline))
-    show({column: row[column] for column in columns} for row in rows)
 
 
 def peak_memory(call):
@@ -71,20 +86,3 @@ def peak_memory(call):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
-
-
-class Records:
-    """Results by name. With a path they are kept there, and a later run goes on from them."""
-
-    def __init__(self, path):
-        self.path = path and Path(path)
-        lines = self.path.read_text().splitlines() if self.path and self.path.exists() else []
-        self.done = dict(map(json.loads, lines))
-
-    def once(self, name, call):
-        if name not in self.done:
-            self.done[name] = call()
-            if self.path:
-                with self.path.open("a") as file:
-                    print(json.dumps([name, self.done[name]]), file=file)
-        return self.done[name]

@@ -4,9 +4,11 @@ The tetrahedral cubes are generated, at about the paper's sizes. They are not it
 """
 
 import functools
+import itertools
 
-from common import geomean, main, show, timed
+from common import main, parser_for, timed
 from cubes import hexahedra, interedges, tetrahedra
+from tables import geomean
 
 import partmap as pm
 
@@ -61,39 +63,29 @@ def coupled(number):
     return a.graph, b.graph, interedges(a, b)
 
 
-def experiment(number):
-    a, b, edges = coupled(number)
-    print(f"Experiment {number}: {a.num_vertices:,} and {b.num_vertices:,} cells\n")
-    results = {m: [pm.copartition(a, b, edges, (16, n), m) for n in PARTS] for m in METHODS}
-    rows = []
-    for i, (method, runs) in enumerate(results.items()):
-        row = {"totZ (paper's)": method}
-        for j, run in enumerate(runs):
-            paper = f" ({PAPER_TOTZ[number][i][j]})" if method != "lean" else ""
-            row[str(PARTS[j])] = f"{run.totZ}{paper}"
-        cuts = PAPER_CUT_B.get(number, [])[i : i + 1]
-        row["cut B / paper's"] = _ratio([run.cuts[1] for run in runs], cuts[0]) if cuts else None
-        row["worst imbalance"] = max(max(*r.imbalances, *r.coupled_imbalances) for r in runs)
-        rows.append(row)
-    show(rows)
-    lean, aware = ([run.totZ for run in results[method]] for method in ("lean", "aware"))
-    best = map(min, *PAPER_TOTZ[number])
-    show([{"lean / paper's best": _ratio(lean, best), "lean / our aware": _ratio(lean, aware)}])
-
-
-def _ratio(ours, theirs):
-    return geomean(a / b for a, b in zip(ours, theirs, strict=True))
+def _papers(figures, number, method, column):
+    rows = dict(zip(METHODS, figures.get(number, []), strict=False))
+    return rows[method][column] if method in rows else None
 
 
 def quality(_):
     """The default preset, seed 0."""
-    for number in CUBES:
-        experiment(number)
+    for number, method, (column, n) in itertools.product(CUBES, METHODS, enumerate(PARTS)):
+        run = pm.copartition(*coupled(number), (16, n), method)
+        yield {
+            "experiment": number,
+            "method": method,
+            "blocks": n,
+            "totZ": run.totZ,
+            "paper's totZ": _papers(PAPER_TOTZ, number, method, column),
+            "cut B": run.cuts[1],
+            "paper's cut B": _papers(PAPER_CUT_B, number, method, column),
+            "imbalance": max(*run.imbalances, *run.coupled_imbalances),
+        }
 
 
 def speed(_):
     """The preset fast on one thread, relative to the time of two plain METIS calls."""
-    rows = []
     for number in CUBES:
         a, b, edges = coupled(number)
         pm.copartition(a, b, edges, (16, 16), preset="fast", threads=1)
@@ -105,9 +97,8 @@ def speed(_):
             for method, found in ratios.items():
                 run = timed(pm.copartition, a, b, edges, (16, n), method, preset="fast", threads=1)
                 found.append(run[1] / metis)
-        rows.append({"experiment": number} | {m: geomean(found) for m, found in ratios.items()})
-    show(rows)
+        yield {"experiment": number} | {m: geomean(found) for m, found in ratios.items()}
 
 
 if __name__ == "__main__":
-    main(__doc__, quality, speed, needs_graphs=False)
+    main(parser_for(__doc__, needs_graphs=False), quality, speed)

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import geomean, main, read, show, show_ratios, sweep, timed
+from common import main, parser_for, read, sweep, timed
 
 import partmap as pm
 
@@ -20,8 +20,7 @@ PARTMAP = Path(sys.executable).with_name("partmap")
 def faithful(arguments):
     """kaffpa:eco on one thread, relative to SharedMap eco on one thread."""
     entrants = ["kaffpa:eco", "sharedmap:eco"]
-    records = sweep(arguments, read(arguments), [MACHINE], entrants, seeds=(0, 1, 2), threads=(1,))
-    show_ratios(records, "sharedmap:eco")
+    yield from sweep(arguments, read(arguments), [MACHINE], entrants, threads=1)
 
 
 def speedup(arguments):
@@ -31,13 +30,10 @@ def speedup(arguments):
         trace = pm.map_graph(graph, MACHINE, backend="kaffpa:eco", threads=threads).trace
         return max(task.end for task in trace) - max(t.end for t in trace if t.level == 2)
 
-    def ratio(graph):
-        one, two = np.min([[below_top(graph, t) for t in (1, 2)] for _ in range(2)], axis=0)
-        return one / two
-
-    graphs = read(arguments).values()
     below_top(pm.generate.grid([100, 100]), 2)
-    show([{"speed-up": geomean(map(ratio, graphs))}])
+    for name, graph in read(arguments).items():
+        one, two = np.min([[below_top(graph, t) for t in (1, 2)] for _ in range(2)], axis=0)
+        yield {"graph": name, "one": one, "two": two}
 
 
 def overhead(_):
@@ -56,7 +52,7 @@ def overhead(_):
                     "gpmetis reading, s": float(re.search(r"I/O:\s*([\d.]+)", report)[1]),
                 }
             )
-    show([{name: statistics.median(row[name] for row in rows[1:]) for name in rows[0]}])
+    yield {name: statistics.median(row[name] for row in rows[1:]) for name in rows[0]}
 
 
 def process(arguments):
@@ -73,8 +69,8 @@ def process(arguments):
         later = seconds(*fast, NUMBA_CACHE_DIR=cache)
         imports = seconds("-c", "import numpy, numba", program=sys.executable)
     row = {"--help": seconds("--help"), "import numpy, numba": imports, "4elt, fast": later}
-    show([row | {"ratio": later / imports, "first run": first}])
+    yield row | {"ratio": later / imports, "first run": first}
 
 
 if __name__ == "__main__":
-    main(__doc__, faithful, speedup, overhead, process)
+    main(parser_for(__doc__), faithful, speedup, overhead, process)

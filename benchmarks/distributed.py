@@ -3,7 +3,6 @@
 It starts Open MPI's mpirun itself, and needs PT-Scotch and Linux.
 """
 
-import argparse
 import contextlib
 import json
 import os
@@ -16,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from common import show
+from common import main, parser_for
 from families import scrambled
 
 import partmap as pm
@@ -117,20 +116,26 @@ def measure(name, edges, counts, folder):
         }
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def _runs(name, arguments):
+    backends.ptscotch.PtScotch.locate(0)  # says what to install, before the mesh is made
+    with tempfile.TemporaryDirectory() as scratch:
+        yield from measure(name, arguments.edges, arguments.ranks, Path(scratch))
+
+
+def grid(arguments):
+    """A shuffled grid, under fast on 4:4:5."""
+    return _runs("grid", arguments)
+
+
+def delaunay(arguments):
+    """The same for a shuffled Delaunay mesh."""
+    return _runs("delaunay", arguments)
+
+
+if __name__ == "__main__" and "--rank-of" in sys.argv:
+    on_each_rank(Path(sys.argv[-1]))
+elif __name__ == "__main__":
+    parser = parser_for(__doc__, needs_graphs=False)
     parser.add_argument("--edges", type=int, default=5_000_000)
     parser.add_argument("--ranks", type=int, nargs="+", default=[2, 4, 8])
-    parser.add_argument("--only", nargs="+", choices=MESHES, default=MESHES)
-    parser.add_argument("--rank-of", type=Path, help=argparse.SUPPRESS)
-    given = parser.parse_args()
-    try:
-        backends.ptscotch.PtScotch.locate(0)
-    except pm.PartmapError as error:
-        parser.error(str(error))
-    if given.rank_of:
-        on_each_rank(given.rank_of)
-    else:
-        with tempfile.TemporaryDirectory() as scratch:
-            runs = (measure(name, given.edges, given.ranks, Path(scratch)) for name in given.only)
-            show(row for rows in runs for row in rows)
+    main(parser, grid, delaunay)

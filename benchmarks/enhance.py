@@ -1,9 +1,10 @@
 """The in-vitro experiment of the ENHANCE paper, against METIS told the speeds."""
 
+import itertools
 import warnings
 
 import numpy as np
-from common import geomean, main, read, show
+from common import main, parser_for, read
 from families import roads
 
 import partmap as pm
@@ -42,22 +43,14 @@ def compare(graph, k, heterogeneity):
 
 def in_vitro(arguments):
     """TPC relative to METIS told the speeds; 2, 8, … 512 parts; heterogeneity 1, 4 and 16."""
-    found = {
-        name: [compare(graph, k, degree) for k in PARTS for degree in (1, 4, 16)]
-        for name, graph in (read(arguments, GRAPHS) | {"roads": roads(10**6)}).items()
-    }
-    found["all"] = [case for cases in found.values() for case in cases]
-    show(
-        {"graph": name}
-        | {method: geomean(case[method] for case in cases) for method in cases[0]}
-        | {"own start, worst": max(case["own start"] for case in cases)}
-        for name, cases in found.items()
-    )
+    graphs = read(arguments, GRAPHS) | {"roads": roads(10**6)}
+    for (name, graph), k, speeds in itertools.product(graphs.items(), PARTS, (1, 4, 16)):
+        yield {"graph": name, "blocks": k, "speeds": speeds, "ratios": compare(graph, k, speeds)}
 
 
 def quadratic(arguments):
     """A cost x + y²/ȳ in two features, on 8 and 64 nodes, relative to the better METIS."""
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
     for name, graph in read(arguments, GRAPHS).items():
         n, row = graph.num_vertices, {"graph": name}
         # The second feature is high in some regions, as traffic is.
@@ -71,8 +64,7 @@ def quadratic(arguments):
                 for column in features.T
             )
             row[f"{k} nodes"] = pm.enhance(graph, model, features=features).tpc / best
-        rows.append(row)
-    show(rows)
+        yield row
 
 
 def speed(_):
@@ -83,8 +75,8 @@ def speed(_):
         call = metis(graph, 256, 0.03, speeds).timings["backend"]
         ours = pm.enhance(graph, model, seeds=1, threads=1).seconds
         rows.append((call, ours, ours / call))
-    show([dict(zip(("METIS, s", "enhance, s", "ratio"), np.median(rows[1:], axis=0), strict=True))])
+    yield dict(zip(("METIS, s", "enhance, s", "ratio"), np.median(rows[1:], axis=0), strict=True))
 
 
 if __name__ == "__main__":
-    main(__doc__, in_vitro, quadratic, speed)
+    main(parser_for(__doc__), in_vitro, quadratic, speed)

@@ -1,6 +1,7 @@
 """Mapping onto meshes and tori."""
 
-from common import geomean, main, read, show, show_ratios, sweep
+from common import main, parser_for, read, sweep
+from tables import geomean
 
 import partmap as pm
 
@@ -17,7 +18,7 @@ PAPER = {
 
 def som(arguments):
     """The hop-weighted cut of self-organizing maps relative to the paper's, over three seeds."""
-    graphs, rows = read(arguments, {name for name, _ in PAPER}), []
+    graphs = read(arguments, {name for name, _ in PAPER})
     pm.map_graph(graphs["3elt"], pm.Machine.mesh("4x4"), method="som")
     for refine in True, False:
         for multilevel in True, False:
@@ -40,16 +41,14 @@ def som(arguments):
             row["worst cost"] = max(run.cost / 2 / cost for run, cost in runs)
             row["seconds"] = geomean(run.seconds for run, _ in runs)
             row["slowest"] = max(run.seconds for run, _ in runs)
-            rows.append(row | {"unbalanced": sum(not run.balanced for run, _ in runs)})
-    show(rows)
+            yield row | {"unbalanced": sum(not run.balanced for run, _ in runs)}
 
 
 def placement(arguments):
     """The benchmark set on a 4x8 mesh and a 4x4x4 torus, relative to Scotch's own mapping."""
     entrants = ["fast", "eco", "som", "scotch-mapping:quality"]
-    records = sweep(arguments, read(arguments), ["mesh:4x8", "torus:4x4x4"], entrants)
-    show_ratios(records, entrants[-1])
+    yield from sweep(arguments, read(arguments), ["mesh:4x8", "torus:4x4x4"], entrants)
 
 
 if __name__ == "__main__":
-    main(__doc__, som, placement)
+    main(parser_for(__doc__), som, placement)

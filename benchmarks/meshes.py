@@ -7,7 +7,7 @@ from pathlib import Path
 
 import meshio
 import numpy as np
-from common import main, show, timed
+from common import main, parser_for, timed
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import partmap as pm
@@ -42,16 +42,15 @@ def load_alone(path):
 
 
 def tetrahedra(_):
-    """Seconds, the best of two. The aim is twice the reader's time, plus two seconds."""
-    mesh, rows = cube(), []
+    """Seconds, the best of two."""
+    mesh = cube()
     with tempfile.TemporaryDirectory() as folder:
         for name, options in FILES.items():
             mesh.write(path := Path(folder, name), **options)
             times = [[timed(f, path)[1] for f in (load_alone, pm.read_graph)] for _ in range(2)]
             reader, graph = np.min(times, axis=0)
-            rows.append({"file": name, "reader": reader, "graph": graph, "aim": 2 * reader + 2})
-    show(rows)
+            yield {"file": name, "load": reader, "load and make the graph": graph}
 
 
 if __name__ == "__main__":
-    main(__doc__, tetrahedra, needs_graphs=False)
+    main(parser_for(__doc__, needs_graphs=False), tetrahedra)

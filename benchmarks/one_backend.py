@@ -1,16 +1,11 @@
-"""Each preset's time and cost with one backend alone, relative to those with all installed.
+"""Each preset's time and cost with one backend alone, relative to those with all installed."""
 
-Usage: python benchmarks/one_backend.py [GRAPH ...] [--presets fast eco] [--threads 2]
-It exits with 1 if any takes more than twice the usual time.
-"""
-
-import argparse
 import contextlib
-import sys
 import time
 from unittest import mock
 
-from common import geomean, show
+from common import main, parser_for
+from tables import geomean
 
 import partmap as pm
 from partmap.adapters import registry
@@ -38,25 +33,22 @@ def measure(graphs, preset, threads):
     return geomean(seconds), geomean(costs)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("graphs", nargs="*", help="graph files; by default, two generated meshes")
-    parser.add_argument("--presets", nargs="+", default=["fast", "eco", "strong"])
-    parser.add_argument("--threads", type=int, default=2)
-    arguments, rows = parser.parse_args(), []
-    graphs = [pm.read_graph(path) for path in arguments.graphs]
+def presets(arguments):
+    """Cost / time on 4:8:6, as means over the graphs."""
+    graphs, threads = [pm.read_graph(path) for path in arguments.files], arguments.threads
     graphs = graphs or [pm.generate.delaunay(40_000), pm.generate.grid([32, 32, 32])]
-    measure(graphs, "fast", arguments.threads)  # loads the kernels
+    measure(graphs, "fast", threads)  # loads the kernels
     for preset in arguments.presets:
-        usual_seconds, usual_cost = measure(graphs, preset, arguments.threads)
+        usual_seconds, usual_cost = measure(graphs, preset, threads)
         for backend in filter(registry.is_installed, registry.names()):
             with alone(backend):
-                seconds, cost = measure(graphs, preset, arguments.threads)
+                seconds, cost = measure(graphs, preset, threads)
             ratios = {"time": seconds / usual_seconds, "cost": cost / usual_cost}
-            rows.append({"preset": preset, "alone": backend} | ratios)
-    show(rows)
-    return any(row["time"] > 2 for row in rows)
+            yield {"preset": preset, "alone": backend} | ratios
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parser = parser_for(__doc__, needs_graphs=False)
+    parser.add_argument("files", nargs="*", default=[], help="graphs; by default, two meshes")
+    parser.add_argument("--threads", type=int, default=2)
+    main(parser, presets)

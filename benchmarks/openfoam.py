@@ -12,7 +12,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from common import main, show
+from common import main, parser_for
 
 import partmap as pm
 
@@ -51,7 +51,6 @@ def decomposed(case, k, blocks):
 
 def faces(_):
     """Processor faces, and the fullest processor's cells above the mean. partmap is allowed 1%."""
-    rows = []
     with tempfile.TemporaryDirectory() as folder:
         for tutorial in CASES:
             case = shutil.copytree(TUTORIALS / tutorial, Path(folder, Path(tutorial).name))
@@ -61,9 +60,8 @@ def faces(_):
                 row = {"case": case.name, "cells": graph.num_vertices, "processors": k}
                 row["Scotch"] = decomposed(case, k, with_scotch(case, graph, k))
                 blocks = pm.partition(graph, k, imbalance=0.01).assignment
-                rows.append(row | {"partmap": decomposed(case, k, blocks)})
-    show(rows)
+                yield row | {"partmap": decomposed(case, k, blocks)}
 
 
 if __name__ == "__main__":
-    main(__doc__, faces, needs_graphs=False)
+    main(parser_for(__doc__, needs_graphs=False), faces)

@@ -11,13 +11,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import Records, geomean, main, peak_memory, show, timed
+from common import main, parser_for, peak_memory, timed
+from records import Progress
 from scipy import sparse
 
 import partmap as pm
-
-PATIENCE = 100  # seconds for a peer
-LARGEST_FOR_SHAREDMAP = 40_000  # ranks; beyond that it takes minutes
 
 
 def grid(shape, periodic=True, reach=1, block=None):
@@ -69,19 +67,19 @@ CASES = {
         "2D mesh parts": (partial(mesh_parts, 4096, 2, 0), 32),
         "transposes": (partial(transposes, 48, 64), 48),
     },
+    # Never tune on these: once you have, replace them.
     "published": {
-        "periodic 2D": (partial(grid, (64, 72)), 32),
-        "open 2D, corners": (partial(grid, (90, 61), False, 2), 56),
-        "periodic 3D": (partial(grid, (24, 16, 12)), 96),
-        "open 3D, edges": (partial(grid, (20, 21, 13), False, 2), 48),
-        "periodic 3D, corners": (partial(grid, (20, 18, 14), reach=3), 36),
-        "unequal faces": (partial(grid, (12, 20, 25), False, block=(30, 6, 10)), 64),
-        "periodic 4D": (partial(grid, (6, 6, 10, 16), block=(6, 6, 4, 4)), 40),
-        "3D mesh parts": (partial(mesh_parts, 4800, 3, 1), 48),
-        "2D mesh parts": (partial(mesh_parts, 5120, 2, 1), 64),
-        "transposes": (partial(transposes, 50, 80), 32),
-        "periodic 32³": (partial(grid, (32, 32, 32)), 56),
-        "periodic 64³": (partial(grid, (64, 64, 64)), 96),
+        "periodic 2D": (partial(grid, (80, 56)), 28),
+        "open 2D, corners": (partial(grid, (67, 79), False, 2), 48),
+        "periodic 3D": (partial(grid, (20, 12, 24)), 60),
+        "open 3D, edges": (partial(grid, (22, 15, 17), False, 2), 64),
+        "periodic 3D, corners": (partial(grid, (14, 16, 22), reach=3), 44),
+        "unequal faces": (partial(grid, (18, 26, 11), False, block=(5, 20, 12)), 52),
+        "periodic 4D": (partial(grid, (8, 6, 12, 9), block=(4, 8, 4, 6)), 72),
+        "3D mesh parts": (partial(mesh_parts, 5376, 3, 2), 96),
+        "2D mesh parts": (partial(mesh_parts, 4480, 2, 2), 40),
+        "transposes": (partial(transposes, 60, 72), 36),
+        "periodic 3D, large": (partial(grid, (30, 36, 28)), 64),
     },
 }
 
@@ -110,8 +108,7 @@ def scotch(graph, machine):
         pm.write_graph(source, graph)
         cores, sockets, nodes = machine.sizes
         target.write_text(f"tleaf 3 {nodes} 90 {sockets} 9 {cores} 1\n")
-        # Python's own timeout polls, and would add up to 50 ms.
-        command = ["timeout", str(PATIENCE), "scotch_gmap", "-b0", "-cb", source, target, answer]
+        command = ["scotch_gmap", "-b0", "-cb", source, target, answer]
         seconds = timed(subprocess.run, command, check=True)[1]
         return pm.read_assignment(answer, graph), seconds
 
@@ -131,16 +128,11 @@ def lawful_cost(graph, pes, machine):
 
 
 def peers(graph, machine):
-    """Each one's cost, and Scotch's seconds. One that gives no answer in time has no cost."""
+    """Each one's cost, and Scotch's seconds."""
     found = {"given": pm.evaluate(graph, np.arange(graph.num_vertices), machine).cost}
-    try:
-        pes, seconds = scotch(graph, machine)
-        found["Scotch"] = lawful_cost(graph, pes, machine)
-    except subprocess.CalledProcessError as error:
-        if error.returncode != 124:
-            raise
-        seconds = PATIENCE
-    if graph.num_vertices <= LARGEST_FOR_SHAREDMAP and graph.degrees.max() < 100:
+    pes, seconds = scotch(graph, machine)
+    found["Scotch"] = lawful_cost(graph, pes, machine)
+    if graph.degrees.max() < 100:  # on dense rows SharedMap takes minutes
         pes = pm.bench.Entrant.parse("sharedmap:eco").run(graph, machine, 0, 2, 0)[0]
         found["SharedMap"] = lawful_cost(graph, pes, machine)
     return found, seconds
@@ -155,79 +147,50 @@ def ours(matrix, machine, preset):
 def measured(make, cores):
     """For the own numbering and a random one: the peers' figures, and ours."""
     matrix, shape = make()
-    n, rows = matrix.shape[0], {}
+    n, rows = matrix.shape[0], []
     machine = pm.Machine.hierarchy([cores, 2, -(-n // (2 * cores))])
     boxes = {"boxes": nested_boxes(pm.Graph.from_scipy(matrix), shape, machine)} if shape else {}
     order = np.random.default_rng(0).permutation(n)
     for numbering, own in ("own", matrix), ("random", matrix[order][:, order]):
         costs, seconds = peers(pm.Graph.from_scipy(own), machine)
-        rows[numbering] = {"ranks": n, "costs": costs | boxes, "seconds": seconds}
-        rows[numbering] |= {preset: ours(own, machine, preset) for preset in ("fast", "eco")}
+        row = {"ranks": n, "node": 2 * cores, "numbering": numbering}
+        row |= {"costs": costs | boxes, "Scotch, s": seconds}
+        rows.append(row | {preset: ours(own, machine, preset) for preset in ("fast", "eco")})
     return rows
 
 
 def orders(arguments):
     """Cost relative to the best peer / time relative to scotch_gmap, at 1:10:100."""
-    records, rows, ratios = Records(arguments.records), [], []
+    progress = Progress(arguments.records)
     for matrix in grid((16, 16, 16), reach=3)[0], mesh_parts(512, 2, 0)[0]:  # loads the kernels
         ours(matrix, "48:2:43", "eco")
     for name, (make, cores) in CASES[arguments.half].items():
-        for numbering, run in records.once(name, partial(measured, make, cores)).items():
-            best = min(run["costs"], key=run["costs"].get)
-            ratios.append(
-                np.divide([run["fast"], run["eco"]], [run["costs"][best], run["seconds"]])
-            )
-            row = {
-                "traffic": name,
-                "ranks": run["ranks"],
-                "node": 2 * cores,
-                "numbering": numbering,
-            }
-            rows.append(row | {"best peer": best, "Scotch, s": run["seconds"]})
-    rows += [dict.fromkeys(rows[0]) | {"traffic": name} for name in ("mean", "worst")]
-    # Where no mapper answered in time, the ratios flatter us, and stay out of the mean.
-    judged = [r for r, row in zip(ratios, rows, strict=False) if row["Scotch, s"] < PATIENCE]
-    ratios += [np.exp(np.log(judged).mean(axis=0)), np.max(judged, axis=0)]
-    cells = (
-        {p: f"{c:.3f} / {t:.2f}" for p, (c, t) in zip(("fast", "eco"), r, strict=True)}
-        for r in ratios
-    )
-    show(row | more for row, more in zip(rows, cells, strict=True))
+        for row in progress.once(name, partial(measured, make, cores)):
+            yield {"traffic": name} | row
 
 
 def traces(arguments):
     """The 64 measured ranks of four programs on 8:2:4: cost relative to the best peer."""
-    machine, rows = pm.Machine.hierarchy("8:2:4"), []
+    machine = pm.Machine.hierarchy("8:2:4")
     for path in sorted(arguments.graphs.glob("*64.size.csv")):
         graph = pm.read_graph(path)
         scaled = graph.to_scipy() * (1e4 / graph.edge_weights.max())  # Scotch's sums have 32 bits
         graph = pm.Graph.from_scipy(scaled.ceil().astype(int))
         best = min(peers(graph, machine)[0].values())
-        rows.append({"program": path.name.split(".")[0]})
-        rows[-1] |= {p: ours(graph.to_scipy(), machine, p)[0] / best for p in ("fast", "eco")}
-    show(
-        [*rows, {"program": "mean"} | {p: geomean(row[p] for row in rows) for p in ("fast", "eco")}]
-    )
+        ratios = {p: ours(graph.to_scipy(), machine, p)[0] / best for p in ("fast", "eco")}
+        yield {"program": path.name.split(".")[0]} | ratios
 
 
 def largest(_):
     """Seconds and memory of fast on 262,144 ranks in a random order, and on dense rows."""
-    rows = []
     cases = {"64³ with corners": partial(grid, (64, 64, 64), reach=3)}
     cases |= {f"transposes, {s} × {s}": partial(transposes, s, s) for s in (72, 156)}
     for name, make in cases.items():
         order = np.random.default_rng(0).permutation(n := (matrix := make()[0]).shape[0])
         call = partial(ours, matrix[order][:, order], f"96:2:{-(-n // 192)}", "fast")
-        rows.append(
-            {
-                "traffic": name,
-                "entries": matrix.nnz,
-                "seconds": call()[1],
-                "MB": peak_memory(call) / 1e6,
-            }
-        )
-    show(rows)
+        row = {"traffic": name, "entries": matrix.nnz, "seconds": call()[1]}
+        yield row | {"MB": peak_memory(call) // 10**6}
 
 
 if __name__ == "__main__":
-    main(__doc__, orders, traces, largest)
+    main(parser_for(__doc__), orders, traces, largest)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import main, show, timed
+from common import main, parser_for, timed
 from scipy.sparse import coo_array
 
 import partmap as pm
@@ -24,7 +24,7 @@ def with_pandas(path):
 
 def edge_list(_):
     """Thirty million random edges; seconds, the best of two."""
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
     table = rng.integers([0, 0, 1], [VERTICES, VERTICES, 100], (LINES, 3))
     with tempfile.TemporaryDirectory() as folder:
         for columns in 2, 3:
@@ -33,9 +33,8 @@ def edge_list(_):
                 file.writelines(table_rows(list(table.T[:columns]), " "))
             readers = pm.read_graph, with_pandas
             ours, theirs = np.min([[timed(f, path)[1] for f in readers] for _ in range(2)], axis=0)
-            rows.append({"columns": columns, "partmap": ours, "pandas and SciPy": theirs})
-    show(rows)
+            yield {"columns": columns, "partmap": ours, "pandas and SciPy": theirs}
 
 
 if __name__ == "__main__":
-    main(__doc__, edge_list, needs_graphs=False)
+    main(parser_for(__doc__, needs_graphs=False), edge_list)

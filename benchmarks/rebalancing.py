@@ -3,14 +3,14 @@
 Every entrant starts from the same partition, and then goes on from its own results.
 """
 
-import argparse
+import contextlib
 import itertools
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from common import Records, show, timed
+from common import main, parser_for, timed
 from moving_loads import SCENARIOS
+from records import Progress
 from repartitioners import IMBALANCE, parmetis_job, scotch
 
 import partmap as pm
@@ -21,7 +21,6 @@ PRICES = {
     "ParMETIS": (1000, 10, 1, 0.001),  # itr, which is the inverse of a price
     "Scotch": (0.01, 0.1, 1),
 }
-PICTURE = Path(__file__).parents[1] / "docs" / "images" / "rebalancing.png"
 
 
 def ours(price, graph, k, old):
@@ -55,7 +54,7 @@ def course(rebalance, price, stages, blocks):
     return steps
 
 
-def trade_offs(name, size, entrants, records):
+def trade_offs(name, size, entrants, progress):
     """A row for each entrant and price."""
     stages = list(SCENARIOS[name](size))
     first = afresh(0, stages[0].graph, stages[0].k, None)[0]
@@ -63,12 +62,13 @@ def trade_offs(name, size, entrants, records):
 
     def run(entrant, price):
         call = partial(course, entrants.get(entrant, afresh), price, stages, first)
-        return np.array(records.once(f"{name}/{size}/{entrant}/{price}", call)).T
+        return np.array(progress.once(f"{name}/{size}/{entrant}/{price}", call)).T
 
     fresh = run("afresh", 0)[0]
     for entrant, price in ((e, price) for e in entrants for price in PRICES[e]):
         cut, moved, least, fits = run(entrant, price)
         yield {
+            "case": name,
             "entrant": entrant,
             "price": f"{price:g}",
             "cut / fresh": cut.sum() / fresh.sum(),
@@ -76,25 +76,12 @@ def trade_offs(name, size, entrants, records):
             "last five": cut[-5:].sum() / fresh[-5:].sum(),
             "moved, %": 100 * moved.sum() / weight,
             "moved / least": moved.sum() / least.sum(),
+            "steps": len(fits),
             "unbalanced": int((fits == 0).sum()),
         }
 
 
-def draw(tables):
-    import matplotlib.pyplot as plt
-
-    figure, axes = plt.subplots(1, len(tables), figsize=(12, 3.4), layout="constrained", squeeze=0)
-    for ax, (name, rows) in zip(axes[0], tables.items(), strict=True):
-        for entrant, own in itertools.groupby(rows, lambda row: row["entrant"]):
-            points = [(row["moved, %"], row["cut / fresh"]) for row in own]
-            ax.plot(*zip(*points, strict=True), "o-", label=entrant, markersize=4)
-        ax.set(title=name, xlabel="weight moved in a step, %", xlim=(0, None))
-    axes[0, 0].set_ylabel("cut, against a fresh partition")
-    axes[0, 0].legend()
-    figure.savefig(PICTURE, dpi=90)
-
-
-def times(name, size, entrants, steps=3):
+def step_seconds(name, size, entrants, steps=3):
     """Processor seconds a step. The entrants take turns on the same old assignments."""
     first, *stages = itertools.islice(SCENARIOS[name](size), steps + 1)
     blocks, seconds = afresh(0, first.graph, first.k, None)[0], {}
@@ -112,31 +99,31 @@ def times(name, size, entrants, steps=3):
     return {"case": name, "vertices": size, "seconds": own} | ratios
 
 
-def main(given, entrants):
-    if "cuts" in given.only:
-        records, tables = Records(given.records), {}
-        for name in given.cases:
-            print(f"\n{name}\n")
-            tables[name] = list(trade_offs(name, given.size, entrants, records))
-            show(tables[name])
-        if given.draw:
-            draw(tables)
-    if "times" in given.only:
-        sizes = given.size, 10 * given.size
-        show(times(name, size, entrants) for name in given.cases for size in sizes)
+@contextlib.contextmanager
+def installed(launcher):
+    """The entrants. ParMETIS is one of them if there is a launcher for it."""
+    with parmetis_job(launcher) if launcher else contextlib.nullcontext() as parmetis:
+        yield {"partmap": ours, "Scotch": scotch} | ({"ParMETIS": parmetis} if launcher else {})
+
+
+def cuts(arguments):
+    """The cut relative to a fresh partition's / the data moved relative to the least."""
+    progress = Progress(arguments.records)
+    with installed(arguments.parmetis) as entrants:
+        for name in arguments.cases:
+            yield from trade_offs(name, arguments.size, entrants, progress)
+
+
+def times(arguments):
+    """The time of a step at a price of 0.1, on one thread."""
+    with installed(arguments.parmetis) as entrants:
+        for name, factor in itertools.product(arguments.cases, (1, 10)):
+            yield step_seconds(name, factor * arguments.size, entrants)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, needs_graphs=False)
     parser.add_argument("--size", type=int, default=100_000, help="the vertices of a mesh")
     parser.add_argument("--cases", nargs="+", choices=SCENARIOS, default=SCENARIOS)
-    parser.add_argument("--only", nargs="+", choices=("cuts", "times"), default=("cuts", "times"))
     parser.add_argument("--parmetis", help="starts a Python that has it: 'mpiexec -n 2 python'")
-    parser.add_argument("--records", help="keep the runs here, and resume from it")
-    parser.add_argument("--draw", action="store_true", help="renew the manual's picture")
-    arguments, rivals = parser.parse_args(), {"partmap": ours, "Scotch": scotch}
-    if arguments.parmetis:
-        with parmetis_job(arguments.parmetis) as parmetis:
-            main(arguments, rivals | {"ParMETIS": parmetis})
-    else:
-        main(arguments, rivals)
+    main(parser, cuts, times)

@@ -6,15 +6,15 @@ Every figure is simulated; see simulator.py. It needs Debian's libsimgrid-dev.
 import functools
 import itertools
 import warnings
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import families
 import numpy as np
 import simulator
-from common import Records, geomean, main, peak_memory, show, timed
+import unseen
+from common import main, parser_for, peak_memory, timed
+from records import Progress
 
 import partmap as pm
 
@@ -32,15 +32,13 @@ PLATFORMS = {
         [0.5, 1.3, 1.45, 1.6],
     ),
 }
+# One graph for tuning, and one unseen graph for the manual.
 GRAPHS = {
-    "2D mesh": ("t60k.graph", partial(pm.generate.delaunay, 60_000, seed=12)),
-    "3D mesh": ("wing.graph", "copter2.graph"),
-    "stencil": (partial(pm.generate.grid, [48] * 3), partial(families.stencil, [46, 34, 28])),
-    "weighted mesh": (
-        partial(families.weighted, 60_000, 2, 2),
-        partial(families.weighted, 60_000, 3, 3),
-    ),
-    "skewed": ("PGPgiantcompo.graph", "hep-th.graph"),
+    "2D mesh": ("t60k.graph", unseen.motorbike),
+    "3D mesh": ("wing.graph", unseen.machine_part),
+    "stencil": (partial(pm.generate.grid, [48] * 3), partial(families.stencil, [41, 37, 30])),
+    "weighted mesh": (partial(families.weighted, 60_000, 2, 2), unseen.octree),
+    "skewed": ("PGPgiantcompo.graph", unseen.foldoc),
 }
 POOL = ThreadPoolExecutor(2)  # for the simulator
 MESHES = list(GRAPHS)[:-1]
@@ -110,7 +108,6 @@ ENTRANTS = {
     "told half the time": (partial(Case.ours, objective="time", scale=0.5), True),
     "told only the shape": (partial(Case.ours, objective="time", scale=None), True),
 }
-EVERY_SEED = "by time, fast", "by time, eco", "exchange alone"  # the others get the first only
 # Sixteen steps, in which ranks may drift apart. They are run for the first seed.
 LONG_RUNS = {"no barrier": {"steps": 16}, "allreduce": {"steps": 16, "allreduce": True}}
 
@@ -120,7 +117,7 @@ def measure(case, seed):
     theirs = metis(case.graph, seed)
     runs = [("METIS", theirs, True), ("METIS, exchange alone", theirs, False)]
     for name, (call, computes) in ENTRANTS.items():
-        if (seed == 0 or name in EVERY_SEED) and (pes := call(case, seed=seed)) is not None:
+        if (pes := call(case, seed=seed)) is not None:
             runs.append((name, pes, computes))
     times = list(POOL.map(lambda run: case.simulate(run[1], case.seconds * run[2]), runs))
     cost = pm.evaluate(case.graph, theirs, case.machine).cost
@@ -141,56 +138,47 @@ def measure(case, seed):
 
 
 def measured(case, seed):
-    return list(measure(case(), seed))
+    runs = {}
+    for entrant, figure, value in measure(case(), seed):
+        runs.setdefault(entrant, {})[figure] = value
+    return runs
 
 
 def steps(arguments):
     """Simulated step times on 256 ranks, relative to METIS in default order."""
     warnings.simplefilter("ignore", pm.BalanceWarning)
-    graphs, found = families.half(arguments.half, arguments.graphs, GRAPHS), defaultdict(dict)
-    records = Records(arguments.records)
+    graphs = families.half(arguments.half, arguments.graphs, GRAPHS)
+    progress = Progress(arguments.records)
     for (family, graph), platform in itertools.product(graphs.items(), PLATFORMS):
         case = functools.cache(partial(Case, graph, platform, family in MESHES))
-        for seed in range(arguments.seeds):
-            rows = records.once(f"{family}, {platform}, {seed}", partial(measured, case, seed))
-            for name, figure, value in rows:
-                found[name, figure].setdefault((family, platform), []).append(value)
-    report(found)
+        for seed in range(arguments.seeds or 1):
+            row = {"graph": family, "platform": platform, "seed": seed}
+            runs = progress.once(f"{family}, {platform}, {seed}", partial(measured, case, seed))
+            yield from (row | {"entrant": name} | figures for name, figures in runs.items())
 
 
 def speed(arguments):
     """How many times as long the objective of time takes as J, on the fat tree; best of two."""
-    machine, rows = machine_of("fat tree"), []
+    machine = machine_of("fat tree")
     for family, graph in families.half(arguments.half, arguments.graphs, GRAPHS).items():
-        rows.append({"graph": family})
+        row = {"graph": family}
         for preset in "fast", "eco":
             calls = [
                 partial(pm.map_graph, graph, machine, preset, objective=o) for o in ("cut", "time")
             ]
             by_j, by_time = np.min([[timed(call)[1] for call in calls] for _ in range(2)], axis=0)
-            rows[-1] |= {f"{preset} by J, s": by_j, f"{preset}, ratio": by_time / by_j}
-    show(rows)
+            row |= {f"{preset} by J, s": by_j, f"{preset}, ratio": by_time / by_j}
+        yield row
 
 
 def growth(_):
     """The preset fast by time, on a Delaunay mesh with ten times the edges or the PEs."""
-    rows = []
-    for n, machine in (
-        (100_000, "16:4:4"),
-        (100_000, "16:4:4"),
-        (1_000_000, "16:4:4"),
-        (100_000, "16:4:40"),
-    ):
-        call = partial(pm.map_graph, pm.generate.delaunay(n), machine, "fast", objective="time")
-        rows.append(
-            {
-                "vertices": n,
-                "machine": machine,
-                "seconds": timed(call)[1],
-                "MB": peak_memory(call) / 1e6,
-            }
-        )
-    show(rows[1:])  # the first loaded the kernels
+    call = partial(pm.map_graph, preset="fast", objective="time")
+    call(pm.generate.delaunay(100_000), "16:4:4")  # loads the kernels
+    for n, machine in (100_000, "16:4:4"), (1_000_000, "16:4:4"), (100_000, "16:4:40"):
+        run = partial(call, pm.generate.delaunay(n), machine)
+        row = {"vertices": n, "machine": machine, "seconds": timed(run)[1]}
+        yield row | {"MB": peak_memory(run) // 10**6}
 
 
 def ranks(arguments):
@@ -204,13 +192,9 @@ def ranks(arguments):
         ("27-point", families.stencil([8, 8, 4])),
     ):
         cases |= {name: graph, f"{name}, scrambled": families.scrambled(graph)}
-    rows = []
     for name, graph in cases.items():
         n, matrix = graph.num_vertices, graph.to_scipy().astype(float)
-        scale, rows = (
-            50_000 / matrix.max(),
-            [*rows, {"traffic": name}],
-        )  # the largest message is 50 kB
+        scale, row = 50_000 / matrix.max(), {"traffic": name}  # the largest message is 50 kB
         platforms = {
             "one switch": (simulator.Switch(n // 8, 8), [n // 8, 8]),
             "fat tree": (simulator.FatTree(n // 16, 16, 4), [n // 16, 4, 4]),
@@ -235,75 +219,9 @@ def ranks(arguments):
                 )
                 for pes in orders
             ]
-            rows[-1] |= {
-                f"{kind}, by J": times[1] / times[0],
-                f"{kind}, by time": times[2] / times[0],
-            }
-    show(rows)
-
-
-def report(found):
-    def cells(name, figure, families=MESHES, platforms=PLATFORMS):
-        """The mean over the seeds, for each graph and platform."""
-        runs = found[name, figure].items()
-        return np.array([geomean(v) for (f, p), v in runs if f in families and p in platforms])
-
-    def mean(values):
-        return geomean(values) if len(values) else None
-
-    show(
-        {"meshes": name, "J": mean(cells(name, "J")), "step": mean(cells(name, "step"))}
-        | {"worst": cells(name, "step").max()}
-        | {platform: mean(cells(name, "step", platforms=[platform])) for platform in PLATFORMS}
-        for name in ENTRANTS
-    )
-    shown = "by J, fast", "by volume, fast", "by time, fast", "by time, eco", "exchange alone"
-    show(
-        {"graph": family}
-        | {
-            name: f"{mean(v := cells(name, 'step', [family])):.3f} ({v.max():.3f})"
-            for name in shown
-        }
-        for family in GRAPHS
-    )
-    ratios = cells("by time, fast", "step", ["skewed"]) / cells("by J, fast", "step", ["skewed"])
-    print(f"Skewed graph, by time over by J: at most {ratios.max():.3f}\n")
-    show(
-        {"16 steps": run, "entrant": name}
-        | {"mean": mean(v := cells(name, run) / cells("METIS", run)), "worst": v.max()}
-        for run in LONG_RUNS
-        for name in ["by time, fast"]
-    )
-    rows = []
-    for kind, names in ("meshes", MESHES), ("skewed", ["skewed"]), ("all", GRAPHS):
-        runs = [
-            v
-            for (_, figure), c in found.items()
-            if figure == "predicted"
-            for (f, _), v in c.items()
-            if f in names
-        ]
-        errors = np.concatenate(runs) - 1
-        row = {
-            "predicted time": kind,
-            "runs": len(errors),
-            "within 10%": (abs(errors) <= 0.1).mean(),
-        }
-        rows.append(row | {"lowest": 1 + errors.min(), "highest": 1 + errors.max()})
-    show(rows)
-
-
-def picture(_):
-    """Redraw docs/images/step-time.png."""
-    graph, machine, step = (
-        pm.generate.delaunay(50_000, dimensions=3),
-        machine_of("fat tree"),
-        pm.Step(1.5e-7, BYTES),
-    )
-    result = pm.map_graph(graph, machine, "fast", objective="time", step=step)
-    image = Path(__file__).parents[1] / "docs" / "images" / "step-time.png"
-    pm.plot.step_time(graph, result, machine, step=step).figure.savefig(image, dpi=90)
+            row |= {f"{kind}, by J": times[1] / times[0], f"{kind}, by time": times[2] / times[0]}
+        yield row
 
 
 if __name__ == "__main__":
-    main(__doc__, steps, speed, growth, ranks, picture)
+    main(parser_for(__doc__), steps, speed, growth, ranks)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from common import main, peak_memory, show, timed
+from common import main, parser_for, peak_memory, timed
 
 import partmap as pm
 from partmap.scheduler.simulation import replay
@@ -32,40 +32,37 @@ def _measure(graph):
 def growth(_):
     """The preset fast on one and ten million edges."""
     warm_up()
-    rows = []
     for kind, make in KINDS.items():
         small, large = _measure(make(False)), _measure(make(True))
         edges, time, memory = (b / a for a, b in zip(small, large, strict=True))
         row = {"graph": kind, "edges": large[0], "seconds": large[1], "MB": large[2] // 10**6}
-        rows.append(row | {"× edges": edges, "× time": time, "× memory": memory})
-    show(rows)
+        yield row | {"× edges": edges, "× time": time, "× memory": memory}
 
 
 def threads(_):
     """How many times as fast two threads are as one on a million edges; best of three."""
     warm_up()
-    rows = []
     for name, graph in {kind: make(False) for kind, make in KINDS.items()}.items():
-        rows.append({"graph": name})
+        row = {"graph": name}
         for preset in "fast", "eco":
             times = [pm.map_graph(graph, MACHINE, preset, threads=t).seconds for t in (1, 2) * 3]
-            rows[-1][preset] = min(times[::2]) / min(times[1::2])
-    show(rows)
+            row[preset] = min(times[::2]) / min(times[1::2])
+        yield row
 
 
 def projection(_):
     """Speed-up for the 215³ grid, projected from one-thread traces on the simulated clock."""
-    graph, rows = pm.generate.grid([215] * 3), []
+    graph = pm.generate.grid([215] * 3)
     warm_up()
     for preset in "fast", "eco":
         result = pm.map_graph(graph, MACHINE, preset, threads=1)
         serial = result.seconds - result.timings["tasks"]  # the caller's own work
-        rows.append({"preset": preset, "J": result.cost, "one thread, s": result.seconds})
+        row = {"preset": preset, "J": result.cost, "one thread, s": result.seconds}
         for workers in 8, 64:
             end = max(task.end for task in replay(result.trace, workers, latency=LATENCY))
-            rows[-1][f"{workers} workers"] = result.seconds / (serial + end)
-    show(rows)
+            row[f"{workers} workers"] = result.seconds / (serial + end)
+        yield row
 
 
 if __name__ == "__main__":
-    main(__doc__, growth, threads, projection, needs_graphs=False)
+    main(parser_for(__doc__, needs_graphs=False), growth, threads, projection)

@@ -1,20 +1,22 @@
 """One step of rebalancing over MPI, beside one process and, if it is installed, ParMETIS.
 
-Run it under an MPI launcher. The rows lie in the order of their old blocks, as a solver's do.
+It starts its own MPI job. The rows lie in the order of their old blocks, as a solver's do.
 """
 
-import argparse
 import itertools
+import json
+import shlex
+import subprocess
+import sys
 import tempfile
 import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import show
+from common import main, parser_for
 from distributed import own_rows, peak_memory
 from moving_loads import BLOCKS, SCENARIOS
-from mpi4py import MPI
 from rebalancing import afresh, measured, ours
 from repartitioners import adaptive_repart
 
@@ -59,7 +61,7 @@ def compare(team, case, size, path):
     if team.rank == 0:
         entrants["partmap, one process"] = ours(PRICE, graph, BLOCKS, old)
     try:
-        with backends.opened("parmetis", MPI) as library:
+        with backends.opened("parmetis", team.mpi) as library:
             given |= {"sizes": given["loads"], "k": BLOCKS, "itr": 10}
             team.roll_call()
             blocks, seconds = adaptive_repart(library, team.comm, given)
@@ -77,15 +79,34 @@ def compare(team, case, size, path):
         yield row | {"peak, MiB": round(peak / 2**20) if "spread" in name else None}
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def on_each_rank(case, size):
+    from mpi4py import MPI
+
+    team, presets.GATHERED = Team(MPI.COMM_WORLD, MPI), 0
+    with tempfile.TemporaryDirectory() as folder:
+        shared = team.bcast(0, Path(folder, "graph.npz"))
+        list(compare(team, case, 30_000, shared))  # loads the kernels
+        for row in compare(team, case, size, shared):
+            print(json.dumps(row))
+
+
+def step(arguments):
+    """One step at a price of 0.1."""
+    job = [
+        *shlex.split(arguments.parmetis),
+        __file__,
+        "--rank",
+        arguments.case,
+        str(arguments.size),
+    ]
+    yield from map(json.loads, subprocess.check_output(job).splitlines())
+
+
+if __name__ == "__main__" and "--rank" in sys.argv:
+    on_each_rank(sys.argv[-2], int(sys.argv[-1]))
+elif __name__ == "__main__":
+    parser = parser_for(__doc__, needs_graphs=False)
     parser.add_argument("--size", type=int, default=1_000_000, help="the vertices of the mesh")
     parser.add_argument("--case", choices=list(SCENARIOS)[:3], default="hot region, 2D")
-    asked, ranks = parser.parse_args(), Team(MPI.COMM_WORLD, MPI)
-    presets.GATHERED = 0
-    with tempfile.TemporaryDirectory() as folder:
-        shared = ranks.bcast(0, Path(folder, "graph.npz"))
-        list(compare(ranks, asked.case, 30_000, shared))  # loads the kernels
-        rows = list(compare(ranks, asked.case, asked.size, shared))
-    if rows:
-        show(rows)
+    parser.add_argument("--parmetis", default="mpiexec -n 2 python", help="starts the ranks")
+    main(parser, step)

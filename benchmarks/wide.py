@@ -1,17 +1,18 @@
-"""The presets on the second graph of each family, from a SciPy matrix."""
+"""The presets on many kinds of graph, from a SciPy matrix, beside SharedMap and the backends."""
 
 import itertools
 import warnings
-from pathlib import Path
 
 import families
 import numpy as np
-from common import Records, geomean, main, read, show, timed
+import unseen
+from common import main, parser_for, read, timed
+from records import Progress
 
 import partmap as pm
 
-IMAGES = Path(__file__).parents[1] / "docs" / "images"
 MACHINES = [("4:4:5", "1:10:100"), ("64:2:8", "1:10:100"), ("64:2:8", "1:2:5")]
+HEADLINE_MACHINES = [("4:4:5", "1:10:100"), ("24:2:6", "1:10:100")]
 BLOCKS = 8, 64, 512
 PATIENCE = 60  # seconds for one run of a backend
 # What each preset's partitions are held to. Of several, the best cut and the longest time count.
@@ -27,17 +28,15 @@ class Runs:
 
     def __init__(self, arguments, graphs=None):
         self.graphs = graphs or families.half(arguments.half, arguments.graphs)
-        self.records = Records(arguments.records)
-        self.misses = {}  # for each entrant and each of its runs in the current table
+        self.arguments, self.progress, self.used = arguments, Progress(arguments.records), set()
         warnings.simplefilter("ignore", pm.BalanceWarning)
         for graph in pm.generate.kronecker(10), families.scrambled_grid([50] * 3):
             pm.map_graph(graph.to_scipy(), "4:4", "fast", threads=2)  # loads the kernels
 
     def once(self, call, *key):
         name = " ".join(map(str, (call.__name__, *key)))
-        found = self.records.once(name, lambda: call(*key))
-        entrant = key[2] if call == self.backend else call.__name__
-        self.misses.setdefault(entrant, {})[name] = found["miss"]
+        found = self.progress.once(name, lambda: call(*key)) | {"reused": name in self.used}
+        self.used.add(name)
         return found
 
     def ours(self, family, target, preset, seed):
@@ -54,10 +53,10 @@ class Runs:
         return {"cost": result.cost or result.cut, "seconds": seconds, "miss": miss(result)}
 
     def sharedmap(self, family, sizes, preset, seed):
-        """Its splits do not depend on the distances, so one run serves both sets of them."""
+        """Its splits do not depend on the distances, so one run serves all sets of them."""
         graph, peer = self.graphs[family], pm.bench.Entrant.parse(f"sharedmap:{preset}")
         pes, seconds, _ = peer.run(graph, pm.Machine.hierarchy(sizes), 0.03, 2, seed)
-        machines = {d: pm.Machine.hierarchy(sizes, d) for s, d in MACHINES if s == sizes}
+        machines = {d: pm.Machine.hierarchy(sizes, d) for _, d in MACHINES + HEADLINE_MACHINES}
         results = {d: pm.evaluate(graph, pes, machine) for d, machine in machines.items()}
         costs = {d: result.cost for d, result in results.items()}
         return {"costs": costs, "seconds": seconds, "miss": miss(results.popitem()[1])}
@@ -69,32 +68,25 @@ class Runs:
         try:
             result = pm.partition(self.graphs[family], k, name, **options)
         except pm.BackendTimeoutError:
-            print(f"{name} was stopped on {family} in {k} blocks")
-            return {"cost": np.inf, "seconds": PATIENCE, "miss": None}
+            return {"cost": None, "seconds": PATIENCE, "miss": None}
         return {"cost": result.cut, "seconds": result.timings["backend"], "miss": miss(result)}
 
-    def mapped(self, family, machine, preset, seed):
-        theirs = self.once(self.sharedmap, family, machine[0], preset, seed)
-        ours = self.once(self.ours, family, machine, preset, seed)
-        return (ours["cost"], ours["seconds"]), (theirs["costs"][machine[1]], theirs["seconds"])
+    def peers(self, family, target, preset, seed):
+        if isinstance(target, int):
+            return {p: self.once(self.backend, family, target, p, seed) for p in PEERS[preset]}
+        run = self.once(self.sharedmap, family, target[0], preset, seed)
+        return {"SharedMap": {"cost": run.pop("costs")[target[1]]} | run}
 
-    def partitioned(self, family, k, preset, seed):
-        peers = [self.once(self.backend, family, k, peer, seed) for peer in PEERS[preset]]
-        ours = self.once(self.ours, family, k, preset, seed)
-        best = min(run["cost"] for run in peers), max(run["seconds"] for run in peers)
-        return (ours["cost"], ours["seconds"]), best
-
-    def show_balance(self):
-        """Each run counts once, however many columns it serves. One that was stopped does not."""
-        rows = []
-        for entrant, runs in self.misses.items():
-            finished = [miss for miss in runs.values() if miss is not None]
-            over = [100 * miss for miss in finished if miss] or None
-            row = {"entrant": entrant, "runs": len(finished), "unbalanced": len(over or [])}
-            row["median imbalance of those, %"] = over and float(np.median(over))
-            rows.append(row | {"worst, %": over and max(over)})
-        show(rows)
-        self.misses = {}
+    def rows(self, targets, **seeds):
+        """A row for each run. The keywords name the presets, with how many seeds each gets."""
+        for preset in filter(seeds.get, self.arguments.presets):
+            count = self.arguments.seeds or seeds[preset]
+            for family, target, seed in itertools.product(self.graphs, targets, range(count)):
+                key = family, target, preset, seed
+                label = f"k = {target}" if isinstance(target, int) else " at ".join(target)
+                case = {"preset": preset, "graph": family, "target": label, "seed": seed}
+                runs = self.peers(*key) | {"partmap": self.once(self.ours, *key)}
+                yield from (case | {"entrant": name} | run for name, run in runs.items())
 
 
 def miss(result):
@@ -102,73 +94,34 @@ def miss(result):
     return 0 if result.balanced else result.imbalance
 
 
-def compare(runs, pair, columns, preset, seeds):
-    """Show cost / time as ratios to the peer's, for each family and column. Return them."""
-    figures = np.array(
-        [
-            [[pair(f, column, preset, s) for s in range(seeds)] for column in columns.values()]
-            for f in runs.graphs
-        ]
-    )
-    ratios = np.exp(np.log(figures[..., 0, :] / figures[..., 1, :]).mean(axis=2))
-    rows = dict(zip(runs.graphs, ratios, strict=True))
-    rows |= {"mean": np.exp(np.log(ratios).mean(axis=0)), "worst": ratios.max(axis=0)}
-    show(
-        {preset: name}
-        | {c: f"{cost:.3f} / {time:.2f}" for c, (cost, time) in zip(columns, row, strict=True)}
-        for name, row in rows.items()
-    )
-    for family, own in zip(runs.graphs, figures[..., 0, :], strict=True):
-        cost, seconds = (geomean(own[..., i].ravel()) for i in (0, 1))
-        print(f"{family}: {cost:,.0f} in {seconds:.2f} s", end="; ")
-    print("\n", flush=True)
-    return ratios
+def _unseen_graphs():
+    return {name: make() for name, make in unseen.GRAPHS.items()}
 
 
-def draw(name, graphs, ratios, peers):
-    from matplotlib import pyplot
-
-    figure, axes = pyplot.subplots(
-        1, len(ratios), figsize=(10, 3.4), layout="constrained", squeeze=False
-    )
-    for ax, (preset, found) in zip(axes[0], ratios.items(), strict=True):
-        for family, points in zip(graphs, found, strict=True):
-            ax.scatter(points[:, 1], points[:, 0], s=22, label=family)
-        ax.axhline(1, color="grey", linewidth=0.8)
-        ax.axvline(1, color="grey", linewidth=0.8)
-        ax.set(title=f"{preset} against {peers[preset]}", xlabel="time ratio", xlim=(0, None))
-    axes[0, 0].set_ylabel("cost ratio")
-    figure.legend(
-        *axes[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False
-    )
-    figure.savefig(IMAGES / f"{name}.png", dpi=100)
+def headline(arguments):
+    """Cost / time relative to SharedMap's preset of the same name, on the unseen graphs."""
+    yield from Runs(arguments, _unseen_graphs()).rows(HEADLINE_MACHINES, fast=1, eco=1, strong=1)
 
 
-def seeds_of(arguments, preset):
-    return 1 if preset == "strong" else arguments.seeds
+def headline_partition(arguments):
+    """Cut / time relative to METIS, on the unseen graphs."""
+    yield from Runs(arguments, _unseen_graphs()).rows(BLOCKS, fast=1)
 
 
 def mapping(arguments):
-    """Cost / time relative to SharedMap's preset of the same name. It redraws a picture."""
-    runs, columns = Runs(arguments), {" at ".join(machine): machine for machine in MACHINES}
-    ratios = {
-        p: compare(runs, runs.mapped, columns, p, seeds_of(arguments, p)) for p in arguments.presets
-    }
-    runs.show_balance()
-    draw("mapping-ratios", runs.graphs, ratios, dict.fromkeys(PEERS, "SharedMap"))
+    """Cost / time relative to SharedMap's preset of the same name, on the ten families."""
+    yield from Runs(arguments).rows(MACHINES, fast=1, eco=1, strong=1)
 
 
 def real(arguments):
     """The same for five real graphs on 4:4:5."""
     runs = Runs(arguments, read(arguments, families.REAL[arguments.half]))
-    for preset in arguments.presets:
-        compare(runs, runs.mapped, {"4:4:5": MACHINES[0]}, preset, seeds_of(arguments, preset))
-    runs.show_balance()
+    yield from runs.rows(MACHINES[:1], fast=3, eco=3, strong=1)
 
 
 def small(_):
     """Milliseconds of a warm call on 2,000 vertices and 4:4:5, medians of nine."""
-    rows, machine = [], pm.Machine.hierarchy("4:4:5")
+    machine = pm.Machine.hierarchy("4:4:5")
     graphs = {
         "mesh": pm.generate.delaunay(2000, seed=3),
         "network": pm.generate.kronecker(11, edge_factor=4),
@@ -183,29 +136,19 @@ def small(_):
             for _ in range(9)
         ]
         ours, theirs = np.rint(1000 * np.median(times, axis=0)).astype(int).tolist()
-        rows.append({"graph": name, "preset": preset, "partmap": ours, "SharedMap": theirs})
-    show(rows)
+        yield {"graph": name, "preset": preset, "partmap": ours, "SharedMap": theirs}
 
 
 def partition(arguments):
-    """Cut / time relative to METIS and to Mt-KaHyPar quality. It redraws a picture."""
-    runs, columns = Runs(arguments), {f"k = {k}": k for k in BLOCKS}
-    seeds = {"fast": arguments.seeds, "eco": 1}
-    ratios = {
-        p: compare(runs, runs.partitioned, columns, p, seeds[p])
-        for p in seeds
-        if p in arguments.presets
-    }
-    runs.show_balance()
-    draw("partition-ratios", runs.graphs, ratios, {"fast": "METIS", "eco": "Mt-KaHyPar quality"})
+    """Cut / time relative to METIS and to Mt-KaHyPar quality."""
+    yield from Runs(arguments).rows(BLOCKS, fast=3, eco=1)
 
 
 def strongest(arguments):
     """Cut / time relative to the best and the slowest of the backends' strongest modes."""
-    runs = Runs(arguments)
-    compare(runs, runs.partitioned, {"k = 64": 64}, "strong", 1)
-    runs.show_balance()
+    yield from Runs(arguments).rows([64], strong=1)
 
 
 if __name__ == "__main__":
-    main(__doc__, mapping, real, small, partition, strongest)
+    parser = parser_for(__doc__)
+    main(parser, headline, headline_partition, mapping, real, small, partition, strongest)

@@ -1,0 +1,339 @@
+"""How the rows that the scripts yield become the manual's tables.
+
+A part whose rows are already a table needs nothing here: the table has the part's name.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+import partmap as pm
+
+LAYOUTS = []
+# The baseline of each sweep.
+BASELINES = {
+    "core.faithful": "sharedmap:eco",
+    "grids.placement": "scotch-mapping:quality",
+    "sharedmap.mappers": "sharedmap:strong",
+}
+
+
+def layout(*parts, name=None):
+    """Register a function from the parts' rows to tables, each as a title and its rows.
+
+    With a `name` it is called once for all the parts. Otherwise it is called for each, with the
+    part's name first.
+    """
+
+    def register(function):
+        if name:
+            LAYOUTS.append((name, parts, function))
+        for part in () if name else parts:
+            LAYOUTS.append((part, [part], lambda rows, part=part: function(part, rows)))
+        return function
+
+    return register
+
+
+def of(results):
+    """The tables by name, for the rows of each part by its name."""
+    laid_out = {part for _, parts, _ in LAYOUTS for part in parts}
+    tables = {part: rows for part, rows in results.items() if part not in laid_out}
+    for name, parts, function in LAYOUTS:
+        if rows := [row for part in parts for row in results.get(part, [])]:
+            tables |= {f"{name} {title}".strip(): list(table) for title, table in function(rows)}
+    return tables
+
+
+def grouped(rows, *keys):
+    """The rows for each value of the keys, in order of first appearance."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[keys[0]] if len(keys) == 1 else tuple(map(row.get, keys))].append(row)
+    return dict(groups)
+
+
+def geomean(values):
+    return float(np.exp(np.mean(np.log(list(values)))))
+
+
+def mean(rows, key):
+    return geomean(row[key] for row in rows) if rows else None
+
+
+def worst(rows, key):
+    return max(row[key] for row in rows)
+
+
+def cell(rows, summary=mean):
+    return f"{summary(rows, 'cost'):.3f} / {summary(rows, 'time'):.2f}"
+
+
+def crossed(rows, down, across, summarized=True, corner=None):
+    """Cost / time for each value of two keys, then the mean and the worst of each column."""
+    table = [
+        {corner or down: name} | {c: cell(own) for c, own in grouped(line, across).items()}
+        for name, line in grouped(rows, down).items()
+    ]
+    columns = {c: means(own, down) for c, own in grouped(rows, across).items()}
+    for summary in (mean, worst) if summarized else ():
+        cells = {c: cell(own, summary) for c, own in columns.items()}
+        table.append({corner or down: summary.__name__} | cells)
+    return table
+
+
+def means(rows, *keys):
+    """One row of cost and time for each value of the keys."""
+    return [
+        own[0] | {"cost": mean(own, "cost"), "time": mean(own, "time")}
+        for own in grouped(rows, *keys).values()
+    ]
+
+
+def against_peers(runs):
+    """Our cost and time on each instance, relative to the peers' best cost and longest time."""
+    ratios = []
+    for *peers, ours in grouped(runs, "preset", "graph", "target", "seed").values():
+        best = min(run["cost"] for run in peers if run["cost"] is not None)
+        time = ours["seconds"] / worst(peers, "seconds")
+        ratios.append(ours | {"cost": ours["cost"] / best, "time": time})
+    return ratios
+
+
+def balance(runs):
+    """Each run counts once, however many columns it serves."""
+    for entrant, own in grouped([run for run in runs if not run["reused"]], "entrant").items():
+        over = [100 * run["miss"] for run in own if run["miss"]]
+        row = {"entrant": entrant, "runs": len(own), "unbalanced": len(over)}
+        row["their median imbalance"] = f"{np.median(over):.1f}%" if over else "-"
+        row["their worst"] = f"{max(over):.1f}%" if over else "-"
+        stopped = {"stopped": sum(run["cost"] is None for run in own)}
+        yield row | (stopped if any(run["cost"] is None for run in runs) else {})
+
+
+@layout("wide.headline_partition", "wide.mapping", "wide.partition", "wide.strongest")
+def by_preset(_, runs):
+    for preset, ratios in grouped(against_peers(runs), "preset").items():
+        yield preset, crossed(ratios, "graph", "target", corner=preset)
+    yield "balance", balance(runs)
+
+
+@layout("wide.real")
+def real(_, runs):
+    yield "", crossed(against_peers(runs), "graph", "preset")
+    yield "balance", balance(runs)
+
+
+@layout("wide.headline")
+def headline(_, runs):
+    for target, ratios in grouped(against_peers(runs), "target").items():
+        yield target.split()[0], crossed(ratios, "graph", "preset", corner=target.split()[0])
+    yield "balance", balance(runs)
+
+
+@layout("wide.headline", "wide.headline_partition", name="readme")
+def readme(runs):
+    table = []
+    for (preset, rival), own in _by_rival(runs).items():
+        row = {"call": f"{'partition' if rival == 'metis' else 'mapping'}, {preset}"}
+        row["rival"] = "METIS" if rival == "metis" else f"{rival} {preset}"
+        ratios = against_peers(own)
+        for figure, digits in ("cost", 3), ("time", 2):
+            row[figure] = f"{mean(ratios, figure):.{digits}f} ({worst(ratios, figure):.{digits}f})"
+        theirs, ours = (f"{side['unbalanced']} of {side['runs']}" for side in balance(own))
+        table.append(row | {"unbalanced": ours, "rival unbalanced": theirs})
+    yield "headline", table
+
+
+def _by_rival(runs):
+    groups = defaultdict(list)
+    for pair in grouped(runs, "preset", "graph", "target", "seed").values():
+        groups[pair[0]["preset"], pair[0]["entrant"]] += pair
+    return groups
+
+
+@layout(*BASELINES)
+def sweeps(part, runs):
+    headings = {"cost": "cost ratio", "seconds": "time ratio", "peak_memory": "memory ratio"}
+    columns = "entrant", *headings, "runs", "unbalanced", "failed"
+    rows = pm.bench.summarize(runs, BASELINES[part])
+    yield "", [{headings.get(column, column): row[column] for column in columns} for row in rows]
+
+
+@layout("sharedmap.backends")
+def backends(_, runs):
+    ratios = []
+    for row in pm.bench.summarize(runs, "metis"):
+        preset, _, backend = row["entrant"].rpartition("+")
+        use = f"under {preset}" if preset else "plain multisection"
+        ratios.append({"backend": backend, "use": use, "cost": row["cost"], "time": row["seconds"]})
+    yield "", crossed(ratios, "backend", "use", summarized=False)
+
+
+@layout("sharedmap.large")
+def large(_, runs):
+    table = []
+    for ours, theirs in zip(runs[::2], runs[1::2], strict=True):
+        row = {"graph": ours["graph"], "preset": ours["entrant"].split(":")[1]}
+        row |= {"J": ours["cost"], "seconds": ours["seconds"], "MB": ours["peak_memory"] // 10**6}
+        for name, key in ("cost", "cost"), ("time", "seconds"), ("memory", "peak_memory"):
+            row[f"{name} ratio"] = ours[key] / theirs[key] if theirs[key] else None
+        table.append(row | {"ours, theirs": f"{ours['status']}, {theirs['status']}"})
+    yield "", table
+
+
+@layout("ranks.orders")
+def orders(_, runs):
+    table, ratios = [], defaultdict(list)
+    for run in runs:
+        best = min(run["costs"], key=run["costs"].get)
+        row = {key: run[key] for key in ("traffic", "ranks", "node", "numbering")}
+        row |= {"best peer": best, "Scotch, s": run["Scotch, s"]}
+        for preset in "fast", "eco":
+            cost, time = np.divide(run[preset], [run["costs"][best], run["Scotch, s"]])
+            ratios[preset].append({"cost": cost, "time": time})
+            row[preset] = cell(ratios[preset][-1:])
+        table.append(row)
+    for summary in mean, worst:
+        cells = {preset: cell(own, summary) for preset, own in ratios.items()}
+        table.append(dict.fromkeys(table[0]) | {"traffic": summary.__name__} | cells)
+    yield "", table
+
+
+@layout("core.speedup")
+def speedup(_, runs):
+    ratios = [run["one"] / run["two"] for run in runs]
+    yield "", [{"mean speed-up": geomean(ratios), "least": min(ratios), "most": max(ratios)}]
+
+
+@layout("one_backend.presets")
+def one_backend(_, ratios):
+    yield "", crossed(ratios, "alone", "preset", summarized=False)
+
+
+@layout("distributed.grid", "distributed.delaunay", name="distributed")
+def distributed(rows):
+    yield "", rows
+
+
+@layout("rules.empty", "rules.connected", "rules.weights", "rules.volume", name="rules")
+def rules(runs):
+    table = []
+    for figure, own in grouped(runs, "figure").items():
+        row = {"figure": figure, "mean": mean(own, "ratio"), "worst": worst(own, "ratio")}
+        row |= {"runs": len(own), "unbalanced": sum(not run["balanced"] for run in own)}
+        theirs = [run["gpmetis balanced"] for run in own]
+        table.append(row | {"gpmetis unbalanced": None if None in theirs else theirs.count(False)})
+    yield "", table
+
+
+@layout("copartition.quality")
+def copartition(_, runs):
+    summary = []
+    for number, experiment in grouped(runs, "experiment").items():
+        methods = grouped(experiment, "method")
+        yield str(number), [_beside_the_paper(method, own) for method, own in methods.items()]
+        lean, aware = (mean(methods[method], "totZ") for method in ("lean", "aware"))
+        papers = [
+            min(run["paper's totZ"] or np.inf for run in own)
+            for own in grouped(experiment, "blocks").values()
+        ]
+        ratios = {"lean / paper's best": lean / geomean(papers), "lean / our aware": lean / aware}
+        summary.append({"experiment": number} | ratios)
+    yield "lean", summary
+
+
+def _beside_the_paper(method, runs):
+    row = {"totZ (paper's)": method}
+    for run in runs:
+        paper = run["paper's totZ"]
+        row[str(run["blocks"])] = f"{run['totZ']} ({paper})" if paper else str(run["totZ"])
+    paper = runs[0]["paper's cut B"] and mean(runs, "paper's cut B")
+    row["cut B / paper's"] = paper and mean(runs, "cut B") / paper
+    return row | {"worst imbalance": worst(runs, "imbalance")}
+
+
+@layout("core_tree.cost")
+def core_tree(_, runs):
+    table = []
+    for (graph, balanced_by), own in grouped(runs, "graph", "balance").items():
+        (hashed,) = grouped(own, "method")["hash"]
+        cells = {
+            run["method"]: f"{run['cost'] / hashed['cost']:.3f} ({run['seconds']:.2f} s)"
+            for run in own
+        }
+        table.append({"graph": graph, "balance": balanced_by} | cells)
+    yield "", table
+
+
+@layout("enhance.in_vitro")
+def in_vitro(_, runs):
+    table = []
+    for graph, own in (grouped(runs, "graph") | {"all": runs}).items():
+        ratios = [run["ratios"] for run in own]
+        row = {"graph": graph} | {method: mean(ratios, method) for method in ratios[0]}
+        table.append(row | {"own start, worst": worst(ratios, "own start")})
+    yield "", table
+
+
+@layout("rebalancing.cuts")
+def rebalancing(_, runs):
+    prices = grouped(runs, "entrant", "price")
+
+    def table(first, second):
+        for (entrant, price), own in prices.items():
+            cells = {run["case"]: f"{run[first]:.3f} / {run[second]:.2f}" for run in own}
+            yield {"entrant": entrant, "price": price} | cells
+
+    yield "", list(table("cut / fresh", "moved / least"))
+    drift = table("first five", "last five")
+    yield "drift", [r for r in drift if r["entrant"] == "partmap" and r["price"] in _DRIFT_PRICES]
+    counts = [
+        {"entrant": entrant} | {key: sum(r[key] for r in own) for key in ("steps", "unbalanced")}
+        for entrant, own in grouped(runs, "entrant").items()
+    ]
+    yield "balance", counts
+
+
+_DRIFT_PRICES = "0.065", "0.6", "1000"
+_STEP_BY_GRAPH = "by J, fast", "by volume, fast", "by time, fast", "by time, eco", "exchange alone"
+_STEP_IN_README = "SharedMap fast", "by J, fast", "by time, fast"
+
+
+@layout("runtime.steps")
+def steps(_, runs):
+    rivals = [run for run in runs if not run["entrant"].startswith("METIS")]
+    meshes = [run for run in rivals if run["graph"] != "skewed"]
+    table, platforms = [], grouped(meshes, "platform")
+    for entrant, own in grouped(meshes, "entrant").items():
+        row = {"mapping": entrant, "J": mean(own, "J"), "step time": mean(own, "step")}
+        row["worst step time"] = worst(own, "step")
+        table.append(row | {p: mean(grouped(own, "platform").get(p), "step") for p in platforms})
+    yield "", table
+    shown = [row for row in table if row["mapping"] in _STEP_IN_README]
+    yield "readme", [{key: row[key] for key in row if key not in platforms} for row in shown]
+    yield "by graph", _steps_by_graph(rivals)
+    yield "long", _long_runs(runs)
+    yield "predicted", _predictions(runs)
+
+
+def _steps_by_graph(runs):
+    for graph, line in grouped(runs, "graph").items():
+        own = {entrant: grouped(line, "entrant")[entrant] for entrant in _STEP_BY_GRAPH}
+        cells = {e: f"{mean(r, 'step'):.3f} ({worst(r, 'step'):.3f})" for e, r in own.items()}
+        yield {"graph": graph} | cells
+
+
+def _long_runs(runs):
+    for kind in "no barrier", "allreduce":
+        pairs = grouped([run for run in runs if kind in run], "graph", "platform").values()
+        ratios = [ours[kind] / metis[kind] for metis, ours in pairs]
+        yield {"16 steps": kind, "mean": geomean(ratios), "worst": max(ratios)}
+
+
+def _predictions(runs):
+    for kind in "meshes", "skewed":
+        own = [run for run in runs if (run["graph"] == "skewed") == (kind == "skewed")]
+        ratios = np.array([run["predicted"] for run in own])
+        row = {"graphs": kind, "runs": len(own), "within 10%": int(sum(abs(ratios - 1) <= 0.1))}
+        yield row | {"lowest": ratios.min(), "highest": ratios.max()}
