@@ -58,18 +58,21 @@ def overhead(_):
 def process(arguments):
     """Seconds for a whole process, medians of seven; the first run once, with an empty cache."""
 
-    def seconds(*words, repeats=7, program=PARTMAP, **env):
-        options = {"env": os.environ | env, "check": True, "capture_output": True}
-        runs = [timed(subprocess.run, [program, *words], **options) for _ in range(repeats)]
-        return statistics.median(taken for _, taken in runs)
+    def seconds(command):
+        options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "capture_output": True}
+        return timed(subprocess.run, command, check=True, **options)[1]
 
-    fast = "map", arguments.graphs / "4elt.graph", "--hierarchy", "4:8:6", "--preset", "fast"
+    job = "map", arguments.graphs / "4elt.graph", "--hierarchy", "4:8:6", "--preset", "fast"
+    commands = {
+        "--help": [PARTMAP, "--help"],
+        "import numpy, numba": [sys.executable, "-c", "import numpy, numba"],
+        "4elt, fast": [PARTMAP, *job],
+    }
     with tempfile.TemporaryDirectory() as cache:
-        first = seconds(*fast, repeats=1, NUMBA_CACHE_DIR=cache)
-        later = seconds(*fast, NUMBA_CACHE_DIR=cache)
-        imports = seconds("-c", "import numpy, numba", program=sys.executable)
-    row = {"--help": seconds("--help"), "import numpy, numba": imports, "4elt, fast": later}
-    yield row | {"ratio": later / imports, "first run": first}
+        first = seconds(commands["4elt, fast"])
+        turns = [list(map(seconds, commands.values())) for _ in range(7)]
+    row = dict(zip(commands, np.median(turns, axis=0), strict=True))
+    yield row | {"ratio": row["4elt, fast"] / row["import numpy, numba"], "first run": first}
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ from records import Progress
 from scipy import sparse
 
 import partmap as pm
+from partmap.api.options import options_of, problem_of
+from partmap.multilevel.instance import Instance
 
 
 def grid(shape, periodic=True, reach=1, block=None):
@@ -118,13 +120,8 @@ def lawful_cost(graph, pes, machine):
     result = pm.evaluate(graph, pes, machine, imbalance=0)
     if result.balanced:
         return result.cost
-    from partmap.api.options import options_of, problem_of
-    from partmap.multilevel.instance import Instance
-
-    repaired = Instance.of(problem_of(options_of({}, imbalance=0), graph, machine)).repair(
-        result.assignment
-    )
-    return pm.evaluate(graph, repaired, machine).cost
+    problem = problem_of(options_of({}, imbalance=0), graph, machine, initial=None)
+    return pm.evaluate(graph, Instance.of(problem).repair(result.assignment), machine).cost
 
 
 def peers(graph, machine):
