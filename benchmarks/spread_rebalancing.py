@@ -3,6 +3,7 @@
 It starts its own MPI job. The rows lie in the order of their old blocks, as a solver's do.
 """
 
+import contextlib
 import itertools
 import json
 import shlex
@@ -21,11 +22,12 @@ from rebalancing import afresh, measured, ours
 from repartitioners import adaptive_repart
 
 import partmap as pm
+from partmap.errors import CapabilityError
 from partmap.mpi import backends
 from partmap.mpi.team import Team
 from partmap.tuning import presets
 
-PRICE, MACHINE = 0.1, pm.Machine.hierarchy([BLOCKS])
+PRICE, TURNS, MACHINE = 0.1, 5, pm.Machine.hierarchy([BLOCKS])
 
 
 def prepared(case, size, path):
@@ -52,31 +54,37 @@ def spread(team, given):
     return team.gather(result.assignment), team.sum(seconds), max(team.allgather(peak[0]))
 
 
-def compare(team, case, size, path):
-    graph, old = prepared(case, size, path) if team.rank == 0 else (None, None)
-    team.roll_call()
-    given = dict(np.load(path))
+def turn(team, given, graph, old):
+    """Each entrant's blocks and processor seconds, and the peak memory of the spread call."""
     blocks, seconds, peak = spread(team, given)
     entrants = {"partmap, spread": (blocks, seconds)}
     if team.rank == 0:
         entrants["partmap, one process"] = ours(PRICE, graph, BLOCKS, old)
-    try:
-        with backends.opened("parmetis", team.mpi) as library:
-            given |= {"sizes": given["loads"], "k": BLOCKS, "itr": 10}
-            team.roll_call()
-            blocks, seconds = adaptive_repart(library, team.comm, given)
-            entrants["ParMETIS"] = team.gather(blocks), team.sum(seconds)
-    except pm.errors.CapabilityError:
-        pass
-    for name, (blocks, seconds) in entrants.items() if team.rank == 0 else ():
+    with contextlib.suppress(CapabilityError), backends.opened("parmetis", team.mpi) as library:
+        team.roll_call()
+        call = given | {"sizes": given["loads"], "k": BLOCKS, "itr": 10}
+        blocks, seconds = adaptive_repart(library, team.comm, call)
+        entrants["ParMETIS"] = team.gather(blocks), team.sum(seconds)
+    return entrants, peak
+
+
+def compare(team, case, size, path):
+    graph, old = prepared(case, size, path) if team.rank == 0 else (None, None)
+    team.roll_call()
+    turns, peaks = zip(
+        *(turn(team, dict(np.load(path)), graph, old) for _ in range(TURNS)), strict=True
+    )
+    for name, (blocks, _) in turns[0].items() if team.rank == 0 else ():
         cut, moved, least, fits = measured(graph, BLOCKS, old, blocks)
-        row = {"entrant": name, "ranks": 1 if "one" in name else team.size, "cut": int(cut)}
-        row |= {
+        yield {
+            "entrant": name,
+            "ranks": 1 if "one" in name else team.size,
+            "cut": int(cut),
             "moved / least": moved / least,
             "balanced": "yes" if fits else "no",
-            "processor s": seconds,
+            "processor s": np.median([entrants[name][1] for entrants in turns]),
+            "peak, MiB": round(max(peaks) / 2**20) if "spread" in name else None,
         }
-        yield row | {"peak, MiB": round(peak / 2**20) if "spread" in name else None}
 
 
 def on_each_rank(case, size):
