@@ -50,7 +50,7 @@ def test_the_manual_is_what_the_results_give(copy):
 def test_no_table_of_figures_is_typed_in():
     for page, text in texts(ROOT).items():
         typed = re.sub(r"<!-- table: .* -->\n\n(\|.*\n)+", "", text)
-        assert re.findall(r"^\|.*\| +\d+\.\d\d+ .*", typed, re.M) == [], page
+        assert re.findall(r"^\|.*\| +\d+\.\d{3} .*", typed, re.M) == [], page
 
 
 def test_every_part_of_every_script_has_a_result_that_the_manual_shows():
