@@ -38,7 +38,7 @@ def load(name):
     path, lines = FOLDER / f"{name}.jsonl", []
     for number, line in enumerate(path.read_bytes().splitlines(), 1):
         try:
-            lines.append(json.loads(line))
+            lines += [json.loads(line)] if line.strip() else []
         except ValueError:
             raise SystemExit(f"{path}, line {number}: this is not JSON") from None
     if not lines or (lines[0].get("format"), lines[0].get("version")) != (KIND, VERSION):

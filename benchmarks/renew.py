@@ -40,7 +40,7 @@ def circumstances(headings):
 
 def renewed(page, by_name):
     """The page's text, with each named table as the results give it."""
-    text = page.read_text()
+    text = page.read_text("utf-8")
 
     def replace(place):
         if place[1] not in by_name:

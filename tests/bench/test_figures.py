@@ -81,7 +81,7 @@ def test_the_headline_is_the_mean_and_the_worst_of_the_stored_runs(preset):
 
 def test_measuring_again_replaces_the_result_and_the_table(copy):
     path = Path("benchmarks/results/core_tree.traffic.jsonl")
-    path.write_text(path.read_text().splitlines()[0] + '\n{"method": "stale"}\n')
+    path.write_text(path.read_text().splitlines()[0] + '\n{"method": "stale"}\n\n')
     script("renew")
     assert "stale" in texts()["docs/core-trees.md"]
     script("renew", "--measure", ".", "--only", "core_tree.traffic")
