@@ -4,10 +4,12 @@ A part whose rows are already a table needs nothing here: the table has the part
 """
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
 import partmap as pm
+from partmap.bench.tables import headed_as_ratios
 
 LAYOUTS = []
 # The baseline of each sweep.
@@ -21,15 +23,12 @@ BASELINES = {
 def layout(*parts, name=None):
     """Register a function from the parts' rows to tables, each as a title and its rows.
 
-    With a `name` it is called once for all the parts. Otherwise it is called for each, with the
-    part's name first.
+    The parts share one set of tables if it has a `name`. Otherwise each gets its own.
     """
 
     def register(function):
-        if name:
-            LAYOUTS.append((name, parts, function))
-        for part in () if name else parts:
-            LAYOUTS.append((part, [part], lambda rows, part=part: function(part, rows)))
+        sources = {name: parts} if name else {part: [part] for part in parts}
+        LAYOUTS.extend((prefix, own, function) for prefix, own in sources.items())
         return function
 
     return register
@@ -112,20 +111,20 @@ def balance(runs):
 
 
 @layout("wide.headline_partition", "wide.mapping", "wide.partition", "wide.strongest")
-def by_preset(_, runs):
+def by_preset(runs):
     for preset, ratios in grouped(against_peers(runs), "preset").items():
         yield preset, crossed(ratios, "graph", "target", corner=preset)
     yield "balance", balance(runs)
 
 
 @layout("wide.real")
-def real(_, runs):
+def real(runs):
     yield "", crossed(against_peers(runs), "graph", "preset")
     yield "balance", balance(runs)
 
 
 @layout("wide.headline")
-def headline(_, runs):
+def headline(runs):
     for target, ratios in grouped(against_peers(runs), "target").items():
         yield target.split()[0], crossed(ratios, "graph", "preset", corner=target.split()[0])
     yield "balance", balance(runs)
@@ -152,16 +151,18 @@ def _by_rival(runs):
     return groups
 
 
-@layout(*BASELINES)
-def sweeps(part, runs):
-    headings = {"cost": "cost ratio", "seconds": "time ratio", "peak_memory": "memory ratio"}
-    columns = "entrant", *headings, "runs", "unbalanced", "failed"
-    rows = pm.bench.summarize(runs, BASELINES[part])
-    yield "", [{headings.get(column, column): row[column] for column in columns} for row in rows]
+def against_baseline(baseline, runs):
+    columns = "entrant", "cost_ratio", "time_ratio", "memory_ratio", "runs", "unbalanced", "failed"
+    rows = headed_as_ratios(pm.bench.summarize(runs, baseline))
+    yield "", [{column: row[column] for column in columns} for row in rows]
+
+
+for part, baseline in BASELINES.items():
+    layout(part)(partial(against_baseline, baseline))
 
 
 @layout("sharedmap.backends")
-def backends(_, runs):
+def backends(runs):
     ratios = []
     for row in pm.bench.summarize(runs, "metis"):
         preset, _, backend = row["entrant"].rpartition("+")
@@ -171,7 +172,7 @@ def backends(_, runs):
 
 
 @layout("sharedmap.large")
-def large(_, runs):
+def large(runs):
     table = []
     for ours, theirs in zip(runs[::2], runs[1::2], strict=True):
         row = {"graph": ours["graph"], "preset": ours["entrant"].split(":")[1]}
@@ -183,7 +184,7 @@ def large(_, runs):
 
 
 @layout("ranks.orders")
-def orders(_, runs):
+def orders(runs):
     table, ratios = [], defaultdict(list)
     for run in runs:
         best = min(run["costs"], key=run["costs"].get)
@@ -201,13 +202,13 @@ def orders(_, runs):
 
 
 @layout("core.speedup")
-def speedup(_, runs):
+def speedup(runs):
     ratios = [run["one"] / run["two"] for run in runs]
     yield "", [{"mean speed-up": geomean(ratios), "least": min(ratios), "most": max(ratios)}]
 
 
 @layout("one_backend.presets")
-def one_backend(_, ratios):
+def one_backend(ratios):
     yield "", crossed(ratios, "alone", "preset", summarized=False)
 
 
@@ -228,7 +229,7 @@ def rules(runs):
 
 
 @layout("copartition.quality")
-def copartition(_, runs):
+def copartition(runs):
     summary = []
     for number, experiment in grouped(runs, "experiment").items():
         methods = grouped(experiment, "method")
@@ -254,7 +255,7 @@ def _beside_the_paper(method, runs):
 
 
 @layout("core_tree.cost")
-def core_tree(_, runs):
+def core_tree(runs):
     table = []
     for (graph, balanced_by), own in grouped(runs, "graph", "balance").items():
         (hashed,) = grouped(own, "method")["hash"]
@@ -267,7 +268,7 @@ def core_tree(_, runs):
 
 
 @layout("enhance.in_vitro")
-def in_vitro(_, runs):
+def in_vitro(runs):
     table = []
     for graph, own in (grouped(runs, "graph") | {"all": runs}).items():
         ratios = [run["ratios"] for run in own]
@@ -277,7 +278,7 @@ def in_vitro(_, runs):
 
 
 @layout("rebalancing.cuts")
-def rebalancing(_, runs):
+def rebalancing(runs):
     prices = grouped(runs, "entrant", "price")
 
     def table(first, second):
@@ -301,7 +302,7 @@ _STEP_IN_README = "SharedMap fast", "by J, fast", "by time, fast"
 
 
 @layout("runtime.steps")
-def steps(_, runs):
+def steps(runs):
     rivals = [run for run in runs if not run["entrant"].startswith("METIS")]
     meshes = [run for run in rivals if run["graph"] != "skewed"]
     table, platforms = [], grouped(meshes, "platform")

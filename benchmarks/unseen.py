@@ -11,11 +11,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from openfoam import TUTORIALS
 from scipy.spatial import KDTree
 
 import partmap as pm
 
-OPENFOAM = Path("/usr/share/doc/openfoam-examples/examples")
 BASE_64 = string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/"
 
 
@@ -28,12 +28,12 @@ def _simple(pairs):
 
 def airfoil():
     """The cells of OpenFOAM's tutorial airFoil2D."""
-    return pm.read_graph(OPENFOAM / "incompressible/simpleFoam/airFoil2D")
+    return pm.read_graph(TUTORIALS / "incompressible/simpleFoam/airFoil2D")
 
 
 def motorbike():
     """The points of the triangulated surface in OpenFOAM's tutorial motorBike."""
-    text = gzip.decompress((OPENFOAM / "resources/geometry/motorBike.obj.gz").read_bytes())
+    text = gzip.decompress((TUTORIALS / "resources/geometry/motorBike.obj.gz").read_bytes())
     corners = np.array(re.findall(rb"^f +(\d+)\S* +(\d+)\S* +(\d+)", text, re.M), int)
     return _simple(corners[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
 
