@@ -31,7 +31,7 @@ entries: dict[str, bytes] = {}
 
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NOTICE = (
-    "compiling kernels for this first run (up to 20 s); later runs start at once, "
+    "compiling kernels for this first run (about 20 s); later runs start at once, "
     "and `partmap compile` does this ahead of time"
 )
 
