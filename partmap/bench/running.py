@@ -39,7 +39,7 @@ from partmap.metrics.quality import evaluate
 from partmap.scheduler.engine import Progress
 from partmap.scheduler.runners import runner_for
 from partmap.scheduler.task import Task
-from partmap.scheduler.workers import Worker
+from partmap.scheduler.workers import CallNotBegunError, Worker
 
 _METRICS = ("cost", "cut", "level_cuts", "imbalance", "balanced", "total_volume", "max_volume")
 _WARM_UP_SECONDS = 30  # beyond the time-out, for loading and compiling
@@ -150,17 +150,14 @@ class _Lane:
         return case.header() | outcome | {"date": date} | environment()
 
     def close(self) -> None:
-        if self.worker and self.worker.is_alive:
+        if self.worker:
             self.worker.close()
 
     def _outcome(self, case: _Case) -> Record:
-        if not (self.worker and self.worker.is_alive):
-            self.worker = Worker(case.threads)
-            with contextlib.suppress(PartmapError):  # the real run will say what is wrong
-                self._call(_warm_up(case))
-            self.worker = self.worker if self.worker.is_alive else Worker(case.threads)
-        with Monitor(self.worker.process.pid) as monitor:
-            assignment, seconds, preparing = self._call(case)
+        try:
+            (assignment, seconds, preparing), monitor = self._watch(case)
+        except CallNotBegunError:  # the process died between runs, through no fault of this one
+            (assignment, seconds, preparing), monitor = self._watch(case)
         machine, k = (
             (case.target, None) if isinstance(case.target, Machine) else (None, case.target)
         )
@@ -182,6 +179,16 @@ class _Lane:
             "seconds": seconds,
             **usage,
         }
+
+    def _watch(self, case: _Case) -> tuple[Any, Monitor]:
+        if not (self.worker and self.worker.is_alive):
+            self.close()
+            self.worker = Worker(case.threads)
+            with contextlib.suppress(PartmapError):  # the real run will say what is wrong
+                self._call(_warm_up(case))
+            self.worker = self.worker if self.worker.is_alive else Worker(case.threads)
+        with Monitor(self.worker.process.pid) as monitor:
+            return self._call(case), monitor
 
     def _call(self, case: _Case) -> Any:
         assert self.worker is not None

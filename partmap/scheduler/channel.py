@@ -23,6 +23,7 @@ class Channel:
         self._mapped: mmap.mmap | None = None
 
     def greet(self) -> None:
+        """A worker's sign of life, which it gives when it starts and when it begins a call."""
         self.writer.write(_GREETING)
         self.writer.flush()
 

@@ -37,6 +37,7 @@ def serve(connection: int, memory: int, lifeline: int, *preload: str) -> None:
 
 def _answer(channel: Channel) -> None:
     body, spans = channel.receive()
+    channel.greet()  # from here on, a crash is this call's
     cores = os.sched_getaffinity(0) if sys.platform == "linux" else None
     try:
         function, arguments = channel.unpack(body, spans, copy=False)

@@ -40,6 +40,13 @@ _idle: list[Worker] = []
 _alive: set[Worker] = set()
 
 
+class CallNotBegunError(BackendError):
+    """A worker died before it began a call, so another worker may be asked.
+
+    Polling cannot rule this out: a killed process seems to run until its memory has been freed.
+    """
+
+
 class Worker:
     """A process that runs one call at a time, always on the same number of threads.
 
@@ -102,7 +109,7 @@ class Worker:
         self, name: str, timeout: float | None, function: Callable[..., Any], *arguments: Any
     ) -> Any:
         """Return ``function(*arguments)``. Errors speak of it as `name`."""
-        late = threading.Event()
+        late, has_begun = threading.Event(), False
 
         def expire() -> None:
             late.set()
@@ -120,9 +127,11 @@ class Worker:
                     self._channel.await_greeting()
                     self._has_greeted = True
                 self._channel.send((function, arguments), cloudpickle.dumps)
+                self._channel.await_greeting()
+                has_begun = True
                 kind, value = self._channel.unpack(*self._channel.receive(), copy=True)
         except (EOFError, ConnectionError):
-            error = self._obituary(name, timeout if late.is_set() else None)
+            error = self._obituary(name, timeout if late.is_set() else None, has_begun)
             self.close()
             cancel.check()
             raise error from None
@@ -152,7 +161,7 @@ class Worker:
         _alive.discard(self)
         self._files.close()
 
-    def _obituary(self, name: str, timeout: float | None) -> BackendError:
+    def _obituary(self, name: str, timeout: float | None, has_begun: bool) -> BackendError:
         if timeout is not None:
             return BackendTimeoutError(f"{name} passed its time limit of {timeout:g} s")
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -166,21 +175,26 @@ class Worker:
             how = f"crashed ({signal.strsignal(-status)})"
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 400))
         last_lines = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-        return BackendError(f"{name} {how}" + "".join(f"; it last said: {s}" for s in last_lines))
+        kind = BackendError if has_begun else CallNotBegunError
+        return kind(f"{name} {how}" + "".join(f"; it last said: {s}" for s in last_lines))
 
 
 def call(
     name: str, threads: int, timeout: float | None, function: Callable[..., Any], *arguments: Any
 ) -> Any:
     """Return ``function(*arguments)`` from a worker of the pool."""
-    worker = _take(threads)
-    try:
-        return worker.call(name, timeout, function, *arguments)
-    finally:
-        if worker.is_alive:
-            _put_idle(worker)
-        else:
-            worker.close()
+    while True:
+        worker, is_new = _take(threads)
+        try:
+            return worker.call(name, timeout, function, *arguments)
+        except CallNotBegunError as error:
+            if is_new:  # the next one would fail to start as well
+                raise BackendError(str(error)) from None
+        finally:
+            if worker.is_alive:
+                _put_idle(worker)
+            else:
+                worker.close()
 
 
 def warm_up(budget: int) -> None:
@@ -202,18 +216,18 @@ def _import_path() -> list[str]:
     return [os.path.abspath(entry) for entry in sys.path]
 
 
-def _take(threads: int) -> Worker:
-    """An idle worker or a new one. Short of descriptors, wait until a busy one is done."""
+def _take(threads: int) -> tuple[Worker, bool]:
+    """A worker, and whether it is new. Short of descriptors, wait until a busy one is done."""
     with _lock:
         while not (worker := _take_idle(threads)):
             if not _alive or _has_room():
-                return Worker(threads)
+                return Worker(threads), True
             if _idle:
                 _idle.pop(0).close()
             else:
                 _lock.wait(0.1)
                 cancel.check()
-        return worker
+        return worker, False
 
 
 def _has_room() -> bool:

@@ -11,6 +11,7 @@ from support import needs_backend, write
 
 import partmap as pm
 from partmap.bench import Entrant, Sweep
+from partmap.scheduler import workers
 
 MESH = pm.generate.delaunay(1500)
 
@@ -66,6 +67,21 @@ def test_failures_are_recorded_and_the_sweep_goes_on():
         "unsupported",
         "ok",
     ]
+
+
+@pytest.mark.parametrize("wait", [False, True])
+def test_a_process_that_is_killed_between_runs_is_not_the_entrants_crash(wait):
+    others = set(workers._alive)
+
+    def kill(done, total):
+        for lane in workers._alive - others:
+            lane.process.kill()
+            if wait:
+                lane.process.wait()
+
+    records = pm.bench.run(Sweep({"mesh": MESH}, [4], ["hash"], seeds=range(3)), progress=kill)
+    assert [r["status"] for r in records] == ["ok"] * 3
+    assert workers._alive <= others  # or they would keep their descriptors
 
 
 def test_an_interrupted_sweep_resumes():

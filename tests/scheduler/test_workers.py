@@ -8,7 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from threading import Timer
+from threading import Thread, Timer
 
 import psutil
 import pytest
@@ -49,6 +49,15 @@ def register(action):
     pm.register_backend(Odd)
 
 
+def start_idle(count):
+    """Leave so many new workers in the pool, and no others. The last is called first."""
+    pm.shutdown()
+    started = [workers.Worker(1) for _ in range(count)]
+    for worker in started:
+        workers._put_idle(worker)
+    return [worker.process.pid for worker in started]
+
+
 @pytest.mark.parametrize(
     ("action", "message"),
     [
@@ -76,6 +85,45 @@ def test_workers_are_reused_and_replaced_when_they_die():
     os.kill(int(pid), signal.SIGKILL)
     eventually(lambda: psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE)
     assert pm.partition(GRID, 2, "odd").balanced
+
+
+@pytest.mark.parametrize("size", [1, 10**6])
+def test_workers_that_are_still_dying_cost_no_call(size):
+    """Until its last thread has ended and its memory is freed, a process seems to be running."""
+
+    def grow():
+        Thread(target=lambda held: time.sleep(600), args=[b"x" * 10**8]).start()
+        return os.getpid()
+
+    unused, used = start_idle(2)
+    assert workers.call("first", 1, None, grow) == used
+    for pid in unused, used:
+        os.kill(pid, signal.SIGKILL)
+    assert workers.call("second", 1, None, len, "x" * size) == size
+    assert not any(map(psutil.pid_exists, (unused, used)))
+
+
+def test_a_call_that_has_begun_is_never_made_twice():
+    log = Path("calls").resolve()
+
+    def crash():
+        with log.open("a") as file:
+            file.write("call ")
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    workers.call("first", 1, None, os.getpid)
+    with pytest.raises(pm.BackendError, match="second was killed"):
+        workers.call("second", 1, None, crash)
+    assert log.read_text() == "call "
+
+
+def test_a_worker_that_never_begins_the_call_does_not_escape_the_time_limit(monkeypatch):
+    write("sitecustomize.py", "import time; time.sleep(600)")
+    with monkeypatch.context() as patch:
+        patch.setenv("PYTHONPATH", os.getcwd())
+        start_idle(1)
+    with pytest.raises(pm.BackendTimeoutError):
+        workers.call("first", 1, 1, os.getpid)
 
 
 def test_nothing_native_reaches_the_terminal(capfd):
@@ -197,12 +245,14 @@ def test_a_channel_on_standard_output_skips_what_came_before():
     assert channel.unpack(*channel.receive(), copy=True) == "answer"
 
 
-def test_a_worker_that_cannot_start_says_why(monkeypatch):
-    pm.shutdown()
+@pytest.mark.parametrize("ahead", [0, 2])
+def test_a_worker_that_cannot_start_says_why(monkeypatch, ahead):
     write("sitecustomize.py", "import os; os.write(2, b'no licence'); os._exit(7)")
     monkeypatch.setenv("PYTHONPATH", os.getcwd())
-    with pytest.raises(pm.BackendError, match="status 7; it last said: no licence"):
+    start_idle(ahead)
+    with pytest.raises(pm.BackendError, match="status 7; it last said: no licence") as caught:
         workers.call("first", 1, None, os.getpid)
+    assert caught.type is pm.BackendError
 
 
 def test_more_threads_than_descriptors_for_their_workers():
