@@ -66,9 +66,9 @@ def read(arguments, names=SET):
     return {name: pm.read_graph(arguments.graphs / f"{name}.graph") for name in names}
 
 
-def sweep(arguments, graphs, machines, entrants, *, threads=2):
+def sweep(arguments, graphs, machines, entrants, *, threads=2, seeds=1):
     """Yield the runs of `pm.bench`, in which the entrants take turns on each instance."""
-    plan = pm.bench.Sweep(graphs, machines, entrants, range(arguments.seeds or 1), [threads])
+    plan = pm.bench.Sweep(graphs, machines, entrants, range(arguments.seeds or seeds), [threads])
     for run in pm.bench.run(plan, arguments.records):
         yield {key: run.get(key) for key in _KEPT_OF_A_RUN}
 

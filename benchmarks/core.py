@@ -20,7 +20,7 @@ PARTMAP = Path(sys.executable).with_name("partmap")
 def faithful(arguments):
     """kaffpa:eco on one thread, relative to SharedMap eco on one thread."""
     entrants = ["kaffpa:eco", "sharedmap:eco"]
-    yield from sweep(arguments, read(arguments), [MACHINE], entrants, threads=1)
+    yield from sweep(arguments, read(arguments), [MACHINE], entrants, threads=1, seeds=3)
 
 
 def speedup(arguments):

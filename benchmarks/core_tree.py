@@ -1,5 +1,7 @@
 """Core trees against the baselines of graph engines and against multisection, on 4:8:6."""
 
+from statistics import median
+
 from common import main, parser_for, read, sweep
 
 import partmap as pm
@@ -28,13 +30,14 @@ def cost(arguments):
 
 
 def growth(arguments):
-    """Time and memory of core-tree on Kronecker graphs."""
+    """Time and memory of core-tree on Kronecker graphs, medians of three seeds."""
     for scale in 18, 20, 22:
         graphs = {f"Kronecker {scale}": pm.generate.kronecker(scale)}
-        for run in sweep(arguments, graphs, [MACHINE], ["core-tree"]):
-            row = {"scale": scale, "edges": (edges := run["num_edges"]), "seconds": run["seconds"]}
-            row["ns an edge"] = round(1e9 * run["seconds"] / edges)
-            yield row | {"bytes an edge": round(run["peak_memory"] / edges)}
+        runs = list(sweep(arguments, graphs, [MACHINE], ["core-tree"], seeds=3))
+        seconds, peak = (median(run[key] for run in runs) for key in ("seconds", "peak_memory"))
+        row = {"scale": scale, "edges": (edges := runs[0]["num_edges"]), "seconds": seconds}
+        row["ns an edge"] = round(1e9 * seconds / edges)
+        yield row | {"bytes an edge": round(peak / edges)}
 
 
 def traffic(_):

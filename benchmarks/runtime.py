@@ -151,7 +151,7 @@ def steps(arguments):
     progress = Progress(arguments.records)
     for (family, graph), platform in itertools.product(graphs.items(), PLATFORMS):
         case = functools.cache(partial(Case, graph, platform, family in MESHES))
-        for seed in range(arguments.seeds or 1):
+        for seed in range(arguments.seeds or 3):
             row = {"graph": family, "platform": platform, "seed": seed}
             runs = progress.once(f"{family}, {platform}, {seed}", partial(measured, case, seed))
             yield from (row | {"entrant": name} | figures for name, figures in runs.items())

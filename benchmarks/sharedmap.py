@@ -13,7 +13,7 @@ def rivals(presets):
 def mappers(arguments):
     """The benchmark set on 4:8:6, relative to SharedMap strong."""
     entrants = [*rivals(PRESETS), "kahip-mapping:eco", "scotch-mapping:quality"]
-    yield from sweep(arguments, read(arguments), ["4:8:6"], entrants)
+    yield from sweep(arguments, read(arguments), ["4:8:6"], entrants, seeds=3)
 
 
 def backends(arguments):
