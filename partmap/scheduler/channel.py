@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import mmap
 import os
 import pickle
+import socket
 import struct
 from collections.abc import Callable
 from typing import IO, Any
@@ -13,6 +15,20 @@ _LARGE = 1 << 14
 _ALIGNMENT = 64
 _KEPT_BYTES = 1 << 26
 _GREETING = b"\0partmap worker\0\n"
+
+
+class SocketFile(io.FileIO):
+    """A socket as a raw file. Writing to a dead peer raises an error, and never SIGPIPE.
+
+    Python ignores that signal, but libraries such as Gmsh let it end the process again.
+    """
+
+    def __init__(self, end: socket.socket) -> None:
+        super().__init__(end.fileno(), "r+", closefd=False)
+        self._end = end
+
+    def write(self, data: Any) -> int:
+        return self._end.send(data, getattr(socket, "MSG_NOSIGNAL", 0))
 
 
 class Channel:

@@ -25,7 +25,7 @@ import cloudpickle
 from partmap import cancel
 from partmap.adapters.contract import anonymous_file
 from partmap.errors import BackendError, BackendTimeoutError
-from partmap.scheduler.channel import Channel
+from partmap.scheduler.channel import Channel, SocketFile
 
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
@@ -74,7 +74,8 @@ class Worker:
             reader, writer = (files.enter_context(pipe) for pipe in pipes)
             return Channel(io.BufferedReader(reader), io.BufferedWriter(writer), -1)
         ours, theirs = socket.socketpair()
-        with ours, theirs, contextlib.ExitStack() as passed:
+        raw = files.enter_context(SocketFile(files.enter_context(ours)))
+        with theirs, contextlib.ExitStack() as passed:
             watched, lifeline = os.pipe()
             passed.callback(os.close, watched)
             files.enter_context(io.FileIO(lifeline, "w"))
@@ -84,7 +85,6 @@ class Worker:
             self._spawn(
                 shared, preload, stdin=subprocess.DEVNULL, stdout=self._log, pass_fds=shared
             )
-            raw = files.enter_context(io.FileIO(ours.detach(), "r+"))
         return Channel(io.BufferedReader(raw), io.BufferedWriter(raw), shared[1])
 
     def _spawn(self, shared: tuple[int, ...], preload: Sequence[str], **streams: Any) -> None:

@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 
@@ -13,3 +15,4 @@ def gmsh():
     gmsh.option.setNumber("Mesh.MeshSizeMin", 0.6)
     yield gmsh
     gmsh.finalize()
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # Gmsh lets a broken pipe end all later tests

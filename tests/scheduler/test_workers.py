@@ -103,6 +103,20 @@ def test_workers_that_are_still_dying_cost_no_call(size):
     assert not any(map(psutil.pid_exists, (unused, used)))
 
 
+def test_a_dying_worker_does_not_end_a_caller_that_dies_of_broken_pipes():
+    code = """
+        import os, signal
+        from partmap.scheduler import workers
+
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # as Gmsh does when it is initialized
+        workers.Worker.is_alive = property(lambda worker: worker in workers._alive)
+        os.kill(workers.call("first", 1, None, os.getpid), signal.SIGKILL)
+        workers._idle[0].process.wait()  # its socket is closed, but it seems to run
+        print(workers.call("second", 1, None, len, "four"))
+    """
+    assert run(*script(code)).stdout == "4\n"
+
+
 def test_a_call_that_has_begun_is_never_made_twice():
     log = Path("calls").resolve()
 
