@@ -30,6 +30,9 @@ def machines():
         "matrix": pm.Machine.from_distances([[0, 1, 4], [1, 0, 2.5], [4, 2.5, 0]]),
         "hosts": pm.cluster(hosts="n[1-2]", cores_per_node=3),
         "cores": pm.cluster(hosts="n[1-2]", cores_per_node=6, cores_per_rank=2),
+        "timed": pm.Machine.hierarchy(
+            "2:3", bandwidths=[2e10, 1e9], latencies=[4e-7, 2e-6], overhead=3e-7
+        ),
     }
 
 
