@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import warnings
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -65,6 +67,12 @@ class Balance:
     def k(self) -> int:
         return len(self.shares)
 
+    def reordered(self, moved: Callable[[Array], Array]) -> Balance:
+        """The same bound, for the vertices in another order."""
+        other = copy.copy(self)
+        other.weights, other.loads = moved(self.weights), moved(self.loads)
+        return other
+
     def floor(self, least: float) -> Array | None:
         """The load that is `least` of each block's share."""
         targets = self.shares * float(self.loads.sum())
@@ -72,11 +80,10 @@ class Balance:
         floor = np.maximum(floor.astype(np.int64), self.shares > 0)  # so that none is left empty
         return np.minimum(floor, self.capacity) if least else None
 
-    def is_below(self, blocks: Array, least: float) -> bool:
-        floor = self.floor(least)
-        return floor is not None and bool(
-            (exact.totals_by(blocks, self.loads, self.k) < floor).any()
-        )
+    def is_below(self, loads: Array, least: float) -> bool:
+        """Whether any block holds less than `least` of its share, by the `loads` of a result."""
+        first = loads if loads.ndim == 1 else loads[:, 0]
+        return self.lightest(first) < least * (1 - _ROUNDING)
 
     def lightest(self, loads: Array) -> float:
         """The least part of its share that any block holds, given the true `loads`."""

@@ -127,11 +127,6 @@ def read_only(array: Array) -> Array:
     return view
 
 
-def all_are(weights: Array, value: ArrayLike) -> bool:
-    """The first few usually settle it, without a pass over all."""
-    return bool((weights[:1000] == value).all() and (weights == value).all())
-
-
 def first_true(mask: Array) -> int | None:
     """The flat index of the first true entry, if there is one."""
     return int(mask.argmax()) if mask.any() else None

@@ -13,7 +13,7 @@ from partmap.checks import Array
 
 @dataclass(frozen=True)
 class TaskRecord:
-    """One scheduled task.
+    """One scheduled task, or one parallel loop. A task with loops is a chain of several records.
 
     Attributes
     ----------
@@ -28,13 +28,16 @@ class TaskRecord:
     threads : int
         The threads it used.
     start, end : float
-        Seconds since the first task was ready.
+        Seconds since the call began.
     backend_seconds : float
         The part of that time spent inside partitioners.
     id : int
         Its number.
     after : tuple of int
         The tasks it had to wait for.
+    pieces : int
+        The independent, equal pieces of a parallel loop; else 1. Unequal ones count as their total
+        time over that of the longest.
     """
 
     level: int
@@ -47,6 +50,7 @@ class TaskRecord:
     backend_seconds: float = 0.0
     id: int = 0
     after: tuple[int, ...] = ()
+    pieces: int = 1
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def test_the_search_keeps_its_thresholds_in_the_presets():
                 values = [] if "range(" in ast.unparse(node) else values  # names for cases
                 if any(isinstance(getattr(value, "value", ""), int | float) for value in values):
                     found.append(ast.unparse(node.targets[0]))
-    assert found == ["_MIXED_UNITS", "_EDGES"]  # a unit of account, and an empty array
+    assert found == ["_MIXED_UNITS"]  # a unit of account
 
 
 def test_kaminpar_uses_the_public_interface_alone():

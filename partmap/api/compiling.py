@@ -16,7 +16,16 @@ import partmap as pm
 from partmap.graph.csr import ExtraWeights, to_csr
 from partmap.kernels import cache, jit
 from partmap.kernels.distributed import rows
-from partmap.kernels.graphs import coarsen, node_sets, skeleton, subgraphs, walks
+from partmap.kernels.graphs import (
+    borders,
+    boxes,
+    cells,
+    node_sets,
+    skeleton,
+    subgraphs,
+    twins,
+    walks,
+)
 from partmap.kernels.parsing import mesh_text
 from partmap.kernels.refinement import (
     ejection,
@@ -24,12 +33,18 @@ from partmap.kernels.refinement import (
     moves,
     multiconstraint,
     packing,
+    paths,
     propagation,
     rebalance,
     seeding,
+    step_time,
     trading,
 )
 from partmap.kernels.topology import CUT
+from partmap.multilevel.borders import Borders
+from partmap.multilevel.levels import Level
+from partmap.multilevel.regions import ThreadRegions
+from partmap.multilevel.rules import Rules
 
 
 def compile_kernels() -> Path:
@@ -74,14 +89,24 @@ def _other_methods(grid: pm.Graph) -> None:
 def _large_graphs(grid: pm.Graph) -> None:
     graph, labels = to_csr(grid), np.zeros(grid.num_vertices, np.int32)
     rng = np.random.default_rng(0)
-    for rounds in 0, 1:
-        coarsen.cluster(graph, labels, 4, rng, rounds=rounds)
-    coarsen.coarsen_in_order(graph, labels, 8)
+    boxes.coarsen_in_order(graph, labels, 8)
     subgraphs.reordered(graph, walks.in_rows(graph, 0))
     skeleton.face_arcs(graph)
     walks.spread(graph, labels)
     walks.breadth_first(graph)
-    propagation.propagate(graph, labels, np.full(2, graph.n), None, rng, 1)
+    propagation.Propagation(graph, labels, np.full(2, graph.n), None, rng).sweep(
+        propagation.Sweep(1.0, 0.0)
+    )
+    cells.by_cells(graph.xadj, graph.adjncy)
+    borders.mark_border(graph, labels)
+    twins.twin_clusters(graph, 2)
+    halves = (np.arange(graph.n) >= graph.n // 2).astype(np.int32)
+    regions = ThreadRegions(Level(graph), halves)
+    search = Borders(Rules(np.full(2, graph.n)), regions, halves)
+    no_traffic = step_time.Traffic.of(
+        labels[:0].astype(np.int64), labels[:0].astype(np.int64), np.zeros(0), 2
+    )
+    search.round(lambda state: step_time.recount(state, np.zeros(0), no_traffic))
 
 
 def _repairs(grid: pm.Graph) -> None:
@@ -91,6 +116,7 @@ def _repairs(grid: pm.Graph) -> None:
     extra = ExtraWeights(np.ones((graph.n, 1), np.int64), capacity[:, None])
     for repair in (
         rebalance.rebalance,
+        paths.follow_paths,
         trading.trade,
         floors.raise_floors,
         multiconstraint.rebalance_multiconstraint,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
 from typing import Any, Unpack
 
@@ -101,11 +100,10 @@ def map_graph(
     >>> print(f"{result.cost:g}", result.loads)
     176 [16 16 16 16]
     """
-    started = time.perf_counter()
     given = options_of(shared, preset=preset, imbalance=imbalance, threads=threads, seed=seed)
     given |= {"method": method, "parallel_backend": parallel_backend, "scheduler": scheduler}
     given |= {"adaptive": adaptive, "refine": refine, "options": dict(options or {})}
-    return solve(problem_of(given, graph, as_machine(machine), initial=initial), given, started)
+    return solve(lambda: problem_of(given, graph, as_machine(machine), initial=initial), given)
 
 
 @shows_shared_options
@@ -167,9 +165,9 @@ def refine(
     >>> pm.refine(grid, better.assignment, machine, "fast", migration=1).migration_volume
     0
     """
-    started = time.perf_counter()
     if assignment is None:
         raise InputError("refine needs an assignment; map_graph makes one")
     given = options_of(shared, preset=preset, imbalance=imbalance, threads=threads, seed=seed)
-    problem = problem_of(given, graph, as_machine(machine), assignment=assignment)
-    return solve(problem, given, started)
+    return solve(
+        lambda: problem_of(given, graph, as_machine(machine), assignment=assignment), given
+    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,6 +14,7 @@ from partmap.adapters import registry
 from partmap.adapters.registry import Backend
 from partmap.api.options import (
     Imbalance,
+    Options,
     PartitionOptions,
     options_of,
     problem_of,
@@ -109,9 +109,18 @@ def partition(
     >>> pm.partition(grid, 2, backend="mtkahypar").settings["backend"]
     'mtkahypar:default'
     """
-    started, shares = time.perf_counter(), block_shares(k, target_weights)
+    shares = block_shares(k, target_weights)
     given = options_of(shared, backend=backend, imbalance=imbalance, fixed=fixed, seed=seed)
-    problem = problem_of(given, graph, Machine.hierarchy([k]), shares, initial=initial)
+    given |= {"native": options or {}, "repair": repair}
+    return solve(lambda: _posed(given, graph, shares, backend, initial), given)
+
+
+def _posed(
+    given: Options, graph: Any, shares: Array, backend: str | None, initial: ArrayLike | None
+) -> Problem:
+    """The problem. This also settles, in `given`, whether it is one plain run and of what."""
+    options, repair = given["native"], given["repair"]
+    problem = problem_of(given, graph, Machine.hierarchy([len(shares)]), shares, initial=initial)
     if problem.fixed is not None and problem.start is not None:
         astray = (problem.fixed >= 0) & (problem.fixed != problem.start)
         if (v := first_true(astray)) is not None:
@@ -126,13 +135,13 @@ def partition(
     if is_plain or options:
         chosen = _backend(problem, backend, bool(is_plain), repair).with_options(options)
         for remark in chosen.adapter.check_options(chosen.config, chosen.options):
-            warnings.warn(remark, InputWarning, stacklevel=2)
+            warnings.warn(remark, InputWarning, stacklevel=5)
         if "volume" in chosen.rules():
             problem = replace(problem, objective="volume")
         given["backend"] = str(chosen)
         problem = _with_native_rules(problem, chosen, shares) if repair else problem
-    given |= {"native": options or {}, "single_run": bool(is_plain), "repair": repair}
-    return solve(problem, given, started)
+    given["single_run"] = bool(is_plain)
+    return problem
 
 
 def _backend(problem: Problem, name: str | None, is_plain: bool, repair: bool) -> Backend:

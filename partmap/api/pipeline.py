@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from partmap.api.locality import in_given_order, localized
 from partmap.api.options import Options
 from partmap.api.planning import choose, settings_of
 from partmap.api.provenance import check_seed, warn_if_unbalanced, with_provenance
 from partmap.api.ranking import best_of
-from partmap.api.time_limit import search_until
+from partmap.api.time_limit import likeness_deadlines, refine_until, search_until
 from partmap.balance import TOO_UNEVEN
 from partmap.checks import seconds_or_none
 from partmap.constraints import enforcement, groups
 from partmap.errors import InputWarning
 from partmap.multilevel.context import Context
-from partmap.multilevel.instance import Draft
+from partmap.multilevel.instance import Draft, Instance
 from partmap.multilevel.reductions import (
     Reduction,
     find_lattice,
@@ -36,21 +38,28 @@ from partmap.problem import Problem
 from partmap.result import Result
 from partmap.scheduler import workers
 from partmap.scheduler.engine import Engine
-from partmap.strategies.catalogue import Method
+from partmap.strategies.catalogue import SINGLE_RUN, Method
 from partmap.strategies.rebalancing import rebalance
 
 
-def solve(problem: Problem, given: Options, started: float) -> Result:
+def solve(pose: Callable[[], Problem], given: Options) -> Result:
+    """`pose` checks and converts the input, which takes the call's threads too."""
+    started = time.perf_counter()
     seed, limit = check_seed(given["seed"]), seconds_or_none(given["time_limit"], "time_limit")
     engine = Engine(given["threads"], given["scheduler"], given["executor"], given["progress"])
-    method, context = choose(problem, given, engine.budget)
-    if method and method.uses_backends and not given["single_run"] and given["executor"] is None:
-        workers.warm_up(engine.budget)
-    deadline = limit and engine.now() + limit - (time.perf_counter() - started)
-    result = search(problem, method, context, engine, seed, deadline)
+    with engine.opened():
+        problem = pose()
+        method, context = choose(problem, given)
+        runs_tries = method and method.uses_backends and not given["single_run"]
+        if runs_tries and given["executor"] is None:
+            workers.warm_up(engine.budget)
+        is_multilevel = context.preset.searches and (not method or method.uses_backends)
+        local, images = localized(problem) if is_multilevel else (problem, None)
+        problem = replace(problem, graph=local.graph)  # a converted matrix need not be kept
+        result = in_given_order(search(local, method, context, engine, seed, limit), images)
     cause = _cause(problem, result) if context.repair else "repair is off"
     warn_if_unbalanced(result, problem.balances, problem.fixed, problem.groups, cause, 4)
-    if given["least"] and problem.balances[0].is_below(result.assignment, problem.least):
+    if given["least"] and problem.balances[0].is_below(result.loads, problem.least):
         warnings.warn(
             f"the lightest block has {result.lightest_block:.1%} of its share, and not the "
             f"{problem.least:.1%} that least asks for; the weights or the other rules forced that",
@@ -70,13 +79,44 @@ def search(
 ) -> Result:
     """The phases, from top to bottom. Without a method, the problem's start is only refined."""
     objective, preset = objective_of(problem), context.preset
-    original, strategy = objective.instance(), method.load() if method else None
+    original = objective.instance()
+
+    # Make a start for each likeness of the objective that is a cut or a cost J.
+    likenesses = [objective] if method is SINGLE_RUN else objective.likenesses(original)
+    ends = likeness_deadlines(engine.now(), deadline, len(likenesses), objective.has_own_loss)
+    starts = [
+        _start(likeness, original, method, context, engine, seed, end)
+        for likeness, end in zip(likenesses, ends, strict=True)
+    ]
+    mappings = [start.pes for start in starts]
+
+    # Refine against the true objective, and return the best by the true weights.
+    if context.repair and original.graph.n and objective.has_own_loss:
+        if deadline:
+            mappings += refine_until(deadline, engine, objective, original, mappings, preset, seed)
+        else:
+            mappings += engine.run(objective.refine(original, mappings, preset, seed))
+    old = original.start if context.refines or original.anchors else None
+    best = best_of(objective, original, mappings, old, not (method and method.is_random))
+    return replace(best, raw_assignment=starts[0].raw, positions=starts[0].positions)
+
+
+def _start(
+    likeness: Cut,
+    original: Instance,
+    method: Method | None,
+    context: Context,
+    engine: Engine,
+    seed: int,
+    deadline: float | None,
+) -> Draft:
+    """A mapping of the user's graph that keeps the rules, and the draft that it came from."""
+    preset, strategy = context.preset, method.load() if method else None
     if strategy and original.anchors:
         strategy = partial(rebalance, strategy)
-    searches = problem.connected or not method or method.refines
 
     # Reduce the problem to one of least J, without groups.
-    reduced = reduce(original, _reductions(objective, method, context))
+    reduced = reduce(original, _reductions(likeness, method, context))
     instance = reduced.instance
 
     # Construct a mapping, balance it, and refine it against J.
@@ -91,17 +131,12 @@ def search(
 
     # Enforce the rules, and expand to the user's graph.
     if context.repair:
+        searches = original.connected or not method or method.refines
         pes = enforcement.enforce(instance, pes, preset.sweeps if searches else 0, seed)
-    mappings = [enforcement.enforce_expanded(original, reduced.expand(pes), seed)]
-
-    # Refine against the true objective, and return the best by the true weights.
-    if context.repair and len(pes):
-        mappings += engine.run(objective.refine(original, mappings[0], preset, seed))
-    start = original.start if context.refines or original.anchors else None
-    return replace(
-        best_of(objective, original, mappings, start, not (method and method.is_random)),
-        raw_assignment=reduced.expand(draft.pes if draft.raw is None else draft.raw),
+    return Draft(
+        enforcement.enforce_expanded(original, reduced.expand(pes), seed),
         positions=None if draft.positions is None else reduced.expand(draft.positions),
+        raw=reduced.expand(draft.pes if draft.raw is None else draft.raw),
     )
 
 

@@ -22,7 +22,7 @@ from partmap.tuning import presets
 from partmap.tuning.presets import PRESETS, Cycles, Preset
 
 
-def choose(problem: Problem, given: Options, threads: int) -> tuple[Method | None, Context]:
+def choose(problem: Problem, given: Options) -> tuple[Method | None, Context]:
     """There is no method if a given mapping is only to be refined."""
     name = choose_method(given["method"], problem.machine)
     method = SINGLE_RUN if given["single_run"] else METHODS[name]
@@ -40,7 +40,7 @@ def choose(problem: Problem, given: Options, threads: int) -> tuple[Method | Non
     cycles = _cycles(problem, method, preset, refines or given["refine"], given["time_limit"])
     if problem.rebalances and not (given["refine"] or given["time_limit"]):
         cycles = Cycles()
-    preset = replace(preset, cycles=cycles, top_starts=1 if given["reproducible"] else threads)
+    preset = replace(preset, cycles=cycles)
     switches = given["adaptive"], given["repair"], refines
     context = Context(preset, serial, parallel, *switches, timeout, given["options"])
     return None if refines and serial is None and not given["method"] else method, context

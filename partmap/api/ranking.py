@@ -8,6 +8,7 @@ from functools import partial
 from partmap import exact
 from partmap.checks import Array
 from partmap.constraints import enforcement
+from partmap.kernels.graphs.borders import pieces_of
 from partmap.metrics.migration import least_moved, moving_time, payoff_fields, transfers_of
 from partmap.metrics.quality import score
 from partmap.multilevel.instance import Instance
@@ -39,13 +40,21 @@ def best_of(
     if old and old.balanced and old in others and not _is_worth_moving(objective, old, best):
         best = old
     best = _scored(problem, best.assignment, True) if best.step_time is None else best
+    best = replace(best, pieces=pieces_of(problem.graph, best.assignment)[0])
     best = _with_migration(objective, best, old) if problem.migration else best
     return replace(best, default_order_cost=default.cost) if default else best
 
 
+def leader(objective: Cut, mappings: list[Array]) -> Array:
+    """The best of mappings that all keep the rules."""
+    results = [_scored(objective.problem, pes, objective.needs_step) for pes in mappings]
+    return min(results, key=lambda result: rank(result, objective.total(result))).assignment
+
+
 def _scored(problem: Problem, pes: Array, timed: bool) -> Result:
     machine, migration = problem.machine if problem.priced else None, problem.migration
-    result = score(problem.graph, pes, problem.balances, machine, problem.step if timed else None)
+    step = problem.step if timed else None
+    result = score(problem.graph, pes, problem.balances, machine, step, counts_pieces=False)
     if migration is None:
         return result
     return replace(result, transfers=transfers_of(migration.old, pes, migration.data))

@@ -6,13 +6,26 @@ import contextlib
 import itertools
 from dataclasses import replace
 
+from partmap.api.ranking import leader
 from partmap.checks import Array
 from partmap.multilevel.context import Context
 from partmap.multilevel.instance import Draft, Instance, Strategy
 from partmap.multilevel.whole_mapping import refine_mapping
+from partmap.objectives.cut import Cut
 from partmap.scheduler.engine import DeadlineError, Engine
 from partmap.scheduler.seeds import derive
 from partmap.tuning import presets
+from partmap.tuning.presets import Preset
+
+
+def likeness_deadlines(
+    now: float, deadline: float | None, count: int, has_own_loss: bool
+) -> list[float | None]:
+    """When each of `count` starts is due, so that time is left for the true objective."""
+    if deadline is None:
+        return [None] * count
+    span = (deadline - now) * (presets.LIKENESS_TIME if has_own_loss else 1)
+    return [now + span * (i + 1) / count for i in range(count)]
 
 
 def search_until(
@@ -26,8 +39,8 @@ def search_until(
     """Each result is combined with the best so far. The first always finishes."""
     own = context.preset
     ladder = [presets.QUICKEST, *presets.PRESETS.values()] if own.searches else [own]
-    contexts = [replace(context, preset=replace(p, top_starts=own.top_starts)) for p in ladder]
-    one_round, start = own.cycles._replace(rounds=1, width=engine.budget), engine.now()
+    contexts = [replace(context, preset=preset) for preset in ladder]
+    one_round, start = own.cycles._replace(rounds=1, width=engine.crew.threads), engine.now()
     if instance.start is not None and context.refines:
         draft = Draft(instance.start)
     else:
@@ -52,3 +65,29 @@ def search_until(
             elif mate is None:
                 break
     return best, draft
+
+
+def refine_until(
+    deadline: float,
+    engine: Engine,
+    objective: Cut,
+    instance: Instance,
+    starts: list[Array],
+    own: Preset,
+    seed: int,
+) -> list[Array]:
+    """Refine the best so far against the true objective, with ever more effort while it lasts."""
+    ladder = [presets.QUICKEST, *presets.PRESETS.values()] if own.searches else [own]
+    found: list[Array] = []
+    rung = 0
+    with contextlib.suppress(DeadlineError):
+        for turn in itertools.count():
+            if (start := engine.now()) >= deadline:
+                break
+            job = objective.refine(instance, found or starts, ladder[rung], derive(seed, turn))
+            found = [leader(objective, [*(found or starts), *engine.run(job, deadline)])]
+            now = engine.now()
+            rung += rung + 1 < len(ladder) and deadline - now > presets.PRESET_GROWTH * (
+                now - start
+            )
+    return found

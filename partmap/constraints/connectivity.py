@@ -13,9 +13,10 @@ from partmap.kernels.graphs.borders import components_of, pieces_of
 from partmap.kernels.graphs.subgraphs import loads_of
 from partmap.kernels.graphs.walks import breadth_first, spread
 from partmap.kernels.refinement.ejection import eject
+from partmap.multilevel.driver import refined
 from partmap.multilevel.levels import Level
-from partmap.multilevel.refinement import Candidate, Refiner
-from partmap.multilevel.v_cycle import uncoarsen
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.rules import Candidate
 from partmap.tuning import presets
 
 
@@ -40,7 +41,7 @@ def connect(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Genera
 
 
 def _balanced(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Generator) -> Candidate:
-    blocks = uncoarsen(refiner, [level], refiner.repair(level, blocks), rng).blocks
+    blocks = refined(refiner, level, refiner.repair(level, blocks), rng).blocks
     return refiner.evaluate(level, _ejected(refiner, level, blocks, rng))
 
 
@@ -64,9 +65,9 @@ def absorb(
     if not stray.any():
         return blocks
     trial, before = handed_over(level.graph, blocks, stray), refiner.evaluate(level, blocks)
-    after = uncoarsen(replace(refiner, sweeps=0, connected=True), [level], trial, rng)
+    after = refined(replace(refiner, sweeps=0, connected=True), level, trial, rng)
     if after.overload > before.overload:  # the last of the excess may jump
-        after = uncoarsen(replace(refiner, sweeps=0), [level], after.blocks, rng)
+        after = refined(replace(refiner, sweeps=0), level, after.blocks, rng)
     is_cheap = after.cost <= (1 + presets.STRAYS_WORTH) * before.cost
     return after.blocks if is_cheap and after.overload <= before.overload else blocks
 

@@ -11,8 +11,10 @@ from partmap.checks import Array
 from partmap.constraints.connectivity import absorb, connect, islands, strays
 from partmap.constraints.floors import fill_empty_blocks
 from partmap.constraints.groups import link_fixed
+from partmap.constraints.slices import sliced
 from partmap.kernels.graphs.borders import components_of
 from partmap.kernels.refinement.floors import raise_floors
+from partmap.multilevel.driver import refined
 from partmap.multilevel.instance import Instance
 from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner
@@ -25,11 +27,27 @@ def enforce(instance: Instance, pes: Array, sweeps: int, seed: int) -> Array:
         sweeps=sweeps, rounds=presets.FINAL_ROUNDS, connected=instance.connected
     )
     if instance.connected:
-        pes = connect(refiner, instance.level, pes, np.random.default_rng(seed))
+        pes = _connected(instance, refiner, pes, np.random.default_rng(seed))
     elif sweeps and instance.balance.imbalance < presets.LEAST_SLACK and _has_borders(instance):
         stray = islands(instance.level, pes, refiner.capacity)
         pes = absorb(refiner, instance.level, pes, stray, np.random.default_rng(seed))
     return _filled(instance, refiner, pes)
+
+
+def _connected(instance: Instance, refiner: Refiner, pes: Array, rng: np.random.Generator) -> Array:
+    """Joining the pieces of a mapping may undo its balance, so other ways compete with that."""
+    level, fixed = instance.level, instance.fixed
+    found = [connect(refiner, level, pes, rng)]
+    if instance.start is not None:  # it may have been all but connected, before the search
+        start = instance.start if fixed is None else np.where(fixed >= 0, fixed, instance.start)
+        found.append(connect(refiner, level, start, rng))
+    may_slice = instance.extra and fixed is None and _has_borders(instance)
+    for _ in range(presets.SLICING_TRIES if may_slice else 0):
+        if not all(refiner.overload(level, tried) for tried in found):
+            break
+        slices = connect(refiner, level, sliced(refiner, level, rng), rng)
+        found += slices, refined(refiner, level, slices, rng).blocks
+    return instance.ranked(*found)[0] if len(found) > 1 else found[0]
 
 
 def _has_borders(instance: Instance) -> bool:

@@ -36,7 +36,7 @@ class Capacities:
         if instance.extra is not None:
             loads = instance.extra.loads[vertices]
             rooms = np.add.reduceat(instance.extra.capacity[pes], starts)[used]
-            limits = [_limits(*pair, exponents) for pair in zip(loads.T, rooms.T, strict=True)]
+            limits = [split_limits(*pair, exponents) for pair in zip(loads.T, rooms.T, strict=True)]
             extra = ExtraWeights(loads, np.column_stack(limits))
         floor = None
         if instance.floor is not None:
@@ -47,7 +47,7 @@ class Capacities:
         if self.claims is not None:
             # A free core is of no more use to a lower split than to this one.
             is_whole = self.compact and instance.is_rank_order
-            capacity = room if is_whole else _limits(graph.vertex_weights, room, exponents)
+            capacity = room if is_whole else split_limits(graph.vertex_weights, room, exponents)
             shared = unless_equal(room.clip(1))
             return Split(
                 graph,
@@ -84,7 +84,7 @@ class Capacities:
         return claims[level] / (claims[level] + below) if below else 1.0
 
 
-def _limits(loads: Array, room: Array, exponents: Array) -> Array:
+def split_limits(loads: Array, room: Array, exponents: Array) -> Array:
     """The paper's ε′. Exact capacities stand in for (1 + ε) k′W / k, so rounding cannot add up.
 
     A child that is a PE, marked by an infinite exponent, has all its room.

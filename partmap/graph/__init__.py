@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from partmap import loops
 from partmap.checks import (
     Array,
-    all_are,
     number_array,
     read_only,
     weight_array,
@@ -244,7 +244,7 @@ def is_unit(weights: Array) -> bool:
 def _unless_ones(weights: Array | None) -> Array | None:
     if weights is None or weights.ndim != 1:
         return weights
-    return None if all_are(weights, 1) else weights
+    return None if loops.all_are(weights, 1) else weights
 
 
 def _or_ones(weights: Array | None, size: int) -> Array:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from partmap import loops
 from partmap.checks import (
     MAX_VERTICES,
     Array,
-    all_are,
     first_true,
     id_array,
     number_array,
@@ -129,10 +129,9 @@ def from_scipy(
         raise InputError(f"expected a SciPy sparse matrix, not {type(matrix).__name__}")
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the matrix must be square, not of shape {matrix.shape}")
-    if matrix.format in ("csr", "csc") and matrix.shape[0] <= MAX_VERTICES:
-        matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
-        if adjacency := _as_it_is(matrix.indptr, matrix.indices, matrix.data):
-            return cls(adjacency).replace(vertex_weights=vertex_weights, vertex_sizes=vertex_sizes)
+    has_rows = matrix.format in ("csr", "csc") and matrix.shape[0] <= MAX_VERTICES
+    if has_rows and (adjacency := _as_it_is(matrix.indptr, matrix.indices, matrix.data)):
+        return cls(adjacency).replace(vertex_weights=vertex_weights, vertex_sizes=vertex_sizes)
     entries = matrix.tocoo()
     keep = entries.row != entries.col
     is_signed = (entries.data.real < 0) | np.iscomplexobj(entries.data)
@@ -194,15 +193,14 @@ def _edge_weights(weights: ArrayLike | None, tails: Array, heads: Array) -> Arra
     checked = weight_array(weights, "edge_weights", len(tails), place)
     if checked.ndim != 1:
         raise InputError(f"edge_weights must have one dimension, not shape {checked.shape}")
-    return None if all_are(checked, 1) else checked
+    return None if loops.all_are(checked, 1) else checked
 
 
 def _as_it_is(offsets: Array, heads: Array, weights: Array) -> arcs.Adjacency | None:
-    """A copy without loops, if the lists are sorted and symmetric already, as most are."""
+    """A copy without loops, if the lists are symmetric and free of repeats, as most are."""
     from partmap.kernels.graphs.symmetry import copy_if_clean
 
     try:
-        checked = None if all_are(weights, 1) else weight_array(weights, "weights", len(heads))
+        return copy_if_clean(offsets, heads, None if loops.all_are(weights, 1) else weights)
     except InputError:  # the long way says where, and overlooks the diagonal
         return None
-    return copy_if_clean(offsets, heads, checked)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from partmap import loops
 from partmap.balance import Balance
-from partmap.checks import Array, all_are
-from partmap.graph import Graph
+from partmap.checks import Array
+from partmap.graph import Graph, is_unit
 
 
 class Csr(NamedTuple):
@@ -27,7 +28,7 @@ class Csr(NamedTuple):
     @property
     def has_equal_edges(self) -> bool:
         """Whether all edges weigh the same, so that their weights need not be copied about."""
-        return all_are(self.edge_weights, self.edge_weights[:1])
+        return loops.all_are(self.edge_weights, self.edge_weights[:1])
 
     @property
     def size(self) -> int:
@@ -84,7 +85,33 @@ class Anchors(NamedTuple):
 def to_csr(graph: Graph, loads: Array | None = None, weights: Array | None = None) -> Csr:
     """Pair the graph's edges with integer `loads`, by default ones, and maybe other `weights`."""
     loads = np.ones(graph.num_vertices, np.int64) if loads is None else loads
-    weights = (graph.edge_weights if weights is None else weights).astype(np.float64)
-    if weights.size and not 1e-30 < weights.max() < 1e30 and weights.any():
-        weights /= weights.max()
-    return Csr(graph._xadj, graph._adjncy, loads, weights)
+    weights = graph.edge_weights if weights is None else weights
+    heaviest = (
+        1
+        if is_unit(weights)
+        else max(loops.over_slices("check", lambda part: weights[part].max(), len(weights)))
+    )
+    floats = loops.converted(weights, np.float64)
+    if heaviest and not 1e-30 < heaviest < 1e30:
+        floats /= heaviest
+    return Csr(graph._xadj, graph._adjncy, loads, floats)
+
+
+def stacked(parts: Sequence[Sequence[Array]]) -> Sequence[Array]:
+    """Join runs of rows, each given as offsets from 0 and then any further vectors."""
+    if len(parts) == 1:
+        return parts[0]
+    lengths = np.array([[len(xadj) - 1, *map(len, others)] for xadj, *others in parts])
+    firsts, totals = np.cumsum(lengths, axis=0) - lengths, lengths.sum(axis=0)
+    xadj = np.zeros(totals[0] + 1, np.int64)
+    kinds = [np.result_type(*column) for column in zip(*parts, strict=True)]
+    vectors = list(map(np.empty, totals[1:], kinds[1:]))
+
+    def copy(part: Sequence[Array], first: Array, arcs_before: int) -> None:
+        np.add(part[0][1:], arcs_before, out=xadj[first[0] + 1 : first[0] + len(part[0])])
+        for vector, values, start in zip(vectors, part[1:], first[1:], strict=True):
+            vector[start : start + len(values)] = values
+
+    arcs = np.cumsum([0] + [part[0][-1] for part in parts[:-1]])
+    loops.run("join", copy, parts, list(firsts), arcs.tolist())
+    return xadj, *vectors

@@ -10,7 +10,7 @@ from partmap.io.text.output import write_document
 from partmap.io.text.source import PathLike, Source
 from partmap.result import TaskRecord
 
-_KIND, _VERSION = "partmap-trace", 1
+_KIND, _VERSION = "partmap-trace", 2  # version 1 has no pieces
 
 
 def write_trace(path: PathLike, trace: Sequence[TaskRecord]) -> None:
@@ -23,5 +23,6 @@ def read_trace(path: PathLike) -> list[TaskRecord]:
         for task in trace:
             whole_number(task.threads, "a task's threads", 1, 2**16)
             whole_number(task.level, "a task's level", -1)
+            whole_number(task.pieces, "a task's pieces", 1, 2**31)
             real_number(task.end - task.start, "a task's duration")
         return trace

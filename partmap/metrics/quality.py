@@ -105,31 +105,28 @@ def score(
     balances: Sequence[Balance],
     machine: Machine | None = None,
     step: Step | None = TYPICAL,
+    counts_pieces: bool = True,
 ) -> Result:
     """Without a `step`, its time is not predicted."""
-    from partmap.kernels.graphs.borders import border_of, pieces_of  # they load Numba
+    from partmap.kernels.graphs.borders import pieces_of  # they load Numba
     from partmap.metrics.bottleneck import step_fields
+    from partmap.metrics.contacts import contacts_of
     from partmap.metrics.step_model import StepModel
 
-    k, (arcs, tails, is_copy) = balances[0].k, (border := border_of(graph, blocks))
-    here, there = blocks[tails], blocks[graph.adjncy[arcs]]
-    once, sizes = here < there, graph.vertex_sizes[tails[is_copy]]
-    volumes = exact.totals_by(here[is_copy], sizes, k)
-    weights, cost, level_cuts, volume_cost = graph.edge_weights[arcs[once]], None, None, None
+    k = balances[0].k
+    here, there, weights, sizes = contacts = contacts_of(graph, blocks, graph.vertex_sizes, k)
+    once, volumes = here < there, exact.totals_by(here, sizes, k)
+    weights, cost, level_cuts, volume_cost = weights[once], None, None, None
     if machine is not None:
         half, level_cuts = _priced(machine, here[once], there[once], weights)
-        cost, volume_cost = 2 * half, _priced(machine, here[is_copy], there[is_copy], sizes)[0]
+        cost, volume_cost = 2 * half, _priced(machine, here, there, sizes)[0]
     loads, imbalances, fits = zip(*(bound.measure(blocks) for bound in balances), strict=True)
     counts = np.bincount(blocks, minlength=k)
     timing = {}
     if step is not None:
-        del here, there, once, sizes  # the prediction needs the memory
         model = StepModel.of(machine or Machine.hierarchy([k]), step, graph)
-        messages, is_order = (
-            model.messages(graph, blocks, border),
-            counts.max() == 1 == counts.min(),
-        )
-        del arcs, tails, is_copy, border
+        messages, is_order = model.messages(contacts), counts.max() == 1 == counts.min()
+        del contacts, here, there, once, sizes  # the prediction needs the memory
         timing = step_fields(model, loads[0], messages, is_order)
     return Result(
         **timing,
@@ -140,7 +137,7 @@ def score(
         balanced=all(fits),
         imbalance=max(imbalances),
         imbalances=imbalances,
-        pieces=pieces_of(graph, blocks)[0],
+        pieces=pieces_of(graph, blocks)[0] if counts_pieces else None,
         empty_blocks=k - int(np.count_nonzero(counts)),
         lightest_block=balances[0].lightest(loads[0]),
         cut=exact.total(weights),

@@ -14,11 +14,10 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph import Graph, is_traffic
 from partmap.graph.arcs import run_starts
-from partmap.graph.csr import Csr
-from partmap.kernels.graphs.borders import Border
 from partmap.kernels.routes import Network, queue, remaining
 from partmap.kernels.topology import MESH, TORUS, TREE
 from partmap.machine import Grid, Machine, Tree
+from partmap.metrics.contacts import Contacts
 from partmap.step import Step
 from partmap.tuning import typical
 from partmap.units import shown
@@ -32,15 +31,11 @@ class Messages(NamedTuple):
     sizes: Array  # in bytes
 
     @classmethod
-    def across(
-        cls, border: Border, graph: Graph | Csr, blocks: Array, sizes: Array | None, k: int
-    ) -> Messages:
-        """A vertex sends its size to each block that it touches; without sizes, each edge."""
-        arcs, tails, is_copy = border
-        if sizes is not None:
-            arcs, tails = arcs[is_copy], tails[is_copy]
-        amounts = graph.edge_weights[arcs] if sizes is None else sizes[tails]
-        return cls.of(blocks[tails], blocks[graph.adjncy[arcs]], amounts, k)
+    def across(cls, contacts: Contacts, sends_edges: bool, unit: float = 1) -> Messages:
+        """A vertex sends its size to each block that it touches, or else each edge its weight."""
+        amounts = (contacts.weights if sends_edges else contacts.sizes).astype(np.float64)
+        is_sent = amounts > 0
+        return cls(contacts.senders[is_sent], contacts.receivers[is_sent], amounts[is_sent] * unit)
 
     @classmethod
     def of(cls, senders: Array, receivers: Array, sizes: Array, k: int) -> Messages:
@@ -125,10 +120,8 @@ class StepModel:
             machine, network, seconds / machine.speeds, size, sends_edges, *core, tuple(assumed)
         )
 
-    def messages(self, graph: Graph, blocks: Array, border: Border) -> Messages:
-        sizes = None if self.sends_edges else graph.vertex_sizes
-        found = Messages.across(border, graph, blocks, sizes, len(self.seconds))
-        return found._replace(sizes=found.sizes * self.bytes)
+    def messages(self, contacts: Contacts) -> Messages:
+        return Messages.across(contacts, self.sends_edges, self.bytes)
 
     def timeline(self, computation: Array, messages: Messages) -> Timeline:
         (senders, receivers, sizes), k = messages, len(computation)

@@ -17,9 +17,8 @@ from partmap.mpi.backends.ptscotch import PtScotch
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.team import Route, Team
-from partmap.multilevel.coarsening import coarsening
+from partmap.multilevel.coarsening import shrink
 from partmap.scheduler.seeds import derive
-from partmap.scheduler.task import inline
 from partmap.tuning import presets
 
 
@@ -128,5 +127,5 @@ def _matched(
     with contextlib.ExitStack() as stack:
         finest = stack.enter_context(contextlib.closing(Dgraph(team, library)))
         finest.build(rows)
-        levels = inline(coarsening(finest, 2 * least - 1, scheme, stall=1))  # `match` judges that
+        levels = shrink(finest, 2 * least - 1, scheme)
         return Coarse(rows if len(levels) == 1 else levels[-1].rows(), clusters)

@@ -7,13 +7,14 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph.csr import Csr
 from partmap.kernels.distributed.rows import local_numbers, take_rows
-from partmap.kernels.graphs.coarsen import coarse_values
+from partmap.kernels.graphs.subgraphs import coarse_values
 from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.team import Route, Team
-from partmap.multilevel.coarsening import cluster_limit, coarsen
+from partmap.multilevel.coarsening import coarsen
 from partmap.multilevel.heavy_edges import moderated
 from partmap.multilevel.levels import Level
 from partmap.tuning import presets
+from partmap.tuning.coarsening_plans import Coarsening
 
 
 class LocalGraph:
@@ -62,8 +63,8 @@ class LocalGraph:
         graph, rng, ghosts = self.graph, np.random.default_rng(seed), len(self.ids) - self.n
         labels, clusters = labels.astype(np.int32), np.arange(graph.n, dtype=np.int32)
         labels[self.n :] = -1  # no edge joins two ghosts, so each stays alone, and at the end
-        finest, limit = Level(graph).labelled(labels), cluster_limit(graph, size, 3)
-        levels = coarsen(finest, 2 * size + ghosts, limit, rng, stall=presets.SPREAD_STALL)
+        plan = Coarsening(2 * size + ghosts, clusters=size / 3, stall=presets.SPREAD_STALL)
+        levels = coarsen(Level(graph).labelled(labels), plan, rng)
         for level in levels[1:]:
             assert level.clusters is not None
             graph, clusters = level.graph, level.clusters[clusters]

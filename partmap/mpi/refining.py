@@ -20,10 +20,11 @@ from partmap.mpi.gathering import Settings
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.rows import Rows
 from partmap.mpi.team import Team
+from partmap.multilevel.driver import v_cycle
 from partmap.multilevel.levels import Level
-from partmap.multilevel.parallel import refiner_for_part
-from partmap.multilevel.refinement import Refiner, rebalance_all
-from partmap.multilevel.v_cycle import v_cycle
+from partmap.multilevel.losses import PressureLoss
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.rules import rebalance_all
 from partmap.scheduler.seeds import derive
 from partmap.tuning import presets
 
@@ -60,7 +61,7 @@ class SpreadRefiner:
         """With the `anchors` of this rank's rows."""
         ties = self.local.read(anchors.ties) / self.local.unit
         ties[self.local.n :] = 0
-        refiner = replace(self.refiner, pressures=pressures_of(machine))
+        refiner = replace(self.refiner, loss=PressureLoss(pressures_of(machine)))
         return replace(self, refiner=refiner, anchors=Anchors(self.local.read(anchors.homes), ties))
 
     @property
@@ -83,7 +84,7 @@ class SpreadRefiner:
         """A V-cycle on all local graphs at once. Each gets its own part of a PE's room."""
         blocks = self.local.read(pes)
         own, room = self._loads(blocks)
-        part = refiner_for_part(self.refiner, own, self.capacity - room)
+        part = _for_part(self.refiner, own, self.capacity - room)
         fixed = self._fixed(blocks, pinned)
         if self.local.n:
             homes = self.anchors.homes if self.anchors else blocks[:0]
@@ -92,17 +93,19 @@ class SpreadRefiner:
             level = Level(self.local.graph, np.where(fixed >= 0, few, -1).astype(np.int32))
             floor = None if part.floor is None else part.floor[used]
             topology = _among(part.topology, used)
-            refiner = Refiner(part.capacity[used], topology, sweeps, packs=False, floor=floor)
-            if self.anchors and part.pressures:
+            refiner = Refiner(
+                part.capacity[used], topology, sweeps=sweeps, packs=False, floor=floor
+            )
+            if self.anchors and isinstance(part.loss, PressureLoss):
                 level = level._replace(anchors=self.anchors._replace(homes=homes))
-                refiner = replace(refiner, pressures=part.pressures.among(used))
+                refiner = replace(refiner, loss=PressureLoss(part.loss.pressures.among(used)))
             if self.domains is not None:
                 names, kinds = np.unique(self.domains[used], return_inverse=True)
                 level = level._replace(kinds=kinds.astype(np.int32)[few])
                 refiner = replace(refiner, allowed=names[:, None] == self.domains[used])
             seed = derive(seed, self.team.rank)
             if self.anchors:  # the coarse graph has shifted the load, and only borders are left
-                few = refiner.at_rest().refine_level(level, few, np.random.default_rng(seed))
+                few = refiner.afresh().refine_level(level, few, np.random.default_rng(seed))
             else:
                 few = v_cycle(refiner, level, refiner.evaluate(level, few), seed).blocks
             blocks = used[few]
@@ -186,6 +189,16 @@ class SpreadRefiner:
         kept = lightest[firsts[team.max(claims)[used] == claims[used]]]
         fixed[kept] = blocks[kept]
         return fixed
+
+
+def _for_part(refiner: Refiner, held: Array, loads: Array) -> Refiner:
+    """A part of the graph may use as much of a block's room as it holds of the block's load."""
+    portion = held / loads.clip(1)
+    capacity = held + np.floor(portion * (refiner.capacity - loads)).astype(np.int64)
+    floor = refiner.floor
+    if floor is not None:
+        floor = held - np.floor(portion * (loads - floor)).astype(np.int64)
+    return replace(refiner, capacity=capacity.clip(0), floor=floor)
 
 
 def _among(topology: Topology, pes: Array) -> Topology:

@@ -10,8 +10,9 @@ from partmap import exact
 from partmap.balance import Balance
 from partmap.checks import Array
 from partmap.graph import Graph
-from partmap.kernels.graphs.borders import border_of, pieces_of
+from partmap.kernels.graphs.borders import pieces_of
 from partmap.metrics.bottleneck import step_fields
+from partmap.metrics.contacts import contacts_of
 from partmap.metrics.quality import score
 from partmap.metrics.step_model import Messages, StepModel
 from partmap.mpi.gathering import Settings
@@ -30,11 +31,8 @@ def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Sett
     sizes = None if rows.vertex_sizes is None else local.read(rows.vertex_sizes)
     graph = Graph(adjacency, vertex_sizes=sizes)
     own = score(graph, blocks, [Balance(graph.vertex_weights, machine.speeds, 0)], machine, None)
-    _, tails, is_copy = border = border_of(graph, blocks)
-    copied = tails[is_copy]
-    volumes = team.sum(
-        exact.totals_by(blocks[copied], graph.vertex_sizes[copied], k).astype(object)
-    )
+    contacts = contacts_of(graph, blocks, graph.vertex_sizes, k)
+    volumes = team.sum(exact.totals_by(contacts.senders, contacts.sizes, k).astype(object))
     sums = team.sum(np.array([own.cut, own.cost, own.volume_cost, *(own.level_cuts or ())], object))
 
     weights = rows.weights
@@ -45,7 +43,7 @@ def scored(team: Team, rows: Rows, local: LocalGraph, pes: Array, settings: Sett
     )
     loads, imbalance, balanced = balance.measure(np.arange(k))
     model = StepModel.of(machine, Step(), int(rows.starts[-1]))
-    parts = [team.gather(column) for column in model.messages(graph, blocks, border)]
+    parts = [team.gather(column) for column in model.messages(contacts)]
     timing = (
         step_fields(model, loads, Messages.of(parts[0], parts[1], parts[2], k), False)
         if team.rank == 0

@@ -1,73 +1,84 @@
-"""The loop that coarsens, and the schemes by which it makes one level from the last."""
+"""The way down: ever coarser levels, of clusters or, on a structured grid, of boxes."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
-from functools import partial
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from partmap import cancel
+from partmap import cancel, loops
+from partmap.checks import Array
 from partmap.graph.csr import Csr
-from partmap.kernels.graphs.coarsen import cluster, coarsen_in_order
-from partmap.kernels.graphs.subgraphs import contract
+from partmap.kernels.graphs.boxes import coarsen_in_order
+from partmap.kernels.graphs.clustering import cluster
+from partmap.kernels.graphs.subgraphs import coarse_values, contract, split
+from partmap.kernels.rounds import is_synchronous
 from partmap.multilevel.levels import Level
-from partmap.scheduler.task import Job, inline
-from partmap.tuning import presets
+from partmap.multilevel.survey import edge_lengths
+from partmap.tuning import coarsening_plans, grain
+from partmap.tuning.coarsening_plans import Coarsening
 
 L = TypeVar("L", bound=Any)  # a level of any kind, with `n` vertices
 
 
-def coarsening(
-    finest: L, size: int, scheme: Callable[[L], Job[L] | L | None], stall: float = presets.STALL
-) -> Job[list[L]]:
-    """Ever coarser levels, down to `size` vertices. A scheme that has tasks to run is a job."""
+def coarsen(finest: Level, plan: Coarsening, rng: np.random.Generator) -> list[Level]:
+    """All levels, from `finest` on. It must be `labelled` if it has rules."""
+    limit = plan.heaviest(int(finest.graph.vertex_weights.sum()))
+
+    def next_level(level: Level) -> Level | None:
+        if level.is_lattice and (boxed := _boxed(level, limit)):
+            return (
+                level.coarser(*boxed, is_lattice=True) if boxed[0].n >= plan.least_boxes else None
+            )
+        clusters, count = cluster(
+            level.graph, level.labels, limit, rng, pairs=plan.pairs, rounds=plan.rounds
+        )
+        if count > plan.stall * level.n:
+            return None
+        return level.coarser(contract(level.graph, clusters, count), clusters)
+
+    return shrink(finest, plan.size, next_level)
+
+
+def shrink(finest: L, size: int, next_level: Callable[[L], L | None]) -> list[L]:
+    """Make levels until one has no more than `size` vertices, or `next_level` gives None."""
     levels = [finest]
-    while (level := levels[-1]).n > size:
+    while levels[-1].n > size and (coarse := next_level(levels[-1])) is not None:
         cancel.check()
-        made = scheme(level)
-        coarse = (yield from made) if isinstance(made, Generator) else made
-        if coarse is None or coarse.n > stall * level.n:
-            break
         levels.append(coarse)
     return levels
 
 
-def coarsen(
-    finest: Level,
-    size: int,
-    limit: int,
-    rng: np.random.Generator,
-    label_propagation: bool = False,
-    stall: float = presets.STALL,
-    least_boxes: int = 0,
-) -> list[Level]:
-    """Coarsen a labelled level on this thread, into clusters no heavier than `limit`."""
-    rounds = presets.PROPAGATION_ROUNDS * label_propagation
-
-    def scheme(level: Level) -> Level | None:
-        assert level.labels is not None
-        if level.is_lattice and (boxed := coarsen_in_order(level.graph, level.labels, limit)):
-            # Boxes of eight may overshoot, and would leave too few cuts.
-            is_enough = boxed[0].n >= max(size / 2, least_boxes)
-            return level.coarser(*boxed, is_lattice=True) if is_enough else None
-        return _clustered(level, limit, rng, rounds=rounds)
-
-    return inline(coarsening(finest, size, scheme, stall))
+def on_the_coarsest(levels: list[Level], values: Array) -> Array:
+    """Carry down values of the finest level that are equal within each cluster."""
+    for level in levels[1:]:
+        assert level.clusters is not None
+        values = coarse_values(values, level.clusters, level.n)
+    return values
 
 
 def heavy_edge_levels(graph: Csr, size: int, rng: np.random.Generator) -> list[Level]:
-    scheme = partial(_clustered, limit=cluster_limit(graph, size), rng=rng, pairs=True)
-    return inline(coarsening(Level(graph).labelled(), size, scheme, presets.MATCHING_STALL))
+    return coarsen(Level(graph), coarsening_plans.by_matching(size), rng)
 
 
-def cluster_limit(graph: Csr, size: int, factor: int = presets.CLUSTER_LIMIT) -> int:
-    """`factor` times the mean weight of a vertex, once there are only `size` of them."""
-    return max(2, factor * int(graph.vertex_weights.sum()) // max(1, size))
+def _boxed(level: Level, limit: int) -> tuple[Csr, Array] | None:
+    """As `coarsen_in_order`, side by side in layers, which keep the boxes in line."""
+    graph = level.graph
+    labels = np.zeros(graph.n, np.int32) if level.labels is None else level.labels
+    if not is_synchronous(graph):
+        return coarsen_in_order(graph, labels, limit)
+    if len(ends := grain.layer_ends(graph.n, graph.size, edge_lengths(graph))) == 2:
+        return coarsen_in_order(graph, labels, limit)
 
+    def boxes_of(members: Array, layer: Csr) -> Array | None:
+        boxed = coarsen_in_order(layer, labels[members], limit)
+        return boxed[1] if boxed else None
 
-def _clustered(level: Level, limit: int, rng: np.random.Generator, **how: Any) -> Level:
-    assert level.labels is not None
-    clusters, count = cluster(level.graph, level.labels, limit, rng, **how)
-    return level.coarser(contract(level.graph, clusters, count), clusters)
+    layers = np.repeat(np.arange(len(ends) - 1, dtype=np.int32), np.diff(ends))
+    parts = loops.run("coarsen", boxes_of, *zip(*split(graph, layers, len(ends) - 1), strict=True))
+    if len(boxes := [part for part in parts if part is not None]) < len(parts):
+        return None
+    firsts = np.cumsum([0] + [part.max() + 1 for part in boxes], dtype=np.int32)
+    clusters = np.concatenate(list(map(np.add, boxes, firsts)))
+    return contract(graph, clusters, int(firsts[-1])), clusters

@@ -11,17 +11,18 @@ import numpy as np
 from partmap.adapters.split import Split
 from partmap.checks import Array
 from partmap.kernels.topology import CUT, Topology
-from partmap.multilevel import parallel
-from partmap.multilevel.coarsening import cluster_limit, coarsen
-from partmap.multilevel.initial import Solver
+from partmap.multilevel import driver
+from partmap.multilevel.coarsening import coarsen
+from partmap.multilevel.driver import refined, uncoarsen, v_cycle
+from partmap.multilevel.initial import Solver, by_falling_degree
 from partmap.multilevel.levels import Level
-from partmap.multilevel.refinement import Candidate, Refiner
-from partmap.multilevel.survey import is_lattice
-from partmap.multilevel.v_cycle import uncoarsen, v_cycle
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.rules import Candidate
+from partmap.multilevel.survey import has_hubs, is_lattice
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task
-from partmap.tuning import presets
-from partmap.tuning.configure import initial_size, split_copy_size
+from partmap.tuning import coarsening_plans, presets
+from partmap.tuning.configure import split_copy_size
 from partmap.tuning.presets import SplitConfig
 
 
@@ -34,28 +35,34 @@ class EvolutionarySearch:
     flow_backends: Sequence[Solver] = ()
 
     def job(self, split: Split, seed: int) -> Job[Array]:
-        config, size = self.config, split_copy_size(self.config, split.graph.n, split.k)
-        effort = config.sweeps, config.label_propagation, config.is_lean
+        config = self.config
         refiner = Refiner(
-            split.capacity, self.topology, *effort, floor=split.floor, tolerance=split.tolerance
+            split.capacity,
+            self.topology,
+            floor=split.floor,
+            tolerance=split.tolerance,
+            sweeps=config.sweeps,
+            label_propagation=config.label_propagation,
+            is_lean=config.is_lean,
         )
-        levels = yield from parallel.coarsen(Level.of(split), size, seed)
-        coarse = levels[-1].as_split(split)
-        blocks = yield from self._evolve(replace(refiner, tolerance=coarse.tolerance), coarse, seed)
-        if len(levels) == 1:
-            return blocks
-        blocks = yield from parallel.uncoarsen(refiner, levels, blocks, seed)
-        return refiner.repair(levels[0], blocks)
+
+        def evolve(level: Level) -> Job[Array]:
+            coarse = level.as_split(split)
+            return self._evolve(replace(refiner, tolerance=coarse.tolerance), coarse, seed)
+
+        plan = coarsening_plans.for_shared_copy(split_copy_size(config, split.graph.n, split.k))
+        return driver.search(refiner, Level.of(split), plan, evolve, seed)
 
     def _evolve(self, refiner: Refiner, split: Split, seed: int) -> Job[Array]:
-        population: list[Candidate] = yield [
-            self._task(
-                partial(self._start, refiner, split, derive(seed, i), i),
-                split,
-                str(self._flow_backend(i) or self._solver(split, i * self.config.tries)),
-            )
-            for i in range(self.config.starts)
-        ]
+        tasks = []
+        for i in range(self.config.starts):
+            label = self._flow_backend(i) or self._solver(split, i * self.config.tries)
+            start = partial(self._start, refiner, split, derive(seed, i), i)
+            tasks.append(self._task(start, split, str(label)))
+        if self.config.by_degree and has_hubs(split.graph):
+            start = partial(_around_the_core, refiner, Level.of(split), derive(seed, "core"))
+            tasks.append(self._task(start, split, "degrees"))
+        population: list[Candidate] = yield tasks
         rng, combine = np.random.default_rng(seed), partial(v_cycle, refiner, Level.of(split))
         for generation, width in enumerate(self.config.generations):
             population.sort(key=Candidate.rank)
@@ -78,15 +85,16 @@ class EvolutionarySearch:
             found = refiner.evaluate(finest, refiner.repair(finest, backend(split, seed)))
             return v_cycle(refiner, finest, found, seed)
         levels = self._coarsen(split, number, rng)
-        candidates = self._initial_partitions(split, levels[-1], number, seed)
-        return _uncoarsen_the_best(refiner, levels, candidates, rng)
+        tries = self._initial_partitions(split, levels[-1], number, seed)
+        rivals = _without_annealing(refiner, finest, tries, rng) if len(levels) == 1 else []
+        best = refiner.evaluate(finest, uncoarsen(refiner, levels, tries, rng))
+        return min([best, *rivals], key=Candidate.rank)
 
     def _coarsen(self, split: Split, number: int, rng: np.random.Generator) -> list[Level]:
-        graph, propagates = split.graph, self.config.label_propagation
-        size, factor = initial_size(self.config, graph.n, graph.size, split.k, number)
-        finest = Level.of(split).labelled(is_lattice=not propagates and is_lattice(graph))
-        limit, boxes = cluster_limit(graph, size, factor), presets.INITIAL_SIZE * split.k
-        return coarsen(finest, 2 * size, limit, rng, propagates, least_boxes=boxes)
+        graph, config = split.graph, self.config
+        plan = coarsening_plans.for_start(config, graph.n, graph.size, split.k, number)
+        is_boxed = not config.label_propagation and is_lattice(graph)
+        return coarsen(Level.of(split).labelled(is_lattice=is_boxed), plan, rng)
 
     def _initial_partitions(
         self, split: Split, level: Level, number: int, seed: int
@@ -111,20 +119,18 @@ class EvolutionarySearch:
         return Task(call, split.graph.n, label, self.level, split.slack())
 
 
-def _uncoarsen_the_best(
-    refiner: Refiner, levels: list[Level], candidates: list[Array], rng: np.random.Generator
-) -> Candidate:
-    """Drop the worse candidates on each level."""
-    while len(candidates) > 1 and len(levels) > 1:
-        level = levels.pop()
-        candidates = [refiner.refine_level(level, b, rng, finest=False) for b in candidates]
-        candidates.sort(key=lambda blocks: refiner.evaluate(level, blocks).cost)
-        survivors = candidates[: -(-len(candidates) // presets.SURVIVORS)]
-        candidates = [blocks[level.clusters] for blocks in survivors]
-    results = [uncoarsen(refiner, levels, blocks, rng) for blocks in candidates]
-    n, k = levels[0].n, len(refiner.capacity)
-    if len(levels) == 1 and n <= presets.TINY:  # annealing may lose an optimum
-        results += [refiner.evaluate(levels[0], blocks) for blocks in candidates]
-    elif len(levels) == 1 and refiner.sweeps and n < presets.SMALL_BLOCK * k:
-        results += [uncoarsen(replace(refiner, sweeps=0), levels, b, rng) for b in candidates]
-    return min(results, key=Candidate.rank)
+def _around_the_core(refiner: Refiner, level: Level, seed: int) -> Candidate:
+    """Other starts scatter the hubs of a dense core, and no later move gathers them again."""
+    blocks = by_falling_degree(level, refiner.capacity)
+    return refined(refiner, level, blocks, np.random.default_rng(seed))
+
+
+def _without_annealing(
+    refiner: Refiner, level: Level, tries: list[Array], rng: np.random.Generator
+) -> list[Candidate]:
+    """Annealing may lose the optimum of a tiny graph, and small blocks may not recover from it."""
+    if level.n <= presets.TINY:
+        return [refiner.evaluate(level, blocks) for blocks in tries]
+    if refiner.sweeps and level.n < presets.SMALL_BLOCK * len(refiner.capacity):
+        return [refined(replace(refiner, sweeps=0), level, blocks, rng) for blocks in tries]
+    return []

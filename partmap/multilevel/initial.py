@@ -12,10 +12,10 @@ from partmap.adapters.registry import Backend
 from partmap.adapters.split import Split, trivial_answer
 from partmap.checks import Array
 from partmap.graph.csr import Csr, ExtraWeights
-from partmap.kernels.graphs.subgraphs import contract
+from partmap.kernels.graphs.subgraphs import contract, strengths
+from partmap.multilevel.driver import cycle
 from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner
-from partmap.multilevel.v_cycle import cycle
 from partmap.scheduler.native import run_backend
 from partmap.tuning import presets
 from partmap.tuning.presets import SplitConfig
@@ -62,6 +62,20 @@ def flow_runs(is_network: bool, timeout: float | None = None) -> list[Run]:
         for name in names
         if registry.is_installed(name)
     ]
+
+
+def by_falling_degree(level: Level, capacity: Array) -> Array:
+    """Pour the vertices into the blocks, the largest first, starting with those most tied."""
+    graph, largest = level.graph, np.argsort(-capacity, kind="stable")
+    ties = strengths(graph) / graph.vertex_weights.clip(1)
+    ranks = (np.sqrt(ties / (ties.max() or 1)) * (2**16 - 1)).astype(
+        np.uint16
+    )  # these sort in linear time
+    order = np.argsort(~ranks, kind="stable")
+    places = np.searchsorted(np.cumsum(capacity[largest]), np.cumsum(graph.vertex_weights[order]))
+    blocks = np.empty(graph.n, np.int32)
+    blocks[order] = largest[places.clip(max=len(capacity) - 1)]
+    return blocks if level.fixed is None else np.where(level.fixed >= 0, level.fixed, blocks)
 
 
 def solve(

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from partmap import loops
 from partmap.adapters.split import Split, unless_equal
 from partmap.balance import Balance
 from partmap.checks import Array
 from partmap.graph.csr import Anchors, Csr, ExtraWeights, to_csr
-from partmap.kernels.graphs.coarsen import coarse_values
+from partmap.kernels.graphs.subgraphs import coarse_values
 from partmap.kernels.refinement.diffusion import pressures_of
 from partmap.kernels.topology import Topology, topology_of
 from partmap.machine import Machine
@@ -21,6 +22,7 @@ from partmap.multilevel.context import Context
 from partmap.multilevel.heavy_edges import moderated
 from partmap.multilevel.lattice import Lattice
 from partmap.multilevel.levels import Level
+from partmap.multilevel.losses import PressureLoss
 from partmap.multilevel.refinement import Refiner
 from partmap.problem import Problem
 from partmap.scheduler.task import Job
@@ -45,6 +47,7 @@ class Instance:
     tolerance: int = 0  # as for a `Split`
     sizes: Array | None = None  # of each vertex, for backends that minimize the volume themselves
     is_network: bool = False  # found once, by a reduction
+    has_hubs: bool = False  # the same
     lattice: Lattice | None = None  # the same, where each rank has a core
     anchors: Anchors | None = None  # if moving data has a price
     dearer: float = 1  # the user's price over that of the anchors, which has a cap
@@ -53,7 +56,7 @@ class Instance:
     def of(cls, p: Problem) -> Instance:
         first, *others = p.balances
         weights = p.graph.edge_weights
-        weights = moderated(weights) if weights.size and np.ptp(weights) else weights
+        weights = weights if loops.all_are(weights, weights[:1]) else moderated(weights)
         parts = to_csr(p.graph, first.loads, weights), p.machine, topology_of(p.machine), first
         extra = ExtraWeights.of(others) if others else None
         floor = first.floor(p.least) if p.graph.num_vertices > first.k else None
@@ -61,9 +64,8 @@ class Instance:
 
     @property
     def traits(self) -> Traits:
-        return Traits(
-            self.machine, self.graph.n, self.graph.size, self.is_network, self.lattice is not None
-        )
+        n, size, is_lattice = self.graph.n, self.graph.size, self.lattice is not None
+        return Traits(self.machine, n, size, self.is_network, is_lattice, self.has_hubs)
 
     @functools.cached_property
     def is_rank_order(self) -> bool:
@@ -87,7 +89,7 @@ class Instance:
     def refiner(self, **effort: Any) -> Refiner:
         if self.anchors:
             weights = 1 + (self.extra.loads.shape[1] if self.extra else 0)
-            effort["pressures"] = pressures_of(self.machine, weights)
+            effort.setdefault("loss", PressureLoss(pressures_of(self.machine, weights)))
         return Refiner(self.balance.capacity, self.topology, floor=self.floor, **effort)
 
     def at(self, level: Level) -> Instance:

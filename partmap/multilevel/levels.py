@@ -7,21 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from partmap import loops
 from partmap.adapters.split import Split
 from partmap.checks import Array
 from partmap.graph.csr import Anchors, Csr, ExtraWeights
-from partmap.kernels.graphs.coarsen import coarse_values
+from partmap.kernels.graphs.subgraphs import coarse_values
 
 
 class Level(NamedTuple):
     graph: Csr
     fixed: Array | None = None  # a block or -1 for each vertex
     clusters: Array | None = None  # the vertex here of each vertex of the next finer level
-    kinds: Array | None = None  # of each vertex, for `Refiner.allowed`
+    kinds: Array | None = None  # of each vertex, for `Rules.allowed`
     extra: ExtraWeights | None = None
-    labels: Array | None = None  # only vertices of one label are merged
+    labels: Array | None = None  # if there are any, only vertices of one label are merged
     is_lattice: bool = False  # whether it is still worth coarsening into boxes
     anchors: Anchors | None = None
+    sizes: Array | None = None  # that each vertex sends; a cluster has none, and sends its edges
 
     @classmethod
     def of(cls, split: Split) -> Level:
@@ -44,6 +46,11 @@ class Level(NamedTuple):
     def pinned(self) -> Array | None:
         return None if self.fixed is None else self.fixed >= 0
 
+    @property
+    def sent_sizes(self) -> Array:
+        """For kernels, which take an empty array for none."""
+        return np.zeros(0) if self.sizes is None else self.sizes
+
     def coarser(self, graph: Csr, clusters: Array, is_lattice: bool = False) -> Level:
         """The level of `graph`, which is this one's with `clusters` contracted."""
         fixed, kinds, labels = (
@@ -54,12 +61,29 @@ class Level(NamedTuple):
         anchors = self.anchors and self.anchors.merged(clusters, graph.n)
         return Level(graph, fixed, clusters, kinds, extra, labels, is_lattice, anchors)
 
+    def part(self, graph: Csr, ids: Array, own: int) -> Level:
+        """The level of `graph`, which has the vertices `ids`: first its `own`, then ghosts."""
+        fixed, kinds, sizes = (
+            None if values is None else values[ids]
+            for values in (self.fixed, self.kinds, self.sizes)
+        )
+        extra = self.extra and self.extra._replace(loads=self.extra.loads[ids])
+        if extra:
+            extra.loads[own:] = 0
+        anchors = self.anchors and Anchors(self.anchors.homes[ids], self.anchors.ties[ids])
+        return Level(graph, fixed, kinds=kinds, extra=extra, anchors=anchors, sizes=sizes)
+
+    def projected(self, values: Array) -> Array:
+        """For each vertex of the next finer level, the value of its cluster."""
+        assert self.clusters is not None
+        return loops.taken(values, self.clusters)
+
     def labelled(self, labels: Array | None = None, is_lattice: bool = False) -> Level:
         """Ready to be coarsened within `labels`, its fixed sets, its kinds and its old blocks."""
-        labels = np.zeros(self.n, np.int32) if labels is None else labels
-        labels = labels if self.fixed is None else overlay(labels, self.fixed + 1)
-        labels = labels if self.kinds is None else overlay(labels, self.kinds)
-        labels = labels if self.anchors is None else overlay(labels, self.anchors.homes)
+        fixed_sets = None if self.fixed is None else self.fixed + 1
+        for column in fixed_sets, self.kinds, self.anchors and self.anchors.homes:
+            if column is not None:
+                labels = column.astype(np.int32) if labels is None else overlay(labels, column)
         return self._replace(labels=labels, is_lattice=is_lattice)
 
 

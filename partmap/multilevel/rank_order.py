@@ -9,11 +9,12 @@ import numpy as np
 from partmap.adapters.split import Split
 from partmap.checks import Array
 from partmap.multilevel.boxes import Boxes
+from partmap.multilevel.driver import refined
 from partmap.multilevel.evolution import EvolutionarySearch
 from partmap.multilevel.levels import Level
 from partmap.multilevel.recursive_bisection import bisected_or_direct
-from partmap.multilevel.refinement import Candidate, Refiner
-from partmap.multilevel.v_cycle import uncoarsen
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.rules import Candidate
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task
 
@@ -43,5 +44,5 @@ def order_ranks(
 
 
 def _refined(refiner: Refiner, level: Level, start: Candidate, seed: int) -> Array:
-    flat = uncoarsen(refiner, [level], start.blocks, np.random.default_rng(seed))
+    flat = refined(refiner, level, start.blocks, np.random.default_rng(seed))
     return min(start, flat, key=Candidate.rank).blocks

@@ -15,10 +15,11 @@ from partmap.adapters.split import Split, unless_equal
 from partmap.checks import Array
 from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import split as split_graph
+from partmap.multilevel.driver import v_cycle
 from partmap.multilevel.evolution import EvolutionarySearch
 from partmap.multilevel.levels import Level
-from partmap.multilevel.refinement import Candidate, Refiner
-from partmap.multilevel.v_cycle import v_cycle
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.rules import Candidate
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task
 from partmap.tuning import presets

@@ -14,13 +14,13 @@ import numpy as np
 from partmap.balance import Balance
 from partmap.checks import Array
 from partmap.kernels.graphs.subgraphs import contract, reordered
+from partmap.kernels.graphs.twins import twin_clusters
 from partmap.kernels.graphs.walks import in_rows
 from partmap.machine import Tree
 from partmap.multilevel.heavy_edges import tied_clusters
 from partmap.multilevel.instance import Instance
 from partmap.multilevel.lattice import recognize
-from partmap.multilevel.survey import edge_lengths, is_network
-from partmap.multilevel.twins import twin_clusters
+from partmap.multilevel.survey import has_hubs, is_grid, is_network, is_scattered
 from partmap.tuning import presets
 
 Reduction = Callable[[Instance], tuple[Instance, Array | None] | None]
@@ -43,8 +43,10 @@ def reduce(instance: Instance, reductions: Iterable[Reduction]) -> Reduced:
     return Reduced(instance, images)
 
 
-def find_traits(instance: Instance) -> tuple[Instance, None]:
-    return replace(instance, is_network=is_network(instance.graph)), None
+def find_traits(instance: Instance) -> tuple[Instance, None] | None:
+    if not is_network(instance.graph):
+        return None
+    return replace(instance, is_network=True, has_hubs=has_hubs(instance.graph)), None
 
 
 def find_lattice(instance: Instance) -> tuple[Instance, Array | None] | None:
@@ -61,7 +63,9 @@ def find_lattice(instance: Instance) -> tuple[Instance, Array | None] | None:
     if not (found := recognize(instance.graph)):
         return instance, None
     graph, images = reordered(instance.graph, np.argsort(found[1]).astype(np.int32))
-    return replace(instance.carried_to(graph, images), lattice=found[0], is_network=False), images
+    return replace(
+        instance.carried_to(graph, images), lattice=found[0], is_network=False, has_hubs=False
+    ), images
 
 
 def merge_ties(instance: Instance) -> tuple[Instance, Array] | None:
@@ -99,15 +103,10 @@ def _merged(instance: Instance, clusters: Array) -> tuple[Instance, Array]:
 
 def renumber(instance: Instance) -> tuple[Instance, Array] | None:
     """Number a mesh breadth first if its neighbours are far apart, in memory and for matching."""
-    graph, (span, share) = instance.graph, presets.SCATTERED
-    if (
-        graph.n < presets.FITS_CACHE
-        or not len(graph.adjncy)
-        or instance.is_network
-        or instance.lattice
-    ):
+    graph = instance.graph
+    if graph.n < presets.FITS_CACHE or instance.is_network or instance.lattice:
         return None
-    if (edge_lengths(graph) > span * graph.n).mean() < share:
+    if not is_scattered(graph) or (graph.size > presets.RENUMBERED_SIZE and not is_grid(graph)):
         return None
     # From a corner, the walk's fronts sweep across the mesh, and do not surround their start.
     degrees = np.diff(graph.xadj)

@@ -1,150 +1,112 @@
-"""Repair and refine one level, against its cut or its cost J."""
+"""Refine one level: anneal its borders, make the blocks fit, and polish."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
-from partmap import cancel
+from partmap import cancel, loops
 from partmap.checks import Array
-from partmap.kernels.graphs.subgraphs import cost_of, cost_of_ties, loads_of
-from partmap.kernels.refinement.anneal import anneal
-from partmap.kernels.refinement.diffusion import Pressures, diffuse
 from partmap.kernels.refinement.floors import raise_floors
-from partmap.kernels.refinement.fm import local_search
-from partmap.kernels.refinement.moves import State, new_state
-from partmap.kernels.refinement.multiconstraint import rebalance_multiconstraint
-from partmap.kernels.refinement.packing import repack
-from partmap.kernels.refinement.propagation import propagate
-from partmap.kernels.refinement.rebalance import rebalance
+from partmap.kernels.refinement.propagation import Propagation, Sweep
 from partmap.kernels.refinement.trading import trade
-from partmap.kernels.topology import CUT, UNIFORM, Topology
+from partmap.kernels.topology import UNIFORM
+from partmap.multilevel.borders import Borders
 from partmap.multilevel.levels import Level
-from partmap.tuning import presets
-from partmap.tuning.configure import mesh_patience
-
-
-class Candidate(NamedTuple):
-    """An assignment, which is better the less it overloads and then the less it costs."""
-
-    overload: float  # with a fraction more if blocks are below their floors
-    cost: float
-    blocks: Array
-
-    def rank(self) -> tuple[float, float]:
-        return self.overload, self.cost
+from partmap.multilevel.losses import Loss
+from partmap.multilevel.regions import Regions, ThreadRegions
+from partmap.multilevel.rules import Rules, rebalance_all
+from partmap.tuning import configure, cooling, grain
 
 
 @dataclass(frozen=True)
-class Refiner:
-    """Lowers the cost of assignments within capacities."""
+class Refiner(Rules):
+    """Lowers a loss within the rules."""
 
-    capacity: Array
-    topology: Topology = CUT
+    _: KW_ONLY
+    loss: Loss = field(default_factory=Loss)
     sweeps: int = 0  # of annealing, on each level
-    label_propagation: bool = False  # in place of annealing, where it can serve
-    is_lean: bool = False  # whether FM is cut short in dense graphs
     rounds: int = 1  # of local search, on each level
-    allowed: Array | None = None  # for each kind of vertex, the blocks that it may enter
-    packs: bool = True  # whether to fall back on bin packing, which heeds neither cost nor kinds
-    connected: bool = False  # whether blocks must stay so; for `repair` and `refine_level` alone
-    floor: Array | None = None  # the least load of each block
-    tolerance: int = 0  # the excess of a block that does not count, since finer levels follow
-    pressures: Pressures | None = None  # for levels with anchors; annealing changes them
+    label_propagation: bool = False  # in place of annealing and FM, where it can serve
+    is_lean: bool = False  # whether FM is cut short in dense graphs
 
-    def at_rest(self) -> Refiner:
-        """With pressures of its own, all zero."""
-        if self.pressures is None:
-            return self
-        return replace(self, pressures=self.pressures._replace(values=0 * self.pressures.values))
+    def afresh(self) -> Refiner:
+        loss = self.loss.afresh()
+        return self if loss is self.loss else replace(self, loss=loss)
 
-    def state(self, level: Level, blocks: Array) -> State:
-        limits = self.capacity, level.pinned, level.kinds, self.allowed, level.extra
-        rules = self.connected, self.floor, level.anchors
-        return new_state(level.graph, self.topology, blocks, *limits, *rules)
-
-    def overload(self, level: Level, blocks: Array) -> float:
-        """The excess of all blocks. Further weights count in proportion to their totals."""
-        loads = loads_of(level.graph, blocks, len(self.capacity))
-        excess = float(np.maximum(loads - self.capacity - self.tolerance, 0).sum())
-        if level.extra is not None:
-            totals = level.extra.loads.sum(axis=0).clip(1)
-            shares = np.maximum(-level.extra.room(blocks), 0) / totals
-            excess += float(shares.sum()) * max(1, int(loads.sum()))
-        return excess
-
-    def shortfall(self, level: Level, blocks: Array) -> int:
-        """What all blocks lack of their floors."""
-        if self.floor is None:
-            return 0
-        return int(
-            (self.floor - self.tolerance - loads_of(level.graph, blocks, len(self.floor)))
-            .clip(0)
-            .sum()
-        )
-
-    def evaluate(self, level: Level, blocks: Array) -> Candidate:
-        cost = cost_of(level.graph, self.topology, blocks)
-        cost += cost_of_ties(level.anchors, self.topology, blocks) if level.anchors else 0
-        lack = self.shortfall(level, blocks)
-        return Candidate(self.overload(level, blocks) + lack / (lack + 1), cost, blocks)
-
-    def repair(self, level: Level, blocks: Array) -> Array:
-        """Put every block within its capacity, if greedy packing can, and then above its floor."""
-        if self.overload(level, blocks):
-            fits = rebalance_all(
-                self.state(level, blocks := blocks.copy()), jump=not self.tolerance
-            )
-            blocks = blocks if fits else self._packed(level, blocks)
-        if self.shortfall(level, blocks):
-            raise_floors(self.state(level, blocks := blocks.copy()))
-        return blocks
+    def region_count(self, level: Level) -> int:
+        """Moves in two regions at once might split a block, which neither of them would see."""
+        if self.connected or self.label_propagation or self.loss.needs_whole(level):
+            return 1
+        size = self.loss.region_size if level.sizes is None else grain.TWO_RING_REGION_SIZE
+        return grain.regions_for(level.graph.size, len(self.capacity), size)
 
     def refine_level(
-        self, level: Level, blocks: Array, rng: np.random.Generator, *, finest: bool = True
+        self,
+        level: Level,
+        blocks: Array,
+        rng: np.random.Generator,
+        *,
+        finest: bool = True,
+        regions: Regions | None = None,
     ) -> Array:
-        """Anneal, rebalance and search one level. A coarse one may stay a little overloaded."""
+        """A coarse level may stay a little overloaded."""
         cancel.check()
-        blocks = blocks.copy()
-        passes = self.sweeps // presets.SWEEPS_PER_PROPAGATION
-        if propagates := passes > 0 and self._propagates(level):
-            propagate(level.graph, blocks, self.capacity, level.pinned, rng, passes)
-            if not finest:
-                return blocks
-        state = self.state(level, blocks)
-        if self.pressures:
-            diffuse(state, self.pressures, rng, self.sweeps)
-        else:
-            anneal(state, rng, 0 if propagates else self.sweeps)
-        fits = rebalance_all(state, jump=False)
-        if not fits and finest and (not self.tolerance or self.overload(level, blocks)):
+        if passes := self._propagation_passes(level):
+            blocks = self._propagated(level, blocks, passes, rng, finest)
+            return self.repair(level, blocks) if finest else blocks
+        regions = regions or ThreadRegions(level)
+        annealing_rules = replace(self, connected=True) if self.loss.avoids_islands else self
+        borders = Borders(annealing_rules, regions, blocks)
+        self.loss.anneal(borders, self.sweeps, rng, finest)
+        if not finest and not self.loss.fits_coarse_levels:
+            return borders.blocks
+        fits = borders.fit()
+        if finest and not fits:
+            borders, fits = self._forced_to_fit(level, borders)
+        effort = configure.polish(self.rounds, level.graph, self.is_lean)
+        self.loss.polish(borders, effort, rng)
+        return self.packed(level, borders.blocks) if finest and not fits else borders.blocks
+
+    def _forced_to_fit(self, level: Level, borders: Borders) -> tuple[Borders, bool]:
+        """What could not pass along borders is traded, or jumps. That takes the whole level."""
+        is_at_hand = borders.is_whole and borders.rules is self
+        is_beyond_tolerance = not self.tolerance or self.overload(level, borders.blocks)
+        if not (is_at_hand or is_beyond_tolerance or self.shortfall(level, borders.blocks)):
+            return borders, False
+        state = borders.states[0] if is_at_hand else self.state(level, borders.blocks)
+        fits = False
+        if is_beyond_tolerance:
             fits = rebalance_all(state)
-        elif not fits and finest and level.extra is None:
+        elif level.extra is None:
             trade(state)
-        raise_floors(state, jump=finest)
-        patience = mesh_patience(level.n, level.graph.size) if self.is_lean else presets.PATIENCE
-        patience = presets.NETWORK_PATIENCE if propagates else patience
-        local_search(state, rng, self.rounds, patience)
-        return self._packed(level, blocks) if finest and not fits else blocks
+        raise_floors(state)
+        return borders if is_at_hand else Borders(
+            borders.rules, borders.regions, state.blocks
+        ), fits
 
-    def _propagates(self, level: Level) -> bool:
-        is_free = (
-            level.extra is None and level.kinds is None and not (self.connected or level.anchors)
-        )
-        return self.label_propagation and is_free and self.topology.kind == UNIFORM
+    def _propagation_passes(self, level: Level) -> int:
+        """Label propagation knows only the cut, one weight and fixed vertices."""
+        has_rules = self.connected or level.extra or level.anchors or level.kinds is not None
+        if not self.label_propagation or has_rules or self.topology.kind != UNIFORM:
+            return 0
+        return configure.propagation_passes(self.sweeps)
 
-    def _packed(self, level: Level, blocks: Array) -> Array:
-        if not self.packs or self.connected or self.tolerance:
-            return blocks
-        packed = repack(level.graph.vertex_weights, blocks, self.capacity, level.pinned)
-        if level.extra is None:
-            return packed
-        rebalance_all(self.state(level, packed := packed.copy()))
-        return min(blocks, packed, key=lambda tried: self.overload(level, tried))
-
-
-def rebalance_all(state: State, *, jump: bool = True) -> bool:
-    """Tell whether all blocks now fit, in every weight."""
-    return (rebalance_multiconstraint if state.extra.size else rebalance)(state, jump=jump)
+    def _propagated(
+        self, level: Level, blocks: Array, passes: int, rng: np.random.Generator, finest: bool
+    ) -> Array:
+        graph, weight = level.graph, max(1.0, float(level.graph.vertex_weights.sum()))
+        search = Propagation(graph, blocks.copy(), self.capacity, level.pinned, rng)
+        strength, load = loops.total(graph.edge_weights) / weight, weight / max(1, graph.n)
+        schedule = cooling.for_propagation(strength, load, weight / len(self.capacity), passes)
+        for noise, stiffness in zip(schedule.temperatures, schedule.stiffness, strict=True):
+            search.sweep(Sweep(stiffness, noise))
+        if finest:
+            for _ in range(cooling.DRAIN_SWEEPS):
+                if search.room.min() >= 0:
+                    break
+                stiffness *= cooling.DRAIN_GROWTH
+                search.sweep(Sweep(stiffness, 0.0, drains=True))
+            search.sweep(Sweep(cooling.RIGID, 0.0))
+        return search.blocks

@@ -10,10 +10,11 @@ from partmap.checks import Array
 from partmap.kernels.refinement.swaps import anneal_swaps
 from partmap.kernels.topology import Topology
 from partmap.machine import Grid, Machine, Tree
+from partmap.multilevel.driver import v_cycle
 from partmap.multilevel.instance import Instance
 from partmap.multilevel.levels import Level
-from partmap.multilevel.refinement import Candidate, Refiner
-from partmap.multilevel.v_cycle import v_cycle
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.rules import Candidate
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task
 from partmap.tuning import presets

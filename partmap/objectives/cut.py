@@ -8,9 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from partmap import loops
 from partmap.checks import Array
 from partmap.constraints.anchors import anchored
-from partmap.kernels.graphs.borders import border_of
+from partmap.graph import is_unit
+from partmap.metrics.contacts import contacts_of
 from partmap.metrics.migration import priced
 from partmap.metrics.step_model import StepModel
 from partmap.multilevel.instance import Instance
@@ -24,6 +26,7 @@ from partmap.tuning.presets import Preset
 class Cut:
     problem: Problem
     needs_step: ClassVar[bool] = False  # whether `value` reads the predicted time
+    has_own_loss: ClassVar[bool] = False  # whether `refine` has work to do
 
     def value(self, result: Result) -> Any:
         return result.cost if self.problem.priced else result.cut
@@ -32,7 +35,13 @@ class Cut:
         """Reweigh the edges, so that a small cut serves this objective."""
         return None
 
-    def refine(self, instance: Instance, pes: Array, preset: Preset, seed: int) -> Job[list[Array]]:
+    def likenesses(self, instance: Instance) -> list[Cut]:
+        """The objectives, each with its `reduce`, for which the strategy makes a start."""
+        return [self]
+
+    def refine(
+        self, instance: Instance, starts: list[Array], preset: Preset, seed: int
+    ) -> Job[list[Array]]:
         """Further mappings that keep the rules, of which the pipeline returns the best."""
         return (yield [])
 
@@ -49,9 +58,9 @@ class Cut:
         graph, migration, model = self.problem.graph, self.problem.migration, self.model
         if model.sends_edges or not migration:
             return 2 * model.bytes
-        arcs, tails, is_copy = border_of(graph, migration.old)
-        cut = graph.edge_weights[arcs].sum(dtype=np.float64) / 2
-        sent = graph.vertex_sizes[tails[is_copy]].sum(dtype=np.float64)
+        old = migration.old + 1  # new vertices count as a block
+        contacts = contacts_of(graph, old, graph.vertex_sizes, int(old.max(initial=0)) + 1)
+        cut, sent = contacts.weights.sum(dtype=np.float64) / 2, contacts.sizes.sum(dtype=np.float64)
         return model.bytes * (float(sent / cut) if sent and cut else 1)
 
     @functools.cached_property
@@ -85,8 +94,9 @@ class Cut:
         reweighed = self.reduce(instance)
         graph = (reweighed[0] if reweighed else instance).graph
         price, given = self.price, self.problem.graph.edge_weights
-        if not reweighed and given.any():  # extreme weights are rescaled, and the price with them
+        # Extreme weights are rescaled, and the price with them.
+        if not reweighed and not is_unit(given) and given.any():
             lightest = (given == given[given > 0].min()).argmax()
             price *= float(graph.edge_weights[lightest]) / float(given[lightest])
-        strength = float(graph.edge_weights.sum()) / max(1, graph.n)
+        strength = loops.total(graph.edge_weights) / max(1, graph.n)
         return anchored(instance, migration.old, migration.data, price, strength)

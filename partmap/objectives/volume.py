@@ -2,33 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from partmap import loops
 from partmap.adapters import registry
 from partmap.checks import Array
 from partmap.constraints.enforcement import enforce, refined_within_rules
-from partmap.graph.arcs import tails_of
-from partmap.kernels.refinement.volume import anneal_volume, quench_volume
+from partmap.kernels.refinement.anneal import Thrift
+from partmap.kernels.refinement.volume import VolumeTerms, sweep_volume
 from partmap.kernels.topology import UNIFORM
 from partmap.metrics.migration import priced
+from partmap.multilevel.borders import Borders
+from partmap.multilevel.driver import uncoarsen
 from partmap.multilevel.initial import solve
 from partmap.multilevel.instance import Instance
 from partmap.multilevel.levels import Level
-from partmap.multilevel.refinement import Refiner, rebalance_all
+from partmap.multilevel.losses import Loss
+from partmap.multilevel.refinement import Refiner
 from partmap.multilevel.survey import is_network
 from partmap.objectives.cut import Cut
 from partmap.result import Result
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task, single
-from partmap.tuning import presets
+from partmap.tuning import configure, cooling, presets
+from partmap.tuning.configure import Polish
 from partmap.tuning.presets import Preset
 
 
 class Volume(Cut):
+    has_own_loss = True
+
     def value(self, result: Result) -> Any:
         return result.volume_cost if self.problem.priced else result.total_volume
 
@@ -40,42 +47,40 @@ class Volume(Cut):
 
     def reduce(self, instance: Instance) -> tuple[Instance, None] | None:
         """Spread each vertex's size over its edges."""
-        graph, sizes = instance.graph, self.problem.graph.vertex_sizes.astype(np.float64)
-        shares = sizes / np.sqrt(np.diff(graph.xadj).clip(1))
-        weights = shares[tails_of(graph.xadj)] + shares[graph.adjncy]
+        xadj, adjncy, _, _ = graph = instance.graph
+        sizes, degrees = self.problem.graph.vertex_sizes.astype(np.float64), np.diff(xadj)
+        shares, weights = sizes / np.sqrt(degrees.clip(1)), np.empty(len(adjncy))
+
+        def weigh(first: int, stop: int) -> None:
+            arcs, own = slice(xadj[first], xadj[stop]), shares[first:stop]
+            weights[arcs] = own.repeat(degrees[first:stop]) + shares[adjncy[arcs]]
+
+        loops.over_rows("convert", weigh, xadj)
         return replace(instance, graph=graph._replace(edge_weights=weights), sizes=sizes), None
 
-    def refine(self, instance: Instance, pes: Array, preset: Preset, seed: int) -> Job[list[Array]]:
+    def refine(
+        self, instance: Instance, starts: list[Array], preset: Preset, seed: int
+    ) -> Job[list[Array]]:
         """Anneal the true volume, of which the strategy saw only a likeness."""
         sizes = self.problem.graph.vertex_sizes.astype(np.float64)
-        starts = [(pes, preset.volume)] * 2
-        if (
-            preset.searches
-            and (own := (yield from self._from_backend(instance, sizes, seed))) is not None
-        ):
-            starts[1:] = (own, preset.volume // presets.OWN_VOLUME), (own, 0)
-        runs = [
-            (start, partial(_anneal, sizes, sweeps, derive(seed, "volume", i)))
-            for i, (start, sweeps) in enumerate(starts)
-        ]
-        return (
-            yield [
-                Task(partial(refined_within_rules, instance, *run), len(pes), "refine")
-                for run in runs
-            ]
-        )
+        runs = [(starts[0], preset.volume)] * configure.rival_runs(instance.graph.size)
+        own = (yield from self._from_backend(instance, sizes, seed)) if preset.searches else None
+        if own is not None:
+            runs[1:] = (own, preset.volume // presets.OWN_VOLUME), (own, 0)
+        tasks = []
+        for i, (start, sweeps) in enumerate(runs):
+            anneal = partial(_anneal, sizes, sweeps, derive(seed, "volume", i))
+            call = partial(refined_within_rules, instance, start, anneal)
+            tasks.append(Task(call, len(start), "refine"))
+        return (yield tasks)
 
     def _from_backend(self, instance: Instance, sizes: Array, seed: int) -> Job[Array | None]:
         """Around hubs, edge weights are a poor likeness, so a backend's own objective competes."""
         has_rules = instance.connected or instance.groups is not None or instance.fixed is not None
-        has_rules |= instance.anchors is not None
+        if has_rules or instance.anchors or instance.topology.kind != UNIFORM:
+            return None
         backend = next(iter(registry.usable(["volume", "reproducible"])), None)
-        if (
-            has_rules
-            or not backend
-            or instance.topology.kind != UNIFORM
-            or not is_network(instance.graph)
-        ):
+        if not backend or not is_network(instance.graph):
             return None
         split = replace(instance.split, sizes=sizes, imbalance=instance.balance.imbalance)
         call = partial(solve, backend, split, seed)
@@ -86,8 +91,36 @@ class Volume(Cut):
 def _anneal(
     sizes: Array, sweeps: int, seed: int, refiner: Refiner, level: Level, pes: Array
 ) -> Array:
-    rng, state = np.random.default_rng(seed), refiner.state(level, pes)
-    anneal_volume(state, sizes, rng, sweeps)
-    rebalance_all(state)
-    quench_volume(state, sizes, rng)
-    return pes
+    graph = level.graph
+    # Where sizes differ, a vertex may gain by leaving many small neighbours for one large one.
+    is_plain_mesh = np.ptp(sizes) == 0 and not is_network(graph)
+    loss = VolumeLoss(
+        mean_size=float(sizes.mean()) or 1.0,
+        mean_load=float(graph.vertex_weights.mean()),
+        thrift=Thrift(*cooling.thrift(len(graph.adjncy) / graph.n, is_plain_mesh)),
+    )
+    refiner = replace(refiner, loss=loss, sweeps=sweeps, packs=False)
+    return uncoarsen(refiner, [level._replace(sizes=sizes)], [pes], np.random.default_rng(seed))
+
+
+@dataclass(frozen=True)
+class VolumeLoss(Loss):
+    """For a level with sizes."""
+
+    mean_size: float
+    mean_load: float
+    thrift: Thrift
+
+    def anneal(self, borders: Borders, sweeps: int, rng: np.random.Generator, finest: bool) -> None:
+        schedule = cooling.for_volume(self.mean_size, self.mean_load, borders.loads.mean(), sweeps)
+        self._follow(borders, schedule, rng)
+
+    def polish(self, borders: Borders, effort: Polish, rng: np.random.Generator) -> None:
+        self._follow(borders, cooling.quench(cooling.VOLUME_QUENCH), rng)
+
+    def _follow(
+        self, borders: Borders, schedule: cooling.Schedule, rng: np.random.Generator
+    ) -> None:
+        terms = [VolumeTerms(own.level.sent_sizes, self.thrift) for own in borders.regions.held]
+        for coolings in borders.stretches(schedule, rng, cooling.SWEEPS_A_ROUND):
+            borders.round(sweep_volume, terms, coolings)

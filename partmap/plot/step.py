@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from partmap.graph import as_graph
-from partmap.kernels.graphs.borders import border_of
 from partmap.machine import Machine, as_machine
+from partmap.metrics.contacts import contacts_of
 from partmap.metrics.quality import evaluate
 from partmap.metrics.step_model import StepModel, link_name
 from partmap.plot.canvas import axes, literal
@@ -48,7 +48,8 @@ def step_time(
     machine = Machine.hierarchy([k]) if machine is None else as_machine(machine)
     model = StepModel.of(machine, as_step(step), graph)
     loads = result.loads.reshape(k, -1)[:, 0].astype(float)
-    line = model.timeline(loads * model.seconds, model.messages(graph, pes, border_of(graph, pes)))
+    contacts = contacts_of(graph, pes, graph.vertex_sizes, len(loads))
+    line = model.timeline(loads * model.seconds, model.messages(contacts))
 
     parts = {
         "computation": line.computation,

@@ -19,11 +19,16 @@ def thread_budget(threads: int | None) -> int:
     """`threads`, or else the least of CPU affinity, Slurm's allotment and a container's quota."""
     if threads is not None:
         return whole_number(threads, "threads", 1, 2**16)
-    affinity = getattr(os, "sched_getaffinity", None)
-    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1]
     allotted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
     if allotted.isdecimal() and len(allotted) < 20:
-        limits.append(int(allotted))
+        return max(1, min(usable_cores(), int(allotted)))
+    return usable_cores()
+
+
+def usable_cores() -> int:
+    """The most that can really run at once, by CPU affinity and a container's quota."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1]
     with contextlib.suppress(OSError, ValueError):
         limits.extend(_quotas())
     return max(1, min(limits))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import itertools
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from partmap import loops
 from partmap.checks import one_of
 from partmap.result import TaskRecord
-from partmap.scheduler.budget import thread_budget
+from partmap.scheduler.budget import thread_budget, usable_cores
 from partmap.scheduler.policies import POLICIES
 from partmap.scheduler.runners import Finished, Runner, runner_for
 from partmap.scheduler.task import Job, T, Task
+from partmap.scheduler.trace import Trace
 
 Progress = Callable[[int, int], None]
 """Called with the number of tasks that are done and the number known so far."""
@@ -50,16 +52,42 @@ class Engine:
         self.runner = runner or runner_for(executor)
         self.budget = thread_budget(self.runner.slots() if threads is None else threads)
         self.progress = progress
-        self.trace: list[TaskRecord] = []
-        self._ids = itertools.count()
+        helping = min(self.budget, usable_cores()) if self.budget > 1 else 1
+        self.crew = self.runner.crew = loops.Crew(helping)
+        self._trace = Trace(self.runner.origin)
+        self._own_loops: list[loops.Record] = []
+        self._is_open = False
+        self._tasks_done = 0
         self._last: tuple[int, ...] = ()
         self._waiting: dict[Task, tuple[_Frame, int, int]] = {}
         self._ready: list[Task] = []
 
+    @property
+    def trace(self) -> list[TaskRecord]:
+        self._last = self._trace.add_loops(self._own_loops, self._last)
+        return self._trace.records
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[Engine]:
+        """Let the caller's own loops use the threads too, between jobs as well as in them."""
+        was_open, self._is_open = self._is_open, True
+        try:
+            with loops.helped_by(self.crew, self._own_loops):
+                yield self
+        finally:
+            self._is_open = was_open
+            if not was_open:
+                self.crew.dismiss()
+
     def run(self, job: Job[T], deadline: float = math.inf) -> T:
         """Return the job's result. `deadline` is on the clock of `now`."""
+        with self.opened():
+            return self._run(job, deadline)
+
+    def _run(self, job: Job[T], deadline: float) -> T:
         policy = self.policy(self.budget)
-        root = _Frame(job, None, self._last)
+        root = _Frame(job, None, self._trace.add_loops(self._own_loops, self._last))
+        self._last = root.after
         self._waiting, self._ready = {}, []
         self._advance(root, None)
         task = None
@@ -84,15 +112,13 @@ class Engine:
         return self.runner.now()
 
     def _record(self, finished: Finished) -> None:
-        task, threads, result, start, end, backend_seconds = finished
-        frame, position, number = self._waiting.pop(task)
-        label = task.parallel_label if threads > 1 and task.parallel_label else task.label
-        facts = task.level, task.size, task.imbalance, label, threads, start, end, backend_seconds
-        self.trace.append(TaskRecord(*facts, id=number, after=frame.after))
-        task.call = None  # lets go of its subgraph
-        self._deliver(frame, position, result, (number,))
+        frame, position, number = self._waiting.pop(finished.task)
+        after = self._trace.add_task(finished, number, frame.after)
+        finished.task.call = None  # lets go of its subgraph
+        self._tasks_done += 1
+        self._deliver(frame, position, finished.result, after)
         if self.progress:
-            self.progress(len(self.trace), len(self.trace) + len(self._waiting))
+            self.progress(self._tasks_done, self._tasks_done + len(self._waiting))
 
     def _deliver(self, frame: _Frame, position: int, result: Any, after: tuple[int, ...]) -> None:
         frame.results[position] = result
@@ -104,9 +130,7 @@ class Engine:
 
     def _advance(self, frame: _Frame, results: Any) -> None:
         try:
-            batch = frame.job.send(results)
-            while not batch:
-                batch = frame.job.send([])
+            batch = self._resume(frame, results)
         except StopIteration as done:
             frame.results = [done.value]
             if frame.parent:
@@ -115,7 +139,17 @@ class Engine:
         frame.results, frame.pending, frame.finished = [None] * len(batch), len(batch), []
         for position, item in enumerate(batch):
             if isinstance(item, Task):
-                self._waiting[item] = frame, position, next(self._ids)
+                self._waiting[item] = frame, position, next(self._trace.numbers)
                 self._ready.append(item)
             else:
                 self._advance(_Frame(item, (frame, position), frame.after), None)
+
+    def _resume(self, frame: _Frame, results: Any) -> list[Any]:
+        """Run a job's own code, until it has something to wait for."""
+        try:
+            batch = frame.job.send(results)
+            while not batch:
+                batch = frame.job.send([])
+            return batch
+        finally:
+            frame.after = self._trace.add_loops(self._own_loops, frame.after)

@@ -7,11 +7,11 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from partmap import cancel
+from partmap import cancel, loops
 from partmap.errors import BackendError, InputError, PartmapError
 from partmap.scheduler import native
 from partmap.scheduler.task import Task
@@ -27,17 +27,21 @@ class Finished(NamedTuple):
     start: float
     end: float
     backend_seconds: float
+    loops: Sequence[loops.Record] = ()
 
 
 class Runner:
     """Starts tasks and reports them as they finish."""
 
+    origin = 0.0  # of `now`, on the clock of `time.perf_counter`
+    crew: loops.Crew  # the engine's, which helps with the loops of tasks in this process
+
     def __init__(self) -> None:
-        self._origin = time.perf_counter()
+        self.origin = time.perf_counter()
         self._done: queue.SimpleQueue[Finished | BaseException] = queue.SimpleQueue()
 
     def now(self) -> float:
-        return time.perf_counter() - self._origin
+        return time.perf_counter() - self.origin
 
     def slots(self) -> int | None:
         """The default budget, if it is not this machine's."""
@@ -75,10 +79,12 @@ class ThreadRunner(Runner):
 
         def work() -> None:
             cancel.current.set(token)
-            start = self.now()
+            start, ran = self.now(), list[loops.Record]()
             try:
-                result, _, inside = execute(task.call, threads if task.max_threads > 1 else None)
-                done.put(Finished(task, threads, result, start, self.now(), inside))
+                with self.crew.occupied(threads), loops.helped_by(self.crew, ran, is_counted=True):
+                    given = threads if task.max_threads > 1 else None
+                    result, _, inside = execute(task.call, given)
+                done.put(Finished(task, threads, result, start, self.now(), inside, ran))
             except BaseException as error:
                 done.put(error)
             self._threads.discard(thread)

@@ -42,24 +42,42 @@ class SimulatedRunner(Runner):
 def replay(
     trace: Sequence[TaskRecord], workers: int, scheduler: str = "queue", latency: float = 0.0
 ) -> list[TaskRecord]:
-    """Project a one-thread trace onto `workers`, with `latency` seconds added to each task."""
-    records = {Task(None, record.size): record for record in trace}
-    blockers = {task: len(record.after) for task, record in records.items()}
+    """Project a one-thread trace onto `workers`, with `latency` seconds added to each record.
+
+    The pieces of a parallel loop run side by side, each on one worker.
+    """
+    pieces = {record.id: _pieces_of(record, workers) for record in trace}
+    records = {task: record for record in trace for task in pieces[record.id]}
+    blockers = {record.id: len(record.after) for record in trace}
     followers = defaultdict(list)
-    for task, record in records.items():
+    for record in trace:
         for earlier in record.after:
-            followers[earlier].append(task)
+            followers[earlier].append(record.id)
+
+    def duration(task: Task, _: int) -> float:
+        record = records[task]
+        turns = -(-record.pieces // workers)
+        return (record.end - record.start) / record.pieces * turns + latency
+
     policy = POLICIES[one_of(scheduler, "scheduler", POLICIES)](workers)
-    runner = SimulatedRunner(lambda task, _: records[task].end - records[task].start + latency)
-    policy.finish(None, [task for task in records if not blockers[task]])
-    projected: list[TaskRecord] = []
+    runner, starts, projected = SimulatedRunner(duration), dict[int, float](), list[TaskRecord]()
+    policy.finish(None, [task for task, record in records.items() if not record.after])
     while True:
         while choice := policy.take():
             runner.start(*choice)
         if not (finished := runner.wait(float("inf"))):
             return projected
-        record = records[finished.task]
-        projected.append(replace(record, start=finished.start, end=finished.end))
-        for task in followers[record.id]:
-            blockers[task] -= 1
-        policy.finish(finished.task, [task for task in followers[record.id] if not blockers[task]])
+        record, ready = records[finished.task], []
+        starts.setdefault(record.id, finished.start)
+        pieces[record.id].remove(finished.task)
+        if not pieces[record.id]:
+            projected.append(replace(record, start=starts[record.id], end=finished.end))
+            for follower in followers[record.id]:
+                blockers[follower] -= 1
+                ready += [] if blockers[follower] else pieces[follower]
+        policy.finish(finished.task, ready)
+
+
+def _pieces_of(record: TaskRecord, workers: int) -> list[Task]:
+    """One task for each worker that can take part."""
+    return [Task(None, record.size) for _ in range(min(record.pieces, workers))]

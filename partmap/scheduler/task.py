@@ -33,12 +33,3 @@ Job = Generator[list[Any], list[Any], T]
 def single(task: Task) -> Job[Any]:
     (result,) = yield [task]
     return result
-
-
-def inline(job: Job[T]) -> T:
-    """The result of a job that has no tasks."""
-    try:
-        next(job)
-    except StopIteration as done:
-        return done.value
-    raise AssertionError("a job with tasks needs an engine")

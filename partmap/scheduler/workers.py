@@ -17,6 +17,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -25,7 +26,9 @@ import cloudpickle
 from partmap import cancel
 from partmap.adapters.contract import anonymous_file
 from partmap.errors import BackendError, BackendTimeoutError
+from partmap.scheduler.budget import usable_cores
 from partmap.scheduler.channel import Channel, SocketFile
+from partmap.tuning import grain
 
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
@@ -198,9 +201,11 @@ def call(
 
 
 def warm_up(budget: int) -> None:
-    """Start up to two one-thread workers now, to load while the caller does other things."""
+    """Start the first one-thread workers now, to load while the caller does other things."""
     with _lock:
-        for _ in range(min(budget, 2) - sum(worker.threads == 1 for worker in list(_alive))):
+        for _ in range(
+            min(budget, grain.EAGER_WORKERS) - sum(worker.threads == 1 for worker in list(_alive))
+        ):
             if _has_room():
                 _put_idle(Worker(1, _PRELOAD))
 
@@ -218,16 +223,26 @@ def _import_path() -> list[str]:
 
 def _take(threads: int) -> tuple[Worker, bool]:
     """A worker, and whether it is new. Short of descriptors, wait until a busy one is done."""
+    asked = time.monotonic()
     with _lock:
         while not (worker := _take_idle(threads)):
-            if not _alive or _has_room():
+            is_wanted = _is_worth_starting(threads, time.monotonic() - asked)
+            if not _alive or (is_wanted and _has_room()):
                 return Worker(threads), True
-            if _idle:
+            if is_wanted and _idle:
                 _idle.pop(0).close()
             else:
-                _lock.wait(0.1)
+                _lock.wait(grain.WORKER_PATIENCE)
                 cancel.check()
         return worker, False
+
+
+def _is_worth_starting(threads: int, waited: float) -> bool:
+    """Most calls end sooner than a process starts, and more processes than cores gain nothing."""
+    busy = sum(worker.threads == threads for worker in list(_alive))
+    if busy < grain.EAGER_WORKERS:
+        return True
+    return waited >= grain.WORKER_PATIENCE and busy < usable_cores()
 
 
 def _has_room() -> bool:
@@ -256,7 +271,7 @@ def _take_idle(threads: int) -> Worker | None:
 def _put_idle(worker: Worker) -> None:
     with _lock:
         _idle.append(worker)
-        _lock.notify()
+        _lock.notify_all()
         for stale in [idle for idle in _idle if idle.threads > 1][:-_MOST_IDLE_TEAMS]:
             _idle.remove(stale)
             stale.close()

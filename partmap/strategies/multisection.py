@@ -18,7 +18,7 @@ from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import split
 from partmap.kernels.topology import table_topology
 from partmap.machine import Tree
-from partmap.multilevel import parallel
+from partmap.multilevel import driver
 from partmap.multilevel.boxes import Boxes
 from partmap.multilevel.context import Context
 from partmap.multilevel.evolution import EvolutionarySearch
@@ -30,7 +30,7 @@ from partmap.multilevel.recursive_bisection import bisected_or_direct
 from partmap.multilevel.refinement import Refiner
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import ANY_NUMBER, Job, Task, single
-from partmap.tuning import presets
+from partmap.tuning import coarsening_plans, presets
 from partmap.tuning.configure import configure, joint_level, shared_copy_size
 from partmap.tuning.traits import SplitShape
 from partmap.tuning.work_model import slack_claims
@@ -44,14 +44,16 @@ def multisection(instance: Instance, context: Context, seed: int) -> Job[Draft]:
     preset, traits = context.preset, instance.traits
     if instance.lattice:
         return Draft((yield from _on_a_lattice(instance, context, seed)))
+
+    def all_splits(level: Level) -> Job[Array]:
+        coarse = instance.at(level)
+        coarse = replace(coarse, tolerance=max(coarse.tolerance, _fine_grain(instance)))
+        splitter = _searcher(coarse, context) if preset.searches else partial(_one_run, context)
+        return _down_the_tree(coarse, context, splitter, seed)
+
     size = shared_copy_size(preset, traits) if context.adaptive else traits.n
-    levels = yield from parallel.coarsen(instance.level, size, seed)
-    coarse = instance.at(levels[-1])
-    coarse = replace(coarse, tolerance=max(coarse.tolerance, _fine_grain(instance)))
-    splitter = _searcher(coarse, context) if preset.searches else partial(_one_run, context)
-    pes = yield from _down_the_tree(coarse, context, splitter, seed)
-    refiner = instance.refiner(sweeps=preset.sweeps)
-    return Draft((yield from parallel.uncoarsen(refiner, levels, pes, seed)))
+    refiner, plan = instance.refiner(sweeps=preset.sweeps), coarsening_plans.for_shared_copy(size)
+    return Draft((yield from driver.search(refiner, instance.level, plan, all_splits, seed)))
 
 
 def _on_a_lattice(instance: Instance, context: Context, seed: int) -> Job[Array]:

@@ -14,18 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.kernels.graphs.coarsen import coarse_values
-from partmap.kernels.refinement.diffusion import diffuse
-from partmap.multilevel.coarsening import cluster_limit, coarsen
+from partmap.kernels.refinement.diffusion import worth_of_excess
+from partmap.multilevel.coarsening import coarsen, on_the_coarsest
 from partmap.multilevel.context import Context
+from partmap.multilevel.driver import cycle, refined, uncoarsen
 from partmap.multilevel.instance import Draft, Instance, Strategy
 from partmap.multilevel.levels import Level
-from partmap.multilevel.refinement import Candidate, Refiner
+from partmap.multilevel.losses import PressureLoss
+from partmap.multilevel.refinement import Refiner
 from partmap.multilevel.renaming import renamed
-from partmap.multilevel.v_cycle import cycle
+from partmap.multilevel.rules import Candidate
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task, single
-from partmap.tuning import presets
+from partmap.tuning import coarsening_plans, presets
 
 
 class _Try(NamedTuple):
@@ -33,8 +34,8 @@ class _Try(NamedTuple):
 
     rank: tuple[float, float]
     blocks: Array
-    refiner: Refiner  # with the pressures that it ended at
-    is_fresh: bool
+    loss: PressureLoss  # with the pressures that it ended at
+    is_fresh: bool = False
 
 
 def rebalance(afresh: Strategy, instance: Instance, context: Context, seed: int) -> Job[Draft]:
@@ -46,23 +47,21 @@ def rebalance(afresh: Strategy, instance: Instance, context: Context, seed: int)
     )
     levels, old = yield from single(Task(partial(_coarsen, instance, seed), n, "coarsen"))
 
-    starts = [(old, calm, False) for calm in effort.calms]
+    settler, work = replace(refiner, sweeps=effort.coarse_sweeps), list[Task | Job[_Try]]()
+    for i, calm in enumerate(effort.calms):
+        call = partial(_settle, settler, levels[-1], old, calm, derive(seed, i))
+        work.append(Task(call, len(old), "refine"))
     if not context.serial:
         quickly = replace(context, preset=presets.QUICKEST)
-        starts.append(
-            ((yield from _fresh(afresh, instance.at(levels[-1]), quickly, seed)), 1, True)
-        )
-    settle = partial(_settle, refiner, levels[-1], effort.coarse_sweeps)
-    tries = yield [
-        Task(partial(settle, *start, derive(seed, i)), len(old), "refine")
-        for i, start in enumerate(starts)
-    ]
+        work.append(_settled_afresh(afresh, instance, levels[-1], quickly, settler, seed))
+    tries = yield work
     tries.sort(key=lambda found: found.rank)
 
     calls = [
-        partial(_uncoarsen, levels, found, derive(seed, "uncoarsen", i))
+        partial(_carried_up, refiner, list(levels), found, derive(seed, "uncoarsen", i))
         for i, found in enumerate(tries[: effort.finalists])
     ]
+    del levels
     # Clusters follow the old blocks, so a mapping that leaves those is better made without them.
     if _is_outdone(tries) or context.serial:
         pes = yield from _fresh(afresh, instance, context, seed)
@@ -84,11 +83,9 @@ def _at_full_price(instance: Instance, pes: Array, seed: int) -> Array:
     """Send home whatever still fits there."""
     assert instance.anchors
     anchors = instance.anchors._replace(ties=instance.anchors.ties * instance.dearer)
-    level, refiner = (
-        instance.level._replace(anchors=anchors),
-        instance.refiner(connected=instance.connected),
-    )
-    return refiner.refine_level(level, pes, np.random.default_rng(seed))
+    level = instance.level._replace(anchors=anchors)
+    refiner = instance.refiner(connected=instance.connected)
+    return refined(refiner, level, pes, np.random.default_rng(seed)).blocks
 
 
 def _coarsen(instance: Instance, seed: int) -> tuple[list[Level], Array]:
@@ -96,16 +93,9 @@ def _coarsen(instance: Instance, seed: int) -> tuple[list[Level], Array]:
     blocks, fixed, k = instance.start, instance.fixed, instance.balance.k
     assert blocks is not None
     blocks = blocks if fixed is None else np.where(fixed >= 0, fixed, blocks)
-    limit, rng = (
-        cluster_limit(instance.graph, k * presets.MOVING_CLUSTERS, 1),
-        np.random.default_rng(seed),
-    )
-    finest = instance.level.labelled(blocks)
-    levels = coarsen(finest, k * presets.MOVING_SIZE, limit, rng, instance.is_network)
-    for level in levels[1:]:
-        assert level.clusters is not None
-        blocks = coarse_values(blocks, level.clusters, level.n)
-    return levels, blocks
+    plan = coarsening_plans.for_rebalancing(k, instance.is_network)
+    levels = coarsen(instance.level.labelled(blocks), plan, np.random.default_rng(seed))
+    return levels, on_the_coarsest(levels, blocks)
 
 
 def _fresh(afresh: Strategy, instance: Instance, context: Context, seed: int) -> Job[Array]:
@@ -117,32 +107,35 @@ def _fresh(afresh: Strategy, instance: Instance, context: Context, seed: int) ->
     return renamed(instance.machine, instance.balance.shares, draft.pes, instance.anchors)
 
 
-def _settle(
-    refiner: Refiner,
+def _settled_afresh(
+    afresh: Strategy,
+    instance: Instance,
     level: Level,
-    sweeps: int,
-    start: Array,
-    calm: float,
-    is_fresh: bool,
+    context: Context,
+    refiner: Refiner,
     seed: int,
-) -> _Try:
+) -> Job[_Try]:
+    pes = yield from _fresh(afresh, instance.at(level), context, seed)
+    call = partial(_settle, refiner, level, pes, 1, derive(seed, "fresh"))
+    return (yield from single(Task(call, level.n, "refine")))._replace(is_fresh=True)
+
+
+def _settle(refiner: Refiner, level: Level, start: Array, calm: float, seed: int) -> _Try:
     """Clusters cannot fill a block exactly, so what is left over is priced at its pressure."""
-    refiner = refiner.at_rest()
-    assert refiner.pressures
-    state = refiner.state(level, blocks := start.copy())
-    owed = diffuse(state, refiner.pressures, np.random.default_rng(seed), sweeps, calm)
+    assert isinstance(refiner.loss, PressureLoss)
+    loss = replace(refiner.loss.afresh(), jumping_size=np.inf, calm=calm, fits_all_levels=False)
+    rng = np.random.default_rng(seed)
+    blocks = replace(refiner, loss=loss).refine_level(level, start, rng, finest=False)
+    owed = worth_of_excess(refiner.state(level, blocks), loss.pressures)
     lenient = replace(refiner, tolerance=2 * int(level.graph.vertex_weights.max()), floor=None)
     found = lenient.evaluate(level._replace(extra=None), blocks)
-    return _Try((found.overload, found.cost + owed), blocks, refiner, is_fresh)
+    return _Try((found.overload, found.cost + owed), blocks, loss)
 
 
-def _uncoarsen(levels: list[Level], found: _Try, seed: int) -> Candidate:
+def _carried_up(refiner: Refiner, levels: list[Level], found: _Try, seed: int) -> Candidate:
     """Only the finest level is made to fit, since that would move clusters which need not move."""
-    rng, refiner, blocks = np.random.default_rng(seed), found.refiner, found.blocks
-    assert refiner.pressures
-    for coarse, level in zip(levels[:1:-1], levels[-2:0:-1], strict=True):
-        blocks = blocks[coarse.clusters]
-        calm = presets.MOVING_CALM if level.n < presets.JUMPING_SIZE * len(refiner.capacity) else 1
-        diffuse(refiner.state(level, blocks), refiner.pressures, rng, refiner.sweeps, calm)
-    blocks = blocks[levels[1].clusters] if len(levels) > 1 else blocks
-    return refiner.evaluate(levels[0], refiner.refine_level(levels[0], blocks, rng))
+    jumping_size = presets.JUMPING_SIZE * len(refiner.capacity)
+    loss = replace(found.loss, jumping_size=jumping_size, calm=presets.MOVING_CALM)
+    finest, rng = levels[0], np.random.default_rng(seed)
+    blocks = levels.pop().projected(found.blocks) if len(levels) > 1 else found.blocks
+    return refiner.evaluate(finest, uncoarsen(replace(refiner, loss=loss), levels, [blocks], rng))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from partmap.graph.csr import Csr
 from partmap.machine import Tree
 from partmap.tuning import presets, work_model
 from partmap.tuning.presets import Preset, SplitConfig, Spread
@@ -22,8 +24,10 @@ def configure(preset: Preset, traits: Traits, split: SplitShape) -> SplitConfig:
     if bisection:
         each = _affordable(work / presets.BISECTION_WORK, traits, split)
         config, bisection = (each, True) if each.starts > 1 else (config, False)
-    if is_top and config.starts > 1:
-        config = replace(config, starts=max(config.starts, preset.top_starts))
+    if traits.has_hubs and config.sweeps:
+        # The start by degree is a second partition to combine with, where that matters most.
+        generations = config.generations or (1,) * is_top
+        config = replace(config, by_degree=True, generations=generations)
     return replace(config, bisection=bisection and config.starts > 1)
 
 
@@ -91,17 +95,6 @@ def split_copy_size(config: SplitConfig, n: int, k: int) -> int:
     return max(presets.LARGE, presets.SHARED_MARGIN * presets.INITIAL_SIZE * k)
 
 
-def initial_size(config: SplitConfig, n: int, size: int, k: int, start: int) -> tuple[int, int]:
-    """The vertices to which a start coarsens, and its heaviest cluster in their mean weights."""
-    if not config.label_propagation:
-        return (
-            presets.LEAN_SIZE if config.is_lean else presets.INITIAL_SIZE
-        ) * k, presets.CLUSTER_LIMIT
-    sizes = presets.NETWORK_SIZES
-    aim = max(presets.NETWORK_LEAST, sizes[start % len(sizes)] * k)
-    return n if size < presets.UNCOARSENED * k else aim, 1
-
-
 def direct_config(config: SplitConfig, k: int) -> SplitConfig:
     """For the direct split that competes with recursive bisection."""
     once = SplitConfig(sweeps=config.sweeps, label_propagation=config.label_propagation)
@@ -116,9 +109,30 @@ def bisection_config(config: SplitConfig, n: int) -> SplitConfig:
     return replace(config, starts=starts, generations=())
 
 
-def mesh_patience(n: int, size: int) -> int:
-    moves = presets.PATIENCE_ARCS * n // max(1, size - n)
-    return min(presets.PATIENCE, max(presets.LEAST_PATIENCE, moves))
+class Polish(NamedTuple):
+    """The effort of FM on one level."""
+
+    rounds: int
+    patience: int  # moves past the best point, after which a search gives up
+
+
+def polish(rounds: int, graph: Csr, is_lean: bool) -> Polish:
+    moves = presets.PATIENCE_ARCS * graph.n // max(1, len(graph.adjncy))
+    lean = min(presets.PATIENCE, max(presets.LEAST_PATIENCE, moves))
+    return Polish(rounds, lean if is_lean else presets.PATIENCE)
+
+
+def propagation_passes(sweeps: int) -> int:
+    return sweeps // presets.SWEEPS_PER_PROPAGATION
+
+
+def rival_runs(size: int) -> int:
+    return presets.RIVAL_RUNS if size <= presets.RIVALS_SIZE else 1
+
+
+def survivors(tries: int) -> int:
+    """How many tries go on to the next level."""
+    return -(-tries // presets.SURVIVORS)
 
 
 def spread_effort(effort: Spread, k: int, ranks: int) -> Spread:

@@ -20,6 +20,7 @@ class SplitConfig:
     generations: tuple[int, ...] = ()  # partitions that are combined with another, in each round
     flow_starts: int = 0  # starts that are one run of a backend with flow-based refinement
     label_propagation: bool = False  # in place of plain clustering and annealing
+    by_degree: bool = False  # whether a further start pours the vertices in by falling degree
     bisection: bool = False  # whether recursive bisection competes with the direct split
     is_lean: bool = False  # whether it coarsens further, and cuts FM short in dense graphs
     tiny_cuts: int = 8  # tries within one call of the backend, on a tiny graph
@@ -89,7 +90,6 @@ class Preset:
     network_work: float = 3  # times a mesh's; its tries differ far more, so the first few pay more
     shares_copy: bool = True  # if not, the top split is first refined on the whole graph
     joint: float = 0  # the share of J up to which the lower levels of a mesh are split as one
-    top_starts: int = 1  # the least for a top split with several; spare threads make them free
 
     @property
     def searches(self) -> bool:
@@ -110,13 +110,21 @@ PRESETS = {
         time_work=2.2,
         time_sweeps=100,
         placement=SplitConfig(starts=2, tries=3, sweeps=50),
-        ranks=SplitConfig(2, 1, 100, near_boxes=12, orders=2),
+        ranks=SplitConfig(starts=2, sweeps=100, near_boxes=12, orders=2),
         lower_ranks=SplitConfig(sweeps=30, near_boxes=3, orders=1),
         cycles=Cycles(),
-        thorough=Cycles(2, sweeps=50),
-        spread=Spread(4, 2, 100, 40),
-        rebalancing=Rebalancing((0, 0.3), 150, 1, 18, 1),
-        coupling=Coupling(SplitConfig(tries=2, sweeps=30), SplitConfig(), False, 0, 1),
+        thorough=Cycles(rounds=2, sweeps=50),
+        spread=Spread(tries=4, layouts=2, sweeps=100, last_sweeps=40),
+        rebalancing=Rebalancing(
+            calms=(0, 0.3), coarse_sweeps=150, finalists=1, sweeps=18, rounds=1
+        ),
+        coupling=Coupling(
+            interface=SplitConfig(tries=2, sweeps=30),
+            whole=SplitConfig(),
+            native=False,
+            extra_starts=0,
+            thinning_rounds=1,
+        ),
     ),
     "eco": Preset(
         "eco",
@@ -131,13 +139,21 @@ PRESETS = {
         time_work=4.5,
         time_sweeps=300,
         placement=SplitConfig(starts=4, tries=6, sweeps=100, generations=(2,)),
-        ranks=SplitConfig(4, 1, 400, (2,), near_boxes=24, orders=4),
-        lower_ranks=SplitConfig(2, 1, 60, near_boxes=6, orders=1),
+        ranks=SplitConfig(starts=4, tries=1, sweeps=400, generations=(2,), near_boxes=24, orders=4),
+        lower_ranks=SplitConfig(starts=2, tries=1, sweeps=60, near_boxes=6, orders=1),
         cycles=Cycles(),
-        thorough=Cycles(4, sweeps=100),
-        spread=Spread(8, 4, 150, 100),
-        rebalancing=Rebalancing((0, 0.15, 0.3, 0.5, 1), 400, 2, 120, 2),
-        coupling=Coupling(SplitConfig(2, 4, 100, (1,)), SplitConfig(2, 3, 40), True, 4, 2),
+        thorough=Cycles(rounds=4, sweeps=100),
+        spread=Spread(tries=8, layouts=4, sweeps=150, last_sweeps=100),
+        rebalancing=Rebalancing(
+            calms=(0, 0.15, 0.3, 0.5, 1), coarse_sweeps=400, finalists=2, sweeps=120, rounds=2
+        ),
+        coupling=Coupling(
+            interface=SplitConfig(starts=2, tries=4, sweeps=100, generations=(1,)),
+            whole=SplitConfig(starts=2, tries=3, sweeps=40),
+            native=True,
+            extra_starts=4,
+            thinning_rounds=2,
+        ),
     ),
     "strong": Preset(
         "strong",
@@ -152,24 +168,47 @@ PRESETS = {
         time_work=80,
         time_sweeps=1500,
         placement=SplitConfig(starts=12, tries=9, sweeps=200, generations=(6, 4, 2, 2)),
-        ranks=SplitConfig(8, 2, 1000, (4, 2, 2), bisection=True, near_boxes=48, orders=8),
-        lower_ranks=SplitConfig(2, 2, 150, (1,), near_boxes=12, orders=2),
-        cycles=Cycles(1, sweeps=100),
-        thorough=Cycles(12, sweeps=200),
-        spread=Spread(16, 8, 200, 200),
-        rebalancing=Rebalancing((0, 0.15, 0.3, 0.5, 1) * 3, 1500, 4, 400, 2),
+        ranks=SplitConfig(
+            starts=8,
+            tries=2,
+            sweeps=1000,
+            generations=(4, 2, 2),
+            bisection=True,
+            near_boxes=48,
+            orders=8,
+        ),
+        lower_ranks=SplitConfig(
+            starts=2, tries=2, sweeps=150, generations=(1,), near_boxes=12, orders=2
+        ),
+        cycles=Cycles(rounds=1, sweeps=100),
+        thorough=Cycles(rounds=12, sweeps=200),
+        spread=Spread(tries=16, layouts=8, sweeps=200, last_sweeps=200),
+        rebalancing=Rebalancing(
+            calms=(0, 0.15, 0.3, 0.5, 1) * 3, coarse_sweeps=1500, finalists=4, sweeps=400, rounds=2
+        ),
         coupling=Coupling(
-            SplitConfig(4, 8, 200, (2, 2)), SplitConfig(4, 6, 150, (2, 2)), True, 14, 3
+            interface=SplitConfig(starts=4, tries=8, sweeps=200, generations=(2, 2)),
+            whole=SplitConfig(starts=4, tries=6, sweeps=150, generations=(2, 2)),
+            native=True,
+            extra_starts=14,
+            thinning_rounds=3,
         ),
     ),
 }
 PLAIN = replace(PRESETS["fast"], name=None, sweeps=0, thorough=PRESETS["eco"].thorough)
 """For a named backend without a preset."""
 QUICKEST = replace(
-    PRESETS["fast"], work=0, lower_work=0, flat_work=0, sweeps=0, placement=SplitConfig()
+    PRESETS["fast"],
+    work=0,
+    lower_work=0,
+    flat_work=0,
+    sweeps=0,
+    placement=SplitConfig(),
+    volume=10,
+    time_work=0.4,
 )
 """The first mapping within a time limit."""
-CHEAP_CYCLES = Cycles(1, width=1)
+CHEAP_CYCLES = Cycles(rounds=1, width=1)
 """For methods whose worth is their speed."""
 
 LADDER = [
@@ -195,17 +234,22 @@ BALL = 2000  # vertices over which growth is measured; smaller balls grow fast i
 LATTICE = 0.6  # mean degree over the largest; in a grid only the boundary has fewer
 EDGE_SAMPLES = 1000  # edges whose span is measured; enough for a share to a few per cent
 FITS_CACHE = 10_000  # vertices, below which their numbering does not affect speed
-# A mesh is renumbered if this share of all numbers is spanned by that of edges.
-SCATTERED = 0.1, 0.25
+RENUMBERED_SIZE = 2_000_000  # past it a mesh is renumbered by cells, since a walk takes one thread
+SQUARE_SAMPLES = 100  # edges that tell a grid; with fewer, its boundary might pass for all of it
+ON_SQUARES = 0.9  # share of a grid's edges that lie on a square; about half of simplices' do
+LONG_EDGE = 0.1  # share of all numbers that an edge spans, past which it is sure to miss the cache
+SCATTERED = 0.25  # share of such edges from which a mesh is renumbered
 
 # The model of work, fitted to measured times
 WORK_PER_BLOCK, WORK_PER_CALL = 3000, 5000  # of METIS, beside the size of its graph
 WORK_PER_COARSENING, WORK_PER_MOVE = 0.35, 0.5  # for a unit of size; for one offer of annealing
 WORK_PER_FLOW_START = 30  # plain runs of METIS
+BORDER_WORK = 4  # times the work of copying a vertex into its region, for annealing it on a border
 FM_SWEEPS = 10  # sweeps that take as long as the local search after them
 MESH_BORDER = 3.5, 0.4  # a mesh's share of border vertices is a × (blocks / vertices) ** b
 NETWORK_BORDER = 6  # units of a network's size for each offer, since nearly all is border
 BLOCK_CREDIT, SMALL_CREDIT = 0.5, 30_000  # share of the blocks' work, and work, that a call earns
+CREDITED_BLOCKS = 2000  # more earn no further tries, since each would take seconds
 # Without METIS, the first of these that is installed makes the tries. Each has the time of one try,
 # in those of METIS, and makes as many times fewer.
 STAND_INS = {
@@ -219,23 +263,14 @@ SHARE_POWER = 0.8  # of a level's share of J, for its share of work; gains level
 
 # Coarsening
 TWIN_SHARE = 0.03  # of a capacity, at most, for merged twins; heavier ones could hardly move
-STEM_EDGES = 2  # to others than its leaves, at most; then it is as cheap to move as they are
 TWINS_WORTH = 0.95  # share of the vertices that may be left, or merging does not pay for its copy
-STALL = 0.85  # share of its vertices, past which a level is not worth making
-MATCHING_STALL, SPREAD_STALL = 0.9, 0.95  # the same; pairs shrink less, and ghosts not at all
-PROPAGATION_ROUNDS = 3  # for clustering a network; its communities have settled by then
+SPREAD_STALL = 0.95  # share of a spread graph's vertices, past which a level is not worth making
 INITIAL_SIZE = 100  # vertices a block for initial partitions; a grid has few flat cuts with fewer
 LEAN_SIZE = 40  # the same in a lean search of any other mesh, which gains from the further levels
-CLUSTER_LIMIT = 4  # times the mean weight of a coarsest vertex; heavier ones pack badly
-NETWORK_SIZES = 2, 6, 3, 16  # vertices a block, by start, since communities' sizes are unknown
-NETWORK_LEAST = 64  # vertices of a coarsest network, so that a bisection has a choice
-UNCOARSENED = 300  # size a block, below which a network's clusters pack badly and save no time
 LARGE = 45_000  # vertices; a much larger mesh is coarsened once, and all starts share that
 # From this mean degree on, a plain partition by fast shares such a copy.
 DENSE, DENSE_LARGE = 8, 4000
 SHARED_MARGIN = 2  # times its target that such a copy may keep, as a level shrinks at least so much
-CYCLE_SIZE = 20  # vertices a block at which a V-cycle turns; coarser ones can hardly move
-CYCLE_CLUSTERS = 8  # a block; heavier clusters would not fit into any other block's room
 
 # Initial partitions and their refinement
 TINY = 256  # vertices, on which a backend is quicker than the call to it
@@ -246,7 +281,7 @@ TINY_BLOCK = 12  # vertices; with fewer, no border can move without overloading 
 SMALL_BLOCK = 40  # vertices; with fewer, a full block may not recover from annealing
 SURVIVORS = 3  # one try in this many goes on to the next level; the ranking is rough until then
 SWEEPS_PER_PROPAGATION = 3  # of annealing, that take as long as one of label propagation
-PATIENCE, NETWORK_PATIENCE = 25, 3  # moves of FM past its best point, at most; hubs make each dear
+PATIENCE = 25  # moves of FM past its best point, at most; few searches come back from further
 # A lean search stops after so many arcs, as dense graphs gain less, but not within so many moves.
 PATIENCE_ARCS, LEAST_PATIENCE = 150, 6
 FINAL_ROUNDS = 2  # of FM on a whole mapping; a third gains next to nothing
@@ -256,16 +291,16 @@ SWAP_WORK = 2_000_000  # arcs looked at in a sweep, at most, which bounds dense 
 PLACEMENT_SWEEPS, PLACEMENT_HEAT = 100, 0.3  # for blocks on PEs, whose first order melts
 FEW_RANKS = 4096  # up to which swaps on an uneven tree are quick enough to be the default
 TINY_RANKS = 128  # up to which hot swaps are that on any tree; with more they only melt the order
-TINY_CYCLES = Cycles(3, 200, heats=(0.4, 0.15))  # they get past the optima that stop a split
+TINY_CYCLES = Cycles(
+    rounds=3, sweeps=200, heats=(0.4, 0.15)
+)  # they get past the optima that stop a split
 
 # Lattices of ranks
 LATTICE_DEGREES = 16  # distinct ones at most; a stencil has one for each kind of boundary
 LATTICE_AXES = 8  # at most, since a periodic side of four counts as two
 STENCIL_POINTS = 80  # neighbours with all diagonals in four dimensions; more are rows and columns
 BOX_SAMPLES = 200_000  # arcs that weigh the axes, which is enough for a few parts in a thousand
-BOX_CHAINS = (
-    50  # best nestings that go on to the next level; the lower levels seldom turn the order
-)
+BOX_CHAINS = 50  # best nestings that go on to the next level; lower levels seldom turn the order
 SEARCHED_LATTICE = 20_000  # ranks; on more, a search is slow and loses to near-boxes anyway
 RANK_WORK = 300_000  # size, past which sweeps fall by its root; each then gains less for its time
 RAGGED = 0.01  # share of the uncut weight that is lost for each way in which a near-box is uneven
@@ -279,17 +314,14 @@ BISECTION_WORK = 3  # times that of the direct split alone
 BISECTION_SMALL = 8 * TINY  # vertices, up to which half the starts do as well
 MANY_BLOCKS = 64  # past which a direct split is too slow to try more than once
 
-# Slabs of a large mesh, which run side by side
-SLAB_SIZE, MOST_SLABS = 300_000, 64  # a smaller one would not pay for its task and its seams
-SEAMS = 0.1  # the largest share of the edges that may join two slabs, since they hold still
-ACROSS_PLANES = 0.2  # the least share of edges that span one plane; a 3D grid's is a third
-PAIRS_A_SLAB = 5  # of planes, so that an odd one out in the last slab does not spoil it
-
 # Constraints
 LEAST = 0.5  # of its share, the default floor of a block; a lighter one leaves its core mostly idle
 LINK_ORDERS = 8  # in which sets of fixed vertices try to find their paths before it is an error
 RECONNECT_TRIES, RECONNECT_PATIENCE = 40, 4  # at most, and without progress; balance may not exist
 RECONNECT_PROGRESS = 0.98  # share of the overload that a try must get below to count as progress
+LANDMARKS = 16  # for a cut through several weights; some pair of them is within a few per cent
+SLICING_TRIES = 3  # of the whole graph; one fails where a single cut does, about once in ten
+SANDWICH_TRIES = 24  # of the best such cuts, that are made connected; many fall into pieces
 EJECTING_SIZE = 48  # vertices a block, up to which ejection chains are tried; they cost its square
 RECONNECT_SWEEPS = 30  # at least, since excess leaves connected blocks only by annealing
 ISLAND = 0.2  # of a capacity; a lighter piece is a stray, and a block at its floor is heavier
@@ -299,36 +331,26 @@ COMPACT_SLACK = 2  # times ε that fewer children must have spare, so that lower
 
 # The other objectives
 OWN_VOLUME = 4  # times fewer sweeps for a backend's own result, which needs little
-# Size that a call earns beside its graph's, and for a PE.
-TIME_CREDIT, TIME_PE_CREDIT = 100_000, 300
-TIME_SHARES = 0.1, 0.4, 0.5  # of the work: for swapping ranks, for coarse levels, for the finest
+RIVAL_RUNS = 2  # from one start, of which the better is kept
+RIVALS_SIZE = 1_000_000  # past which there is one run, since two would end all but alike
+TIME_CREDIT = 100_000  # size that a call earns beside its graph's, so that small ones are searched
+TIME_PE_CREDIT = 300  # the same for each PE, whose prices take time in every sweep
 ARCS_AN_OFFER, MESSAGE_OFFERS = 3, 3  # a sent vertex's arcs that take an offer's time; a price's
 ROUTES_AN_OFFER = 8  # that a swap looks up in the time of one offer
-TIME_LEAST_SWEEPS, TIME_QUENCH = 5, 2  # on a level, so that prices can settle; and in the end
-TIME_COARSEST = 12  # vertices a block; coarser ones are too heavy to move within the slack
-TIME_HEATS = 0.45, 0.1  # in what a vertex's bytes cost on its border; a grid melts from about 1 on
-EDGE_UNIT = 0.5  # of a vertex's edges, as that unit where edges are sent
-TIME_WIDTHS = 0.12, 0.04  # of the soft maximum, in the exchange's time; narrower ones oscillate
-MEAN_WEIGHT, MESSAGE_WEIGHT = 0.8, 2.0  # of the mean rank, and of a queued message, beside a rank
-RECEIVER_WEIGHT = 0.5  # beside its sender; only some of a receiver's messages come after it
-LEAST_HOLD = 0.05  # of that weight for a tiny message, which still has its latency
-PRICE_MEMORY = 0.7  # share of a link's price that lasts to the next sweep; with less, loads swing
-REBATE, SMALL_MESSAGE = 0.9, 0.5  # of the overhead, and of the mean size; small contacts so vanish
-# Excess that costs a vertex's price: first vertices or share, last vertices.
-TIME_GIVE = 7, 0.03, 0.5
-TIME_HUB = 8  # times the mean degree, past which a vertex is too dear to offer in every sweep
+SWAP_STEPS = 32  # from a partner's PE, of which about one leads to any given rank near it
+TIME_LEAST_SWEEPS = 5  # on a level, so that prices can settle
 WORTH_REMAPPING = 0.03  # share of a step; a smaller saving is lost in the noise of a real machine
 
 # Migration
 HIGHEST_PRICE = 1.0  # a vertex's tie over its edges; past that no more stays, and borders freeze
 DEAREST = 1e6  # times that, in the last local search; with more, rounding would hide the edges
-MOVING_SIZE, MOVING_CLUSTERS = 25, 16  # a block, at which coarsening ends; and the least, by weight
 JUMPING_SIZE = 100  # vertices a block, up to which they may jump; finer ones would be confetti
 MOVING_CALM = 0.3  # share of such a level's sweeps before jumps, in which its pressures settle
 FRESH_LEAD = 0.1  # of the objective on the coarsest level, which is worth mapping all of it afresh
 WORTH_MOVING = 0.05  # of the objective; a balanced start is not given up for less
 
 # Time limits
+LIKENESS_TIME = 0.4  # share of it for the strategy, where an objective goes on with its own loss
 PRESET_GROWTH = 6  # about how many times as long each preset takes as the one before
 REPEAT_MARGIN = 1.3  # times the last attempt's seconds that must be left for another
 

@@ -13,6 +13,7 @@ class Traits(NamedTuple):
     size: int  # vertices and arcs
     is_network: bool  # it has hubs or short paths everywhere, unlike a mesh
     is_lattice: bool = False  # of ranks, whose coordinates are known
+    has_hubs: bool = False  # of a network
 
     @property
     def one_vertex_a_pe(self) -> bool:

@@ -39,7 +39,8 @@ def allowance(preset: Preset, traits: Traits, split: SplitShape) -> float:
         runs = preset.work + preset.lower_work * shares[:-1].sum()
     runs *= preset.network_work if traits.is_network else 1
     blocks, shares = presets.WORK_PER_BLOCK * traits.machine.num_pes, shares**presets.SHARE_POWER
-    work = runs * (traits.size + presets.BLOCK_CREDIT * blocks + presets.SMALL_CREDIT) + blocks
+    credit = presets.BLOCK_CREDIT * min(blocks, presets.WORK_PER_BLOCK * presets.CREDITED_BLOCKS)
+    work = runs * (traits.size + credit + presets.SMALL_CREDIT) + blocks
     return work * (shares[split.level] / shares.sum() * split.n / traits.n)
 
 
@@ -74,7 +75,9 @@ def time_allowance(preset: Preset, traits: Traits) -> float:
     return preset.time_work * (traits.size + credit)
 
 
-def time_sweeps(offers: float, border: tuple[int, int], messages: int, sends_vertices: bool) -> int:
+def time_sweeps(
+    offers: float, border: tuple[float, float], messages: int, sends_vertices: bool
+) -> int:
     """The sweeps that so many offers pay for, over a border of so many vertices and arcs."""
     vertices, arcs = border
     each = vertices + presets.MESSAGE_OFFERS * messages
@@ -82,9 +85,19 @@ def time_sweeps(offers: float, border: tuple[int, int], messages: int, sends_ver
     return max(presets.TIME_LEAST_SWEEPS, int(offers / each))
 
 
-def swap_offers(offers: float, k: int, messages: int, most_sweeps: int) -> int:
-    """A swap routes the messages of two ranks, in and out, before and after."""
-    routes = 8 * messages / k + 1
+def swap_offers(offers: float, messages: Array, most_sweeps: int) -> int:
+    """A swap routes the `messages` of two ranks, before and after.
+
+    One of the two is near a partner of the other, so a rank's chance follows its partners'.
+    """
+    k, talking = len(messages), messages[messages > 0]
+    near_a_partner = (talking**2).sum() / max(1, talking.sum()) / presets.SWAP_STEPS
+    routes = 2 * (2 * messages.mean() + near_a_partner) + 1
     return int(
         min(offers * presets.ROUTES_AN_OFFER / routes, presets.SWAP_OFFERS * most_sweeps * k)
     )
+
+
+def vertex_work(degrees: Array, is_border: Array) -> Array:
+    """What each vertex adds to the time of its region."""
+    return (degrees + 1) * (1 + presets.BORDER_WORK * is_border)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import partmap as pm
 from partmap.graph.csr import to_csr
+from partmap.kernels.refinement.anneal import Cooling
 from partmap.kernels.topology import topology_of
 
 MACHINES = [pm.Machine.hierarchy(sizes) for sizes in ("4", "2:3")] + [pm.Machine.torus("2x3")]
@@ -62,3 +63,8 @@ def dense(csr):
         for e in range(csr.xadj[v], csr.xadj[v + 1]):
             matrix[v, csr.adjncy[e]] += csr.edge_weights[e]
     return matrix
+
+
+def cooling(temperatures, stiffness):
+    """All sweeps of a schedule, with none skipped."""
+    return Cooling(temperatures, stiffness, 0, len(temperatures), 2**62, np.ones(1, np.uint64))

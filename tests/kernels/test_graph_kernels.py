@@ -10,7 +10,7 @@ from plain import cases, dense
 import partmap as pm
 from partmap.graph.csr import Csr, to_csr
 from partmap.kernels.distributed.rows import take_rows
-from partmap.kernels.graphs import assemble, borders, coarsen, subgraphs, symmetry, walks
+from partmap.kernels.graphs import assemble, borders, boxes, clustering, subgraphs, symmetry, walks
 
 
 @given(cases)
@@ -37,7 +37,7 @@ def test_splitting_and_contracting(case):
 @given(cases, st.sampled_from([{}, {"pairs": True}, {"rounds": 3}]))
 def test_clusters_keep_their_labels_and_their_limit(case, how):
     labels = case.blocks % 2
-    clusters, count = coarsen.cluster(case.csr, labels, 7, case.rng, **how)
+    clusters, count = clustering.cluster(case.csr, labels, 7, case.rng, **how)
     assert sorted(set(clusters)) == list(range(count))
     for members in (np.flatnonzero(clusters == cluster) for cluster in range(count)):
         assert len(set(labels[members])) == 1
@@ -48,7 +48,7 @@ def test_clusters_keep_their_labels_and_their_limit(case, how):
 
 def test_a_grid_is_matched_into_cubes():
     grid = pm.generate.grid([4, 6, 8])
-    _, clusters = coarsen.coarsen_in_order(to_csr(grid), np.zeros(192, np.int32), 8)
+    _, clusters = boxes.coarsen_in_order(to_csr(grid), np.zeros(192, np.int32), 8)
     cubes = [tuple(point // 2) for point in grid.coordinates]
     assert len(set(zip(cubes, clusters, strict=True))) == len(set(clusters)) == 24
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from plain import cases
+from plain import cases, cooling
 
 import partmap as pm
 from partmap.graph.csr import ExtraWeights, to_csr
@@ -16,6 +16,11 @@ from partmap.kernels.refinement.rebalance import rebalance
 from partmap.kernels.refinement.seeding import seed_blocks
 from partmap.kernels.refinement.trading import trade
 from partmap.kernels.topology import CUT, table_topology
+from partmap.multilevel.borders import Borders
+from partmap.multilevel.levels import Level
+from partmap.multilevel.regions import ThreadRegions
+from partmap.multilevel.rules import Rules
+from partmap.tuning.cooling import quench
 
 
 def state_of(case, capacity, **rules):
@@ -73,7 +78,7 @@ def test_the_best_move_is_the_best_of_all_that_fit(case):
 @given(cases, st.booleans())
 def test_annealing_keeps_its_books_and_splits_no_block(case, connected):
     state = state_of(case, capacity := roomy(case), connected=connected)
-    anneal.anneal(state, case.rng, 12)
+    anneal.sweep_cut(state, cooling(np.linspace(2, 0.1, 12), np.ones(12)))
     assert_books_are_right(case, state, capacity)
     before, after = (
         nx.number_connected_components(case.within(b)) for b in (case.blocks, state.blocks)
@@ -87,14 +92,17 @@ def test_the_typical_border_vertex(case):
     ties = [np.array([edge["weight"] for edge in case.nx[v].values()]) for v in border]
     strength = np.exp(np.mean([np.log(w.sum()) for w in ties]))
     degree = np.mean([w.sum() ** 2 / (w**2).sum() for w in ties])
-    found = anneal.typical_border_vertex(state_of(case, roomy(case)))
+    found = Borders(
+        Rules(roomy(case)), ThreadRegions(Level(case.csr)), case.blocks
+    ).typical_vertex()
     assert found == pytest.approx((strength, case.loads[border].mean(), degree))
 
 
 @given(cases)
 def test_quenching_never_raises_the_volume(case):
     state, sizes = state_of(case, capacity := roomy(case)), case.rng.integers(1, 5, case.n) * 1.0
-    volume.quench_volume(state, sizes, case.rng)
+    terms = volume.VolumeTerms(sizes, anneal.Thrift(np.inf, np.inf))
+    volume.sweep_volume(state, terms, cooling(*quench(6)[:2]))
     assert case.volume(state.blocks, sizes) <= case.volume(case.blocks, sizes)
     assert state.room.min() >= 0
     assert_books_are_right(case, state, capacity)
@@ -162,9 +170,8 @@ def test_one_quiet_sweep_of_label_propagation(case):
         case.blocks.copy(),
         case.blocks.copy(),
     )
-    scratch = np.zeros(case.k), np.empty(case.k + 2, np.int32)
-    seed, room = np.ones(1, np.uint64), np.full(case.k, 1e9)
-    propagation._sweep(graph, blocks, room, np.arange(case.n), *scratch, 1.0, 0.0, seed)
+    search = propagation.Propagation(graph, blocks, np.full(case.k, 10**9), None, case.rng)
+    search.sweep(propagation.Sweep(stiffness=1.0, noise=0.0))
     for v in range(case.n):
         arcs = slice(graph.xadj[v], graph.xadj[v + 1])
         ties = np.bincount(expected[graph.adjncy[arcs]], weights[arcs], case.k)

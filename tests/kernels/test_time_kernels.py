@@ -1,5 +1,6 @@
 from collections import Counter
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +9,7 @@ from plain import cases
 
 import partmap as pm
 from partmap.kernels import routes
-from partmap.kernels.refinement import link_swaps, moves, step_time
+from partmap.kernels.refinement import anneal, link_swaps, moves, step_time
 from partmap.metrics.step_model import Messages, StepModel
 
 
@@ -33,8 +34,22 @@ def busy_times(network, messages):
     return routes.queue(network, *messages, messages.sizes)[3]
 
 
+@numba.njit(_nrt=False)
+def make_moves(state, terms, seed):
+    """Move each vertex on a border whatever that loses, and add up the losses."""
+    total = 0.0
+    for v in range(len(state.blocks)):
+        moves.enlist(state, v)
+        target = anneal.to_a_neighbour(state, 0, v, seed)
+        if target >= 0 and moves.may_leave(state, v):
+            total += step_time.move_loss(state, terms, v, target)
+            step_time.enter(state, terms, v, target)
+            moves.move(state, v, target)
+    return total
+
+
 @given(cases, st.booleans())
-def test_a_sweep_keeps_its_table_and_reports_the_loss_that_it_made(case, sends_vertices):
+def test_moves_keep_the_table_and_lose_what_they_were_priced_at(case, sends_vertices):
     k, rng = case.k, case.rng
     sizes = rng.integers(1, 5, case.n * sends_vertices).astype(float)
     network = StepModel.of(case.machine, pm.Step(), 0).network
@@ -53,13 +68,16 @@ def test_a_sweep_keeps_its_table_and_reports_the_loss_that_it_made(case, sends_v
     )
     traffic = step_time.Traffic.of(*as_messages(sent(case, case.blocks, sizes)), k)
     weights = ranks.copy(), starts.copy(), queues.copy(), links
-    prices = step_time.Prices(*weights, 0.7, width, seconds, 3.0, 0.25, 0.5, 2.0)
-    heat, scratch = step_time.Heat(2.0, 1.0, 0.0, 0.0, 99.0), (np.zeros((k, 4)), network.scratch())
-    loss = step_time.sweep(
-        state, sizes, traffic, network, prices, heat, scratch, np.ones(1, np.uint64)
-    )
+    prices = step_time.Prices(*weights, 0.7, np.full(k, width), seconds, 3.0, 0.25, 0.5, 2.0)
+    heat = step_time.Heat(1.0, 0.0, anneal.Thrift(np.inf, np.inf))
+    scratch = np.zeros((k, 4)), network.scratch()
+    terms = step_time.TimeTerms(sizes, traffic, network, prices, heat, *scratch)
+    loss = make_moves(state, terms, np.ones(1, np.uint64))
 
-    np.testing.assert_equal(traffic.messages(), tuple(as_messages(sent(case, state.blocks, sizes))))
+    messages = tuple(as_messages(sent(case, state.blocks, sizes)))
+    np.testing.assert_equal(tuple(Messages.of(*traffic.messages(), k)), messages)
+    step_time.recount(state, sizes, traffic)
+    np.testing.assert_equal(tuple(Messages.of(*traffic.messages(), k)), messages)
     computed, exchanged, linked = (
         b - a for a, b in zip(parts(case.blocks), parts(state.blocks), strict=True)
     )

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import edges, graphs, run, write
 
 import partmap as pm
-from partmap.kernels.graphs.borders import border_of
+from partmap.metrics.contacts import contacts_of
 from partmap.metrics.step_model import StepModel, link_name
 
 FIGURES = {"bandwidths": [1e9, 1e8], "latencies": [1e-6, 3e-6], "overhead": 1e-7}
@@ -85,7 +85,9 @@ def test_links_carry_what_their_routes_bring(graph, machine, seed):
     for link in (link for v, pe in copies for link in plain_route(machine, pes[v], pe)):
         expected[link] = expected.get(link, 0) + 8
     model = StepModel.of(machine, pm.Step(0, 8, sends="vertices"), 0)
-    busy = model.timeline(np.zeros(12), model.messages(graph, pes, border_of(graph, pes))).busy
+    busy = model.timeline(
+        np.zeros(12), model.messages(contacts_of(graph, pes, graph.vertex_sizes, 12))
+    ).busy
     assert {link_name(machine, link): busy[link] for link in np.flatnonzero(busy)} == expected
 
 

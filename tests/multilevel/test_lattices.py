@@ -11,8 +11,8 @@ from support import cost, edges, graphs, relabelled, tree_distance
 import partmap as pm
 from partmap.graph.csr import to_csr
 from partmap.kernels.graphs.skeleton import face_arcs
+from partmap.kernels.graphs.twins import twin_clusters
 from partmap.multilevel.lattice import recognize
-from partmap.multilevel.twins import twin_clusters
 
 
 def stencil(shape, periodic, reach, face=1):

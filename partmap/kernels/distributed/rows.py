@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from partmap.checks import Array
+from partmap.kernels.hashing import arc_mark, mark_of
 from partmap.kernels.jit import helper, kernel
-
-_ODD = np.uint64(0x9E3779B97F4A7C15)
-_HALF = np.uint64(32)
 
 
 def asymmetry(first: int, xadj: Array, adjncy: Array, weights: Array | None) -> int:
@@ -36,24 +34,12 @@ def local_numbers(ids: Array, heads: Array) -> tuple[Array, Array]:
     return known[:count].copy(), numbers
 
 
-@helper
-def _mixed(value: np.uint64) -> np.uint64:
-    value = (value ^ (value >> _HALF)) * _ODD
-    value = (value ^ (value >> _HALF)) * _ODD
-    return value ^ (value >> _HALF)
-
-
 @kernel
 def _asymmetry(first: int, xadj: Array, adjncy: Array, bits: Array) -> np.uint64:
     total = np.uint64(0)
     for v in range(len(xadj) - 1):
         for e in range(xadj[v], xadj[v + 1]):
-            tail, head = first + v, adjncy[e]
-            low, high = (tail, head) if tail < head else (head, tail)
-            mark = _mixed(_mixed(np.uint64(low) + _ODD) + np.uint64(high))
-            if len(bits):
-                mark = _mixed(mark + bits[e])
-            total = total + mark if tail < head else total - mark
+            total += arc_mark(first + v, adjncy[e], bits[e] if len(bits) else np.uint64(0))
     return total
 
 
@@ -69,7 +55,7 @@ def _take_rows(xadj: Array, values: Array, rows: Array, taken: Array) -> None:
 @helper
 def _slot(known: Array, table: Array, wanted: int) -> np.int64:
     mask = len(table) - 1
-    slot = np.int64(_mixed(np.uint64(wanted))) & mask
+    slot = np.int64(mark_of(wanted)) & mask
     while table[slot] >= 0 and known[table[slot]] != wanted:
         slot = (slot + 1) & mask
     return slot

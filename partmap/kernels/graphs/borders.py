@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from partmap import loops
 from partmap.checks import Array, read_only
 from partmap.graph import Graph
 from partmap.graph.csr import Csr
+from partmap.kernels.graphs.subgraphs import block_ends, group
 from partmap.kernels.jit import helper, kernel, wide
 
 
@@ -21,20 +24,32 @@ class Border(NamedTuple):
 
 
 def border_of(graph: Graph | Csr, blocks: Array) -> Border:
-    most = len(graph.adjncy) + 1  # only the pages that are written take memory
+    blocks = blocks.astype(np.int32, copy=False)
+    return border_of_rows(graph, blocks, int(blocks.max(initial=0)) + 1, 0, len(blocks))
+
+
+def border_of_rows(graph: Graph | Csr, blocks: Array, k: int, first: int, stop: int) -> Border:
+    most = graph.xadj[stop] - graph.xadj[first] + 1  # only the pages that are written take memory
     found = Border(np.empty(most, np.int64), np.empty(most, np.int32), np.empty(most, np.bool_))
-    marks = np.full(int(blocks.max(initial=0)) + 1, -1, np.int32)
-    count = _survey(
-        read_only(graph.xadj), read_only(graph.adjncy), blocks.astype(np.int32), marks, found
-    )
+    arrays = read_only(graph.xadj), read_only(graph.adjncy), read_only(np.ascontiguousarray(blocks))
+    count = _survey(*arrays, first, stop, np.full(k, -1, np.int32), found)
     return Border(*(column[:count] for column in found))
 
 
 def pieces_of(graph: Graph | Csr, blocks: Array) -> tuple[int, Array]:
     """Count the connected pieces of all blocks, and give each vertex the first of its piece."""
-    roots = np.arange(len(blocks), dtype=np.int32)
-    arrays = read_only(graph.xadj), read_only(graph.adjncy), blocks.astype(np.int32)
-    return _join(*arrays, roots), roots
+    blocks, roots = blocks.astype(np.int32), np.arange(len(blocks), dtype=np.int32)
+    starts, members = group(blocks, int(blocks.max(initial=0)) + 1)
+    ends = starts[block_ends(starts, len(blocks) + len(graph.adjncy))]
+    join = partial(_join, read_only(graph.xadj), read_only(graph.adjncy), blocks, roots)
+    return sum(loops.run("score", join, np.split(members, ends[1:-1]))), roots
+
+
+def mark_border(graph: Csr, blocks: Array) -> Array:
+    """Whether each vertex touches another block."""
+    marks = np.zeros(graph.n, np.bool_)
+    loops.over_rows("regions", partial(_mark_border, graph, blocks, marks), graph.xadj)
+    return marks
 
 
 def components_of(graph: Csr) -> Array:
@@ -42,9 +57,18 @@ def components_of(graph: Csr) -> Array:
 
 
 @kernel
-def _survey(xadj: Array, adjncy: Array, blocks: Array, marks: Array, found: Border) -> int:
+def _mark_border(graph: Csr, blocks: Array, marks: Array, first: int, stop: int) -> None:
+    for v in range(first, stop):
+        for e in range(graph.xadj[v], graph.xadj[v + 1]):
+            marks[v] |= blocks[graph.adjncy[e]] != blocks[v]
+
+
+@kernel
+def _survey(
+    xadj: Array, adjncy: Array, blocks: Array, first: int, stop: int, marks: Array, found: Border
+) -> int:
     count = 0
-    for v in range(len(blocks)):
+    for v in range(first, stop):
         for e in range(xadj[v], xadj[v + 1]):
             there = blocks[adjncy[e]]
             if there != blocks[v]:
@@ -63,10 +87,11 @@ def _root(roots: Array, v: int) -> int:
 
 
 @kernel
-def _join(xadj: Array, adjncy: Array, blocks: Array, roots: Array) -> int:
-    count = len(blocks)
-    for v in range(len(blocks)):
-        own = v
+def _join(xadj: Array, adjncy: Array, blocks: Array, roots: Array, members: Array) -> int:
+    """`members` are those of some whole blocks, in rising order within each."""
+    count = len(members)
+    for v in members:
+        own = wide(v)
         for e in range(xadj[v], xadj[v + 1]):
             u = wide(adjncy[e])
             if u < v and blocks[u] == blocks[v] and roots[u] != own:
@@ -74,6 +99,6 @@ def _join(xadj: Array, adjncy: Array, blocks: Array, roots: Array) -> int:
                 count -= other != own
                 own, higher = (own, other) if own < other else (other, own)
                 roots[higher] = own
-    for v in range(len(blocks)):
+    for v in members:
         roots[v] = roots[roots[v]]
     return count

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
-from partmap.checks import Array
+from partmap import loops
+from partmap.checks import Array, weight_array
 from partmap.graph.arcs import Adjacency
-from partmap.kernels.jit import kernel
+from partmap.graph.csr import stacked
+from partmap.kernels.graphs.subgraphs import NO_BITS, sort_row
+from partmap.kernels.hashing import arc_mark
+from partmap.kernels.jit import kernel, wide
 
 
 def sort_if_symmetric(xadj: Array, adjncy: Array, *, positions: bool) -> tuple[Array, Array] | None:
@@ -39,44 +45,61 @@ def _transpose(xadj: Array, adjncy: Array, scratch: Array, heads: Array, origins
 
 
 def copy_if_clean(xadj: Array, adjncy: Array, weights: Array | None) -> Adjacency | None:
-    """The lists without their loops, if each rises and each arc has an equal opposite."""
-    offsets, heads = xadj.astype(np.int64), adjncy.astype(np.int32)
-    bits = np.zeros(0, np.int64) if weights is None else weights.view(np.int64)
-    if not _drop_loops(offsets, heads, bits) or not _is_mirrored(
-        offsets, heads, bits, offsets.copy()
-    ):
+    """Sorted lists without loops, if none has a repeat and each arc has an equal opposite.
+
+    Opposites are found by a checksum, which overlooks a flaw once in 2**64 graphs.
+    """
+    if xadj[0] != 0 or xadj[-1] > len(adjncy) or (xadj[1:] < xadj[:-1]).any():
         return None
-    return offsets, heads[: offsets[-1]], None if weights is None else weights[: offsets[-1]]
+    parts = loops.over_rows("check", partial(_tidy_copy, xadj, adjncy, weights), xadj)
+    if not all(parts):
+        return None
+    offsets, heads, *others = stacked(parts)
+    bits = others[0].view(np.uint64) if others else NO_BITS
+    checksums = loops.over_rows("check", partial(_checksum, offsets, heads, bits), offsets)
+    return None if sum(checksums) % 2**64 else (offsets, heads, others[0] if others else None)
+
+
+def _tidy_copy(
+    xadj: Array, adjncy: Array, weights: Array | None, first: int, stop: int
+) -> tuple[Array, ...]:
+    """Some rows as `stacked` takes them, or nothing if they have a flaw."""
+    arcs = slice(xadj[first], xadj[stop])
+    offsets = xadj[first : stop + 1].astype(np.int64) - arcs.start
+    vectors = [adjncy[arcs].astype(np.int32)]
+    if weights is not None:
+        vectors.append(weight_array(weights[arcs], "weights", len(vectors[0])))
+    bits = NO_BITS if weights is None else vectors[1].view(np.uint64)
+    if not _tidy(first, len(xadj) - 1, offsets, vectors[0], bits):
+        return ()
+    return offsets, *(vector[: offsets[-1]] for vector in vectors)
 
 
 @kernel
-def _drop_loops(xadj: Array, adjncy: Array, bits: Array) -> bool:
-    """Work in place, and tell whether all lists rise within range."""
+def _tidy(first: int, n: int, xadj: Array, adjncy: Array, bits: Array) -> bool:
+    """Sort rows and drop their loops, in place. Tell whether all rise strictly, within range."""
     count = start = 0
-    for v in range(len(xadj) - 1):
-        last = -1
-        if not start <= xadj[v + 1] <= len(adjncy):
-            return False
-        for e in range(start, xadj[v + 1]):
-            if not last < adjncy[e] < len(xadj) - 1:
+    for row in range(len(xadj) - 1):
+        last, is_sorted = -1, True
+        for e in range(start + 1, xadj[row + 1]):
+            is_sorted &= adjncy[e - 1] < adjncy[e]
+        if not is_sorted:
+            sort_row(adjncy, bits, wide(start), xadj[row + 1])
+        for e in range(start, xadj[row + 1]):
+            if not last < adjncy[e] < n:
                 return False
             last = adjncy[count] = adjncy[e]
             if len(bits):
                 bits[count] = bits[e]
-            count += last != v
-        start, xadj[v + 1] = xadj[v + 1], count
+            count += last != first + row
+        start, xadj[row + 1] = xadj[row + 1], count
     return True
 
 
 @kernel
-def _is_mirrored(xadj: Array, adjncy: Array, bits: Array, cursors: Array) -> bool:
-    for v in range(len(xadj) - 1):
-        for e in range(cursors[v], xadj[v + 1]):  # the arcs before these were met as opposites
-            u = adjncy[e]
-            back = cursors[u]
-            if u < v or back == xadj[u + 1] or adjncy[back] != v:
-                return False
-            if len(bits) and bits[back] != bits[e]:
-                return False
-            cursors[u] += 1
-    return True
+def _checksum(xadj: Array, adjncy: Array, bits: Array, first: int, stop: int) -> np.uint64:
+    total = np.uint64(0)
+    for v in range(first, stop):
+        for e in range(xadj[v], xadj[v + 1]):
+            total += arc_mark(v, wide(adjncy[e]), bits[e] if len(bits) else np.uint64(0))
+    return total

@@ -1,4 +1,4 @@
-"""Simulated annealing of the borders between blocks.
+"""Simulated annealing of the borders between blocks: the one loop, and the loss of the cut.
 
 Heat lets a border wander across the plateaus that stop a greedy search, and cooling flattens it.
 Capacities are soft here: a block may run a few vertices over at a price, so vertices trade places
@@ -8,13 +8,12 @@ even when every block is full. Rebalance afterwards.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from partmap import cancel
 from partmap.checks import Array
 from partmap.kernels import rng as random
-from partmap.kernels.jit import kernel, step, wide
+from partmap.kernels.jit import helper, kernel, wide
 from partmap.kernels.refinement.moves import (
     ARCS_MOVED,
     LISTED,
@@ -26,44 +25,139 @@ from partmap.kernels.refinement.moves import (
     may_leave,
     move,
     prune_border,
+    tie_at,
 )
 from partmap.kernels.topology import UNIFORM, distance
 from partmap.tuning import kernel_presets as tuned
 
 
-def anneal(state: State, rng: np.random.Generator, sweeps: int) -> None:
-    """Offer each border vertex a move `sweeps` times while cooling."""
-    strength, load, degree = typical_border_vertex(state) if sweeps else (0, 0, 0)
-    if strength == 0:
-        return
-    temperatures = temperatures_for(strength, degree, sweeps)
-    stiffness, seed = stiffening(state, load, sweeps) * strength, random.new_state(rng)
-    # Moves are dear in a dense graph, so there the schedule skips ahead to keep within its work.
-    work = tuned.ARCS_AN_OFFER * int(state.counts[LISTED]) + tuned.FREE_ARCS
-    done = state.counts[ARCS_MOVED]
-    batch, at = max(4, 2_000_000 // int(state.counts[LISTED])), 0  # short calls let Ctrl-C through
-    while at < sweeps:
-        cancel.check()
-        _sweeps(state, temperatures[at : at + batch], stiffness[at : at + batch], work, seed)
-        at = max(at + batch, min(sweeps - 1, (state.counts[ARCS_MOVED] - done) // work))
+class Cooling(NamedTuple):
+    """A schedule, and the stretch of its sweeps that is to be made now."""
+
+    temperatures: Array
+    stiffness: Array  # the price of a squared excess, in each sweep
+    first: int
+    stop: int
+    arcs_a_sweep: int  # that moves may go over; dense graphs skip sweeps to keep within it
+    seed: Array
 
 
-def temperatures_for(strength: float, degree: float, sweeps: int) -> Array:
-    """The more edges share a vertex's weight, the more ways a border has to melt."""
-    heat = np.linspace(tuned.HOT, tuned.COLD, sweeps)
-    return heat * strength * min(1, tuned.SPARSE / degree) ** tuned.POWER
+@helper
+def to_a_neighbour(state: State, terms: Any, v: int, seed: Array) -> int:
+    """Offer `v` one of the other blocks that it touches."""
+    if is_inside(state, v):
+        return -1
+    vertex = state.vertices[v]
+    first, links, source = vertex["first"], wide(vertex["links"]), state.blocks[v]
+    pick = wide(0) if links <= 2 else random.below(seed, links)
+    if links == 2 and state.links[first]["block"] != source:
+        pick = random.draw(seed) & 1
+    if state.links[first + pick]["block"] == source:
+        pick = pick + 1 if pick + 1 < links else 0
+    return wide(state.links[first + pick]["block"])
 
 
-def stiffening(state: State, load: float, sweeps: int) -> Array:
-    """The price of a squared excess in each sweep, where a typical vertex has this `load`."""
-    block = float(state.graph.vertex_weights.sum()) / len(state.room)
-    give = max(1.0, min(tuned.GIVE_VERTICES * load, tuned.GIVE_SHARE * block))
-    return 10 ** np.linspace(-1, 0, sweeps) / give**2
+@helper
+def _enter_nothing(state: State, terms: Any, v: int, target: int) -> None:
+    pass
+
+
+@helper
+def _tidy_border(state: State, terms: Any, cooling: Cooling, sweep: int) -> None:
+    if sweep % tuned.SWEEPS_A_PRUNING == tuned.SWEEPS_A_PRUNING - 1:
+        prune_border(state)
+
+
+def annealer(
+    loss: Callable[[State, Any, int, int, float], float],
+    offer: Callable[[State, Any, int, Array], int] = to_a_neighbour,
+    enter: Callable[[State, Any, int, int], None] = _enter_nothing,
+    after_sweep: Callable[[State, Any, Cooling, int], None] = _tidy_border,
+) -> Callable[[State, Any, Cooling], None]:
+    """Make the body of an objective's kernel. All arguments are helpers, and get its own `terms`.
+
+    `offer` gives a block for a vertex, or -1. `loss` prices that move at some stiffness, in the
+    unit of the temperatures. `enter` updates the terms just before a move is made.
+    """
+
+    def sweeps(state: State, terms: Any, cooling: Cooling) -> None:
+        temperatures, stiffness, first, stop, arcs_a_sweep, seed = cooling
+        for sweep in range(first, stop):
+            is_behind = state.counts[ARCS_MOVED] // (sweep + 1) > arcs_a_sweep
+            if is_behind and sweep < len(temperatures) - 1:
+                continue
+            for i in range(state.counts[LISTED]):
+                v = wide(state.border[i])
+                target = -1 if state.vertices[v]["fixed"] else offer(state, terms, v, seed)
+                if target < 0 or not may_enter(state, v, target):
+                    continue
+                price = loss(state, terms, v, target, stiffness[sweep])
+                if random.accepts(seed, price, temperatures[sweep]) and may_leave(state, v):
+                    enter(state, terms, v, target)
+                    move(state, v, target)
+            after_sweep(state, terms, cooling, sweep)
+
+    return helper(sweeps)
+
+
+@helper
+def edge_loss(state: State, v: int, target: int) -> float:
+    """What the edges and the tie of `v` cost more in `target`."""
+    vertex, source = state.vertices[v], wide(state.blocks[v])
+    if state.topology.kind != UNIFORM:
+        return cost_at(state, v, target) - cost_at(state, v, source)
+    loss = tie_at(state, v, target) - tie_at(state, v, source)
+    for i in range(vertex["first"], vertex["first"] + vertex["links"]):
+        link = state.links[i]
+        loss += link["weight"] * ((link["block"] == source) - (link["block"] == target))
+    return loss
+
+
+@helper
+def per_distance(state: State, v: int, target: int, loss: float) -> float:
+    """Each border anneals at the scale of its own distance, so near and far ones cool together."""
+    if state.topology.kind == UNIFORM:
+        return loss
+    return loss / (distance(state.topology, wide(state.blocks[v]), target) + 1e-30)
+
+
+class Thrift(NamedTuple):
+    """Which offers are spared, where a loss takes a pass over the edges."""
+
+    hub_degree: float  # past it, a vertex is offered a move only now and then
+    most_lead: float  # of its edges into its own block over those into the one on offer
+
+
+@helper
+def thriftily(state: State, thrift: Thrift, v: int, seed: Array) -> int:
+    """As `to_a_neighbour`."""
+    vertex, degree = state.vertices[v], state.graph.xadj[v + 1] - state.graph.xadj[v]
+    if degree > thrift.hub_degree and random.uniform(seed) * degree > thrift.hub_degree:
+        return -1
+    target, lead = to_a_neighbour(state, 0, v, seed), 0
+    for i in range(vertex["first"], vertex["first"] + vertex["links"]):
+        link = state.links[i]
+        lead += link["edges"] * ((link["block"] == state.blocks[v]) - (link["block"] == target))
+    return target if lead <= thrift.most_lead else -1
+
+
+@helper
+def _cut_loss(state: State, terms: int, v: int, target: int, stiffness: float) -> float:
+    loss = per_distance(state, v, target, edge_loss(state, v, target))
+    return loss + stiffness * crowding(state, v, target)
+
+
+_sweeps = annealer(_cut_loss)
 
 
 @kernel
-def typical_border_vertex(state: State) -> tuple[float, float, float]:
-    """The geometric mean of the border's edge weight a vertex, its mean load, and its degree.
+def sweep_cut(state: State, cooling: Cooling) -> None:
+    _sweeps(state, 0, cooling)
+
+
+@kernel
+def survey_border(state: State) -> tuple[float, float, float, float]:
+    """Count the free vertices on a border, and add up their log edge weights, loads and degrees.
 
     Light edges count for less in the degree, which is (Σw)² / Σw².
     """
@@ -81,48 +175,4 @@ def typical_border_vertex(state: State) -> tuple[float, float, float]:
             for e in range(state.graph.xadj[v], state.graph.xadj[v + 1]):
                 squares += (state.graph.edge_weights[e] / strength) ** 2
             degree, count = degree + 1 / squares, count + 1
-    if count == 0:
-        return 0.0, 0.0, 0.0
-    return math.exp(log_strength / count), load / count, degree / count
-
-
-@step
-def _offer(state: State, v: int, temperature: float, stiffness: float, seed: Array) -> None:
-    vertex = state.vertices[v]
-    first, links, source = vertex["first"], wide(vertex["links"]), wide(state.blocks[v])
-    pick = wide(0) if links <= 2 else random.below(seed, links)
-    if links == 2 and state.links[first]["block"] != source:
-        pick = random.draw(seed) & 1
-    if state.links[first + pick]["block"] == source:
-        pick = pick + 1 if pick + 1 < links else 0
-    target = wide(state.links[first + pick]["block"])
-    if not may_enter(state, v, target):
-        return
-    if state.topology.kind == UNIFORM:
-        loss = -state.links[first + pick]["weight"]
-        for i in range(first, first + links):
-            if state.links[i]["block"] == source:
-                loss += state.links[i]["weight"]
-                break
-    else:
-        # Each border anneals at the scale of its own distance, so near and far ones cool together.
-        loss = cost_at(state, v, target) - cost_at(state, v, source)
-        loss /= distance(state.topology, source, target) + 1e-30
-    loss += stiffness * crowding(state, v, target)
-    if random.accepts(seed, loss, temperature) and may_leave(state, v):
-        move(state, v, target)
-
-
-@kernel
-def _sweeps(state: State, temperatures: Array, stiffness: Array, work: int, seed: Array) -> None:
-    border, done = state.border, state.counts[ARCS_MOVED]
-    for sweep in range(len(temperatures)):
-        if state.counts[ARCS_MOVED] - done > work * (sweep + 1) and sweep < len(temperatures) - 1:
-            continue
-        stop = state.counts[LISTED]
-        for i in range(stop):
-            v = wide(border[i])
-            if not is_inside(state, v) and not state.vertices[v]["fixed"]:
-                _offer(state, v, temperatures[sweep], stiffness[sweep], seed)
-        if sweep % 4 == 3:
-            prune_border(state)
+    return count, log_strength, load, degree

@@ -1,4 +1,4 @@
-"""Simulated annealing for vertices that are tied to their old blocks.
+"""The loss of a move for vertices that are tied to their old blocks.
 
 A penalty on excess alone would have to outweigh the ties, and would then freeze the borders. So
 each block also has a pressure, the Lagrange multiplier of its capacity, which rises for as long as
@@ -12,28 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partmap import cancel
 from partmap.checks import Array
 from partmap.kernels import rng as random
-from partmap.kernels.jit import helper, kernel, step, wide
-from partmap.kernels.refinement.anneal import temperatures_for, typical_border_vertex
-from partmap.kernels.refinement.moves import (
-    ARCS_MOVED,
-    LISTED,
-    State,
-    cost_at,
-    enlist,
-    is_inside,
-    may_enter,
-    may_jump,
-    move,
-    prune_border,
-    stays_connected,
-    tie_at,
+from partmap.kernels.jit import helper, kernel, wide
+from partmap.kernels.refinement.anneal import (
+    Cooling,
+    annealer,
+    edge_loss,
+    per_distance,
+    to_a_neighbour,
 )
-from partmap.kernels.topology import UNIFORM, distance
+from partmap.kernels.refinement.moves import State, enlist, may_jump, prune_border
 from partmap.machine import Machine, Tree
 from partmap.tuning import kernel_presets as tuned
+
+_NO_FLOOR = 2**62
 
 
 class Pressures(NamedTuple):
@@ -65,48 +58,37 @@ def pressures_of(machine: Machine, weights: int = 1) -> Pressures:
     return Pressures(np.column_stack(columns).astype(np.int32), distances, values)
 
 
-class _Loads(NamedTuple):
+class PressureTerms(NamedTuple):
+    pressures: Pressures
     excess: Array  # for each domain and vertex weight
     spans: Array  # its capacity less its floor
+    jumps: bool  # whether vertices are also offered blocks that they do not touch
 
 
-def diffuse(
-    state: State, pressures: Pressures, rng: np.random.Generator, sweeps: int, calm: float = 1
-) -> float:
-    """After the share `calm` of the sweeps, vertices may also jump to blocks that they miss.
+def sweep_with_pressures(state: State, pressures: Pressures, jumps: bool, cooling: Cooling) -> None:
+    """The pressures change too. They see to the floors, so no move is barred for those."""
+    excess, spans = np.zeros(pressures.values.shape), np.full(pressures.values.shape, np.inf)
+    spans[: len(state.room), 0] = np.where(state.floor > 0, state.most_room, np.inf)
+    unbarred = state._replace(most_room=np.full(len(state.room), _NO_FLOOR))
+    _find_excess(state, pressures, excess)
+    _sweep(unbarred, PressureTerms(pressures, excess, spans, jumps), cooling)
 
-    Blocks may end a little overloaded. Return what their excess and room are worth at their
-    pressures.
-    """
-    strength, load, degree = typical_border_vertex(state) if sweeps else (0, 0, 0)
-    if strength == 0 or load == 0:
-        return 0.0
-    block = float(state.graph.vertex_weights.sum()) / len(state.room)
-    give = max(tuned.LEAST_GIVE * load, min(tuned.GIVE_VERTICES * load, tuned.GIVE_SHARE * block))
-    stiffness = np.geomspace(*tuned.STIFFNESS, sweeps) * 2 * strength / give**2
-    temperatures, seed = temperatures_for(strength, degree, sweeps), random.new_state(rng)
-    loads, sweep = _loads(state, pressures), 0
-    work = tuned.ARCS_AN_OFFER * int(state.counts[LISTED]) + tuned.FREE_ARCS
-    done = state.counts[ARCS_MOVED]
-    while sweep < sweeps:
-        cancel.check()
-        jumps = sweep >= calm * sweeps
-        _sweep(state, pressures, loads, temperatures[sweep], stiffness[sweep], jumps, seed)
-        sweep = max(sweep + 1, min(sweeps - 1, (state.counts[ARCS_MOVED] - done) // work))
-    scales = np.zeros(len(pressures.values))
+
+def worth_of_excess(state: State, pressures: Pressures) -> float:
+    """What the excess and the room of all domains are worth at their pressures."""
+    excess, scales = np.zeros(pressures.values.shape), np.zeros(len(pressures.values))
+    _find_excess(state, pressures, excess)
     scales[pressures.domains] = pressures.distances
-    return float(scales @ (pressures.values.clip(0) * loads.excess).sum(axis=1))
+    return float(scales @ (pressures.values.clip(0) * excess).sum(axis=1))
 
 
-def _loads(state: State, pressures: Pressures) -> _Loads:
-    room, spans = state.room[:, None].astype(np.float64), np.full(pressures.values.shape, np.inf)
-    if state.extra.shape[1]:
-        room = np.column_stack([room, state.extra_room * state.extra_scale])
-    excess = np.zeros(pressures.values.shape)
-    for column in pressures.domains.T:
-        np.subtract.at(excess, column, room)
-    spans[: len(room), 0] = np.where(state.floor > 0, state.most_room, np.inf)
-    return _Loads(excess, spans)
+@kernel
+def _find_excess(state: State, pressures: Pressures, excess: Array) -> None:
+    for block in range(len(state.room)):
+        for domain in pressures.domains[block]:
+            excess[domain, 0] -= state.room[block]
+            for j in range(state.extra.shape[1]):
+                excess[domain, j + 1] -= state.extra_room[block, j] * state.extra_scale[j]
 
 
 @helper
@@ -124,48 +106,37 @@ def _price(pressure: float, excess: float, span: float, stiffness: float) -> flo
 
 
 @helper
-def _shift(
-    state: State, pressures: Pressures, loads: _Loads, v: int, target: int, stiffness: float
-) -> float:
-    """What the load of `v` costs more in `target`. A stiffness of 0 enters the move instead."""
-    (excess, spans), values, total = loads, pressures.values, 0.0
-    for i in range(len(pressures.distances)):
-        here, there = pressures.domains[state.blocks[v], i], pressures.domains[target, i]
+def _loss(state: State, terms: PressureTerms, v: int, target: int, stiffness: float) -> float:
+    (domains, distances, values), excess, spans, _ = terms
+    loss = edge_loss(state, v, target)
+    for i in range(len(distances)):
+        here, there = domains[state.blocks[v], i], domains[target, i]
         for j in range(excess.shape[1] if here != there else 0):
             load = _load(state, v, j)
-            if stiffness == 0:
-                excess[here, j] -= load
-                excess[there, j] += load
-                continue
             rise = _price(values[there, j], excess[there, j] + load / 2, spans[there, j], stiffness)
             rise -= _price(values[here, j], excess[here, j] - load / 2, spans[here, j], stiffness)
-            total += pressures.distances[i] * load * rise
-    return total
+            loss += distances[i] * load * rise
+    return per_distance(state, v, target, loss)
 
 
 @helper
-def _loss(state: State, v: int, target: int) -> float:
-    """What the edges and the tie of `v` cost more in `target`."""
-    vertex, source = state.vertices[v], wide(state.blocks[v])
-    if state.topology.kind != UNIFORM:
-        return cost_at(state, v, target) - cost_at(state, v, source)
-    loss = tie_at(state, v, target) - tie_at(state, v, source)
-    for i in range(vertex["first"], vertex["first"] + vertex["links"]):
-        link = state.links[i]
-        loss += link["weight"] * ((link["block"] == source) - (link["block"] == target))
-    return loss
+def _enter(state: State, terms: PressureTerms, v: int, target: int) -> None:
+    domains = terms.pressures.domains
+    for i in range(domains.shape[1]):
+        for j in range(terms.excess.shape[1]):
+            terms.excess[domains[state.blocks[v], i], j] -= _load(state, v, j)
+            terms.excess[domains[target, i], j] += _load(state, v, j)
 
 
-@step
-def _neighbour(state: State, v: int, seed: Array) -> int:
-    vertex = state.vertices[v]
-    pick = random.below(seed, wide(vertex["links"]))
-    if state.links[vertex["first"] + pick]["block"] == state.blocks[v]:
-        pick = (pick + 1) % vertex["links"]
-    return wide(state.links[vertex["first"] + pick]["block"])
+@helper
+def _offer(state: State, terms: PressureTerms, v: int, seed: Array) -> int:
+    if terms.jumps and random.uniform(seed) < tuned.JUMP_SHARE and may_jump(state, v):
+        target = _roomy_block(state, wide(state.blocks[v]), seed)
+        return target if target != state.blocks[v] else -1
+    return to_a_neighbour(state, terms, v, seed)
 
 
-@step
+@helper
 def _roomy_block(state: State, source: int, seed: Array) -> int:
     """The roomiest of a few, so that pieces are few and large. Near numbers tend to be near PEs."""
     k, best = len(state.room), source
@@ -177,39 +148,22 @@ def _roomy_block(state: State, source: int, seed: Array) -> int:
     return best
 
 
-@kernel
-def _sweep(
-    state: State,
-    pressures: Pressures,
-    loads: _Loads,
-    temperature: float,
-    stiffness: float,
-    jumps: bool,
-    seed: Array,
-) -> None:
-    for i in range(len(state.blocks) if jumps else state.counts[LISTED]):
-        v = i if jumps else wide(state.border[i])
-        source = wide(state.blocks[v])
-        if state.vertices[v]["fixed"]:
-            continue
-        if jumps and random.uniform(seed) < tuned.JUMP_SHARE and may_jump(state, v):
-            enlist(state, v)
-            target = _roomy_block(state, source, seed)
-        elif is_inside(state, v):
-            continue
-        else:
-            target = _neighbour(state, v, seed)
-        if target == source or not may_enter(state, v, target):
-            continue
-        loss = _loss(state, v, target) + _shift(state, pressures, loads, v, target, stiffness)
-        # Each border anneals at the scale of its own distance, so near and far ones cool together.
-        loss /= distance(state.topology, source, target) + 1e-30
-        if random.accepts(seed, loss, temperature) and stays_connected(state, v):
-            _shift(state, pressures, loads, v, target, 0.0)
-            move(state, v, target)
-    prune_border(state)
-    values = pressures.values
+@helper
+def _follow_the_excess(state: State, terms: PressureTerms, cooling: Cooling, sweep: int) -> None:
+    values, stiffness = terms.pressures.values, cooling.stiffness[sweep]
     for d in range(values.shape[0]):
         for j in range(values.shape[1]):
-            price = _price(values[d, j], loads.excess[d, j], loads.spans[d, j], stiffness)
+            price = _price(values[d, j], terms.excess[d, j], terms.spans[d, j], stiffness)
             values[d, j] += tuned.PRESSURE_RATE * (price - values[d, j])
+    if not terms.jumps:
+        prune_border(state)
+
+
+_sweeps = annealer(_loss, _offer, _enter, _follow_the_excess)
+
+
+@kernel
+def _sweep(state: State, terms: PressureTerms, cooling: Cooling) -> None:
+    for v in range(len(state.blocks) if terms.jumps else 0):
+        enlist(state, v)  # one inside its block may jump as well
+    _sweeps(state, terms, cooling)

@@ -10,6 +10,7 @@ from partmap.kernels.jit import helper, kernel, step, wide
 from partmap.kernels.refinement.moves import (
     LISTED,
     State,
+    border_by_block,
     cost_at,
     enlist,
     fits_extra,
@@ -19,6 +20,7 @@ from partmap.kernels.refinement.moves import (
     move,
     stays_connected,
 )
+from partmap.tuning import kernel_presets as tuned
 
 _FAR = 2**40
 
@@ -36,7 +38,10 @@ def raise_floors(state: State, *, jump: bool = True) -> None:
     if not (least := shortfall(state)):
         return
     heap, hops, stalled = new_heap(state.graph.n), np.empty(len(state.room), np.int64), 0
-    while least and stalled < 4 + len(hops) ** 0.5 and _pull(state, heap, hops, False):
+    while least and stalled < min(tuned.MOST_STALLS, 4 + len(hops) ** 0.5):
+        _count_hops(state, *border_by_block(state), hops, np.empty_like(hops))
+        if not _pull(state, heap, hops, False):
+            break
         now = shortfall(state)
         least, stalled = min(least, now), 0 if now < least else stalled + 1
     if jump and shortfall(state):
@@ -56,22 +61,30 @@ def _may_take(state: State, v: int, block: int) -> bool:
     return may_enter(state, v, block) and fits_extra(state, v, block)
 
 
-@step
-def _count_hops(state: State, hops: Array) -> None:
+@kernel
+def _count_hops(state: State, starts: Array, border: Array, hops: Array, queue: Array) -> None:
     """Count the borders between each block and load that can be spared."""
+    at = count = 0
     for block in range(len(hops)):
         hops[block] = _FAR
-    changed = True
-    while changed:
-        changed = False
-        for i in range(state.counts[LISTED]):
-            v = wide(state.border[i])
-            vertex = state.vertices[v]
-            steps = 0 if keeps_floor(state, v) else hops[state.blocks[v]] + 1
-            for j in range(vertex["first"], vertex["first"] + vertex["links"]):
-                block = wide(state.links[j]["block"])
-                if steps < hops[block] and _may_take(state, v, block):
-                    hops[block], changed = steps, True
+    for v in border:
+        if keeps_floor(state, wide(v)):
+            count = _reach_takers(state, wide(v), wide(0), hops, queue, wide(count))
+    while at < count:
+        source, at = queue[at], at + 1
+        for v in border[starts[source] : starts[source + 1]]:
+            count = _reach_takers(state, wide(v), hops[source] + 1, hops, queue, wide(count))
+
+
+@helper
+def _reach_takers(state: State, v: int, steps: int, hops: Array, queue: Array, count: int) -> int:
+    """Queue the blocks that could take `v` and have not been reached. Return the queue's length."""
+    vertex = state.vertices[v]
+    for j in range(vertex["first"], vertex["first"] + vertex["links"]):
+        block = wide(state.links[j]["block"])
+        if hops[block] == _FAR and _may_take(state, v, block):
+            hops[block], queue[count], count = steps, block, count + 1
+    return count
 
 
 @step
@@ -99,7 +112,6 @@ def _best_taker(state: State, v: int, hops: Array, needy: int) -> tuple[int, flo
 def _pull(state: State, heap: Heap, hops: Array, jump: bool) -> int:
     xadj, adjncy, loads, _ = state.graph
     moves, needy = 0, wide(0 if jump else -1)
-    _count_hops(state, hops)
     for i in range(len(loads) if jump else state.counts[LISTED]):
         v = i if jump else wide(state.border[i])
         vertex, wanted = state.vertices[v], jump

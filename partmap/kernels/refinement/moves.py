@@ -6,22 +6,31 @@ there. A gain then costs a look at the links and not at the edges, which matters
 
 from __future__ import annotations
 
+import mmap
 from typing import NamedTuple
 
 import numpy as np
 
 from partmap.checks import Array
 from partmap.graph.csr import Anchors, Csr, ExtraWeights
+from partmap.kernels.graphs.subgraphs import group
 from partmap.kernels.jit import helper, kernel, subroutine, wide
 from partmap.kernels.topology import UNIFORM, Topology, distance
 from partmap.tuning import kernel_presets as tuned
 
 _LINK = np.dtype([("block", np.int32), ("edges", np.int32), ("weight", np.float64)])
 _VERTEX = np.dtype(
-    [("first", np.int64), ("links", np.int32), ("listed", np.bool_), ("fixed", np.bool_)],
+    [
+        ("first", np.int64),
+        ("links", np.int32),
+        ("listed", np.bool_),
+        ("fixed", np.bool_),
+        ("is_cramped", np.bool_),
+    ],
     align=True,
 )
 LISTED, LINKS_USED, ARCS_MOVED, WALKS = range(4)  # the fields of `State.counts`
+_HUGE_PAGE = 2**21  # bytes
 _NO_EXTRA = np.zeros((0, 0), np.int64), np.zeros((0, 0), np.int64), np.zeros(0)
 _NO_ANCHORS = Anchors(np.zeros(0, np.int32), np.zeros(0))
 
@@ -63,17 +72,23 @@ def new_state(
     connected: bool = False,
     floor: Array | None = None,
     anchors: Anchors | None = None,
+    ghosts: int = 0,
 ) -> State:
-    """Prepare to change `blocks` in place. `fixed` marks the vertices that must stay."""
+    """Prepare to change `blocks` in place. `fixed` marks the vertices that must stay.
+
+    The last vertices may be `ghosts`, which stay too, and never join the list of the border.
+    """
     vertices = np.zeros(graph.n, _VERTEX)
     if fixed is not None:
         vertices["fixed"] = fixed
-    # Only the pages of `links` that are handed out are ever touched.
-    links = np.empty(min(len(graph.adjncy), graph.n * len(capacity)) + 1, _LINK)
+    if ghosts:
+        vertices["fixed"][-ghosts:] = vertices["listed"][-ghosts:] = True
+    most = min(len(graph.adjncy), graph.n * len(capacity))
+    links = _reserved(most + min(tuned.FIRST_LINKS * graph.n, most // 2) + 1)
     border, counts = np.empty(graph.n, np.int32), np.array([0, 1, 0, 0], np.int64)
     if kinds is None or allowed is None:
         kinds, allowed = np.zeros(0, np.int32), np.zeros((0, 0), np.bool_)
-    floor = np.zeros(len(capacity), np.int64) if floor is None else floor
+    floor = np.zeros(len(capacity), np.int64) if floor is None else floor.copy()
     limits = capacity.copy(), floor, capacity - floor
     further: tuple[Array, Array, Array] = (
         _NO_EXTRA if extra is None else _further(graph, blocks, extra)
@@ -82,8 +97,22 @@ def new_state(
     rules = kinds, allowed, *further, trail
     lists = vertices, links, border, counts
     state = State(graph, topology, blocks, *limits, *lists, *rules, anchors or _NO_ANCHORS)
-    _find_border(state)
+    _find_border(state, graph.n - ghosts)
     return state
+
+
+def border_by_block(state: State) -> tuple[Array, Array]:
+    """Where each block starts among the listed vertices, and those sorted by block."""
+    border = state.border[: state.counts[LISTED]]
+    starts, members = group(state.blocks[border], len(state.room))
+    return starts, border[members]
+
+
+def _reserved(links: int) -> Array:
+    """Few are ever handed out. NumPy would ask for huge pages, which take memory all the same."""
+    if links * _LINK.itemsize < _HUGE_PAGE:
+        return np.empty(links, _LINK)
+    return np.frombuffer(mmap.mmap(-1, links * _LINK.itemsize, access=mmap.ACCESS_COPY), _LINK)
 
 
 def _further(graph: Csr, blocks: Array, extra: ExtraWeights) -> tuple[Array, Array, Array]:
@@ -92,16 +121,38 @@ def _further(graph: Csr, blocks: Array, extra: ExtraWeights) -> tuple[Array, Arr
 
 
 @helper
+def _most_links(state: State, v: int) -> int:
+    return min(state.graph.xadj[v + 1] - state.graph.xadj[v], len(state.room))
+
+
+@helper
+def _hand_out_links(state: State, v: int, count: int) -> None:
+    vertex = state.vertices[v]
+    vertex["first"], vertex["is_cramped"] = state.counts[LINKS_USED], count < _most_links(state, v)
+    state.counts[LINKS_USED] += count
+
+
+@helper
+def _copy_link(state: State, source: int, target: int) -> None:
+    old, new = state.links[source], state.links[target]
+    new["block"], new["edges"], new["weight"] = old["block"], old["edges"], old["weight"]
+
+
+@helper
 def _add_link(state: State, v: int, block: int, weight: float) -> None:
     vertex = state.vertices[v]
-    end = vertex["first"] + vertex["links"]
-    for i in range(vertex["first"], end):
+    for i in range(vertex["first"], vertex["first"] + vertex["links"]):
         link = state.links[i]
         if link["block"] == block:
             link["edges"] += 1
             link["weight"] += weight
             return
-    link = state.links[end]
+    if vertex["is_cramped"] and vertex["links"] == tuned.FIRST_LINKS:
+        first = vertex["first"]
+        _hand_out_links(state, v, _most_links(state, v))
+        for i in range(tuned.FIRST_LINKS):
+            _copy_link(state, first + i, vertex["first"] + i)
+    link = state.links[vertex["first"] + vertex["links"]]
     link["block"], link["edges"], link["weight"] = block, 1, weight
     vertex["links"] += 1
 
@@ -117,8 +168,7 @@ def _drop_link(state: State, v: int, block: int, weight: float) -> None:
     link["weight"] -= weight
     if link["edges"] == 0:
         vertex["links"] -= 1
-        last = state.links[vertex["first"] + vertex["links"]]
-        link["block"], link["edges"], link["weight"] = last["block"], last["edges"], last["weight"]
+        _copy_link(state, vertex["first"] + vertex["links"], i)
 
 
 @helper
@@ -131,21 +181,18 @@ def enlist(state: State, v: int) -> None:
         state.counts[LISTED] += 1
     if vertex["first"] == 0:
         xadj, adjncy, _, weights = state.graph
-        vertex["first"] = state.counts[LINKS_USED]
-        degree = xadj[v + 1] - xadj[v]
-        state.counts[LINKS_USED] += degree if degree < len(state.room) else len(state.room)
+        most = _most_links(state, v)  # most vertices never need them all
+        _hand_out_links(state, v, tuned.FIRST_LINKS if most >= 2 * tuned.FIRST_LINKS else most)
         for e in range(xadj[v], xadj[v + 1]):
             _add_link(state, v, wide(state.blocks[adjncy[e]]), weights[e])
 
 
 @kernel
-def _find_border(state: State) -> None:
+def _find_border(state: State, own: int) -> None:
     xadj, adjncy, loads, _ = state.graph
-    for v in range(len(loads)):
+    for v in range(own):
         block = state.blocks[v]
         state.room[block] -= loads[v]
-        # A ghost, fixed and without a row of its own, must never be given links.
-        state.vertices[v]["listed"] = state.vertices[v]["fixed"] and xadj[v] == xadj[v + 1]
         for e in range(xadj[v], xadj[v + 1]):
             if state.blocks[adjncy[e]] != block:
                 enlist(state, v)
@@ -162,12 +209,17 @@ def is_inside(state: State, v: int) -> bool:
 
 
 @helper
-def edges_into(state: State, v: int, block: int) -> int:
-    vertex = state.vertices[v]
+def copies_changed(state: State, u: int, source: int, target: int) -> tuple[bool, bool]:
+    """If its neighbour moves: whether `u` is newly sent to `target`, and no more to `source`."""
+    vertex, home = state.vertices[u], state.blocks[u]
+    if vertex["first"] == 0:
+        enlist(state, u)
+    touches_target = is_last_edge = False
     for i in range(vertex["first"], vertex["first"] + vertex["links"]):
-        if state.links[i]["block"] == block:
-            return wide(state.links[i]["edges"])
-    return 0
+        link = state.links[i]
+        touches_target |= link["block"] == target
+        is_last_edge |= (link["block"] == source) & (link["edges"] == 1)
+    return home != target and not touches_target, home != source and is_last_edge
 
 
 @helper

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from partmap import cancel
 from partmap.checks import Array
 from partmap.kernels.heap import Heap, clear, new_heap, pop, push
 from partmap.kernels.jit import kernel, step, wide
@@ -11,6 +12,7 @@ from partmap.kernels.refinement.moves import (
     LISTED,
     State,
     best_move,
+    border_by_block,
     cost_at,
     enlist,
     is_inside,
@@ -19,6 +21,7 @@ from partmap.kernels.refinement.moves import (
     move,
     stays_connected,
 )
+from partmap.kernels.refinement.paths import follow_paths
 from partmap.kernels.refinement.trading import trade
 from partmap.kernels.topology import UNIFORM
 from partmap.tuning import kernel_presets as tuned
@@ -41,10 +44,13 @@ def rebalance(state: State, *, jump: bool = True) -> bool:
     if least == 0:
         return True
     heap, hops = new_heap(state.graph.n), np.empty(len(state.room), np.int64)
-    # Excess needs one round for each full block on its way, and makes no visible progress there.
-    stalled = 0
-    while least and stalled < 4 + len(hops) ** 0.5:
-        if not _count_hops(state, hops) or not _drain(state, heap, hops, False):
+    # Excess makes no visible progress while it passes through full blocks.
+    patience, rounds, stalled = min(tuned.MOST_STALLS, 4 + len(hops) ** 0.5), 0, 0
+    while least and stalled < patience:
+        cancel.check()
+        rounds += 1
+        takes_paths = rounds > tuned.BULK_ROUNDS and _suits_paths(state, least)
+        if not (takes_paths and follow_paths(state)) and not _pass_on(state, heap, hops):
             break
         now = overload(state)
         least, stalled = min(least, now), 0 if now < least else stalled + 1
@@ -55,29 +61,49 @@ def rebalance(state: State, *, jump: bool = True) -> bool:
     return overload(state) == 0
 
 
+def _suits_paths(state: State, excess: int) -> bool:
+    """Much excess is quicker to move in bulk, and unequal vertices would get stuck on the way."""
+    loads = state.graph.vertex_weights
+    heaviest = int(loads.max())
+    return excess <= len(state.room) * heaviest and bool(((loads == heaviest) | (loads == 0)).all())
+
+
+def _pass_on(state: State, heap: Heap, hops: Array) -> bool:
+    """Move all excess one border nearer to room, and tell whether any could."""
+    _count_hops(state, *border_by_block(state), hops, np.empty_like(hops))
+    return bool((hops[state.room < 0] < _FAR).any() and _drain(state, heap, hops, False))
+
+
 @kernel
-def _count_hops(state: State, hops: Array) -> bool:
-    """Count the borders between each block and room. Tell whether any excess has a way there."""
-    for block in range(len(hops)):
-        hops[block] = _FAR
-    changed = True
-    while changed:
-        changed = False
-        for i in range(state.counts[LISTED]):
-            v = wide(state.border[i])
-            vertex, source, load = state.vertices[v], state.blocks[v], state.graph.vertex_weights[v]
-            if vertex["fixed"] or load == 0 or hops[source] == 0:
-                continue
-            for j in range(vertex["first"], vertex["first"] + vertex["links"]):
-                block = state.links[j]["block"]
-                steps = 0 if state.room[block] >= load else hops[block] + 1
-                if block != source and steps < hops[source] and may_enter(state, v, wide(block)):
-                    if not stays_connected(state, v):
-                        break
-                    hops[source], changed = steps, True
-    for block in range(len(hops)):  # noqa: SIM110
-        if state.room[block] < 0 and hops[block] < _FAR:
-            return True
+def _count_hops(state: State, starts: Array, border: Array, hops: Array, queue: Array) -> None:
+    """Count the borders between blocks and room, outwards until all excess has been reached."""
+    (xadj, adjncy, loads, _), at, count, missing = state.graph, 0, 0, 0
+    for source in range(len(hops)):
+        hops[source] = _FAR
+        for v in border[starts[source] : starts[source + 1]]:
+            if _touches_room(state, wide(v)):
+                hops[source], queue[count], count = 0, source, count + 1
+                break
+        missing += hops[source] == _FAR and state.room[source] < 0
+    while at < count and missing:
+        target, at = queue[at], at + 1
+        for u in border[starts[target] : starts[target + 1]]:
+            for v in adjncy[xadj[u] : xadj[u + 1]]:
+                source = state.blocks[v]
+                if hops[source] < _FAR or state.vertices[v]["fixed"] or loads[v] == 0:
+                    continue
+                if may_enter(state, wide(v), target) and stays_connected(state, wide(v)):
+                    hops[source], queue[count], count = hops[target] + 1, source, count + 1
+                    missing -= state.room[source] < 0
+
+
+@step
+def _touches_room(state: State, v: int) -> bool:
+    vertex, load = state.vertices[v], state.graph.vertex_weights[v]
+    for i in range(0 if vertex["fixed"] or load == 0 else vertex["links"]):
+        block = wide(state.links[vertex["first"] + i]["block"])
+        if block != state.blocks[v] and state.room[block] >= load and may_enter(state, v, block):
+            return stays_connected(state, v)
     return False
 
 

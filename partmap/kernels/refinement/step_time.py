@@ -1,4 +1,4 @@
-"""Anneal the time of a step: move border vertices against prices that mark the bottleneck.
+"""The loss of a move for the time of a step, against prices that mark the bottleneck.
 
 A table holds what each pair of ranks sends each other, so that a move knows which messages it
 starts and ends. A rank's price rises exponentially with its time, and follows each move. The
@@ -13,22 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.kernels import rng as random
 from partmap.kernels.jit import helper, kernel, step, wide
-from partmap.kernels.refinement.moves import (
-    LISTED,
-    State,
-    crowding,
-    edges_into,
-    enlist,
-    is_inside,
-    may_leave,
-    move,
-    prune_border,
-    tie_at,
+from partmap.kernels.refinement.anneal import (
+    Cooling,
+    Thrift,
+    annealer,
+    per_distance,
+    thriftily,
 )
+from partmap.kernels.refinement.moves import LISTED, State, copies_changed, crowding, tie_at
 from partmap.kernels.routes import Network, route
-from partmap.kernels.topology import distance
 
 _PAIR = np.dtype([("key", np.int64), ("forth", np.float64), ("back", np.float64)])
 _SCATTER = 0x2545F4914F6CDD1D
@@ -49,17 +43,14 @@ class Traffic(NamedTuple):
         _fill(traffic, senders, receivers, sizes)
         return traffic
 
+    def copy(self) -> Traffic:
+        return self._replace(pairs=self.pairs.copy(), free=self.free.copy())
+
     def messages(self) -> tuple[Array, Array, Array]:
-        """The senders, receivers and sizes, in that order of sorting."""
-        pairs = self.pairs[self.pairs["key"] > 0]
-        low, high = np.divmod(pairs["key"], self.k)
-        keys, sizes = (
-            np.append(pairs["key"], high * self.k + low),
-            np.append(pairs["forth"], pairs["back"]),
-        )
-        order = np.argsort(keys)
-        order = order[sizes[order] > self.nothing]
-        return *np.divmod(keys[order], self.k), sizes[order]
+        """The senders, receivers and sizes, in no order."""
+        ends, sizes = np.empty((2, 2 * len(self.pairs)), np.int64), np.empty(2 * len(self.pairs))
+        count = _list(self, ends, sizes)
+        return ends[0, :count].copy(), ends[1, :count].copy(), sizes[:count].copy()
 
 
 class Prices(NamedTuple):
@@ -70,7 +61,7 @@ class Prices(NamedTuple):
     queues: Array  # of its sending, or its receiving, for the same
     links: Array  # of a byte on each link, and so with its slowness taken in
     base: float  # of any rank's time; it makes the mean count beside the maximum
-    width: float  # the seconds in which a price grows by a factor of e
+    widths: Array  # for each rank, the seconds in which its prices grow by a factor of e
     seconds: Array  # for a unit of load on each PE
     overhead: float
     slowness: float
@@ -79,11 +70,19 @@ class Prices(NamedTuple):
 
 
 class Heat(NamedTuple):
-    temperature: float  # in units of what `unit` bytes cost across the border
-    unit: float
-    stiffness: float  # the price of a squared excess, in the same units
-    load_stiffness: float  # and more, in seconds of the two ranks
-    hub: float  # the degree past which a vertex is offered a move only now and then
+    unit: float  # bytes; temperature and stiffness count in what they cost across a border
+    load_stiffness: float  # a further price of a squared excess, in seconds of the two ranks
+    thrift: Thrift
+
+
+class TimeTerms(NamedTuple):
+    sizes: Array  # of each vertex, in bytes; empty if edges are sent
+    traffic: Traffic
+    network: Network
+    prices: Prices
+    heat: Heat
+    flows: Array  # scratch: what the move on offer changes, for each block
+    route: Array  # scratch
 
 
 @helper
@@ -109,6 +108,31 @@ def _fill(traffic: Traffic, senders: Array, receivers: Array, sizes: Array) -> N
     for m in range(len(sizes)):
         a, b = senders[m], receivers[m]
         _add(traffic, _slot(traffic, a, b), a, b, sizes[m], 0.0)
+
+
+@kernel
+def _list(traffic: Traffic, ends: Array, sizes: Array) -> int:
+    count = 0
+    for pair in traffic.pairs:
+        low, high = divmod(pair["key"], traffic.k)
+        for a, b, size in (low, high, pair["forth"]), (high, low, pair["back"]):
+            ends[0, count], ends[1, count], sizes[count] = a, b, size
+            count += size > traffic.nothing
+    return count
+
+
+@kernel
+def recount(state: State, sizes: Array, traffic: Traffic) -> None:
+    """Leave in the table only what the listed vertices send, so that regions' tables add up."""
+    for pair in traffic.pairs:
+        pair["forth"] = pair["back"] = 0
+    for v in state.border[: state.counts[LISTED]]:
+        vertex, own = state.vertices[v], wide(state.blocks[v])
+        for i in range(vertex["first"], vertex["first"] + vertex["links"]):
+            block = wide(state.links[i]["block"])
+            if block != own and traffic.free[0] > 0:
+                size = sizes[v] if len(sizes) else state.links[i]["weight"]
+                _add(traffic, _slot(traffic, own, block), own, block, size, 0.0)
 
 
 @helper
@@ -142,8 +166,8 @@ def _rise(weights: Array, rank: int, change: float, width: float, commit: bool) 
 def _rank_loss(
     prices: Prices, rank: int, computation: float, exchange: float, commit: bool
 ) -> float:
-    loss = _rise(prices.ranks, rank, computation + exchange, prices.width, commit)
-    loss += _rise(prices.queues, rank, exchange / 2, prices.width, commit)
+    loss = _rise(prices.ranks, rank, computation + exchange, prices.widths[rank], commit)
+    loss += _rise(prices.queues, rank, exchange / 2, prices.widths[rank], commit)
     return loss + prices.base * (computation + exchange)
 
 
@@ -159,34 +183,22 @@ def _find_flows(state: State, sizes: Array, v: int, target: int, flows: Array) -
         flows[block, _FROM_TARGET], flows[block, _TO_TARGET] = out, back
     for e in range(state.graph.xadj[v], state.graph.xadj[v + 1] if len(sizes) else 0):
         u = wide(state.graph.adjncy[e])
-        home = state.blocks[u]
-        if state.vertices[u]["first"] == 0:
-            enlist(state, u)
-        if home != target and edges_into(state, u, target) == 0:
-            flows[home, _TO_TARGET] += sizes[u]
-        if home != source and edges_into(state, u, source) == 1:
-            flows[home, _TO_SOURCE] -= sizes[u]
+        is_added, is_dropped = copies_changed(state, u, source, target)
+        flows[state.blocks[u], _TO_TARGET] += sizes[u] * is_added
+        flows[state.blocks[u], _TO_SOURCE] -= sizes[u] * is_dropped
     flows[target, _FROM_SOURCE] += flows[source, _TO_TARGET]
     flows[target, _TO_SOURCE] += flows[source, _FROM_TARGET]
 
 
-@step
-def _loss(
-    state: State,
-    traffic: Traffic,
-    network: Network,
-    prices: Prices,
-    v: int,
-    target: int,
-    scratch: tuple[Array, Array],
-    commit: bool,
-) -> float:
+@helper
+def _price_flows(state: State, terms: TimeTerms, v: int, target: int, commit: bool) -> float:
     """What the flows that were found add to the objective. With `commit`, they are entered."""
-    vertex, source, (flows, links) = state.vertices[v], wide(state.blocks[v]), scratch
+    _, traffic, network, prices, _, flows, links = terms
+    vertex, source = state.vertices[v], wide(state.blocks[v])
     load = state.graph.vertex_weights[v]
     less, more = -load * prices.seconds[source], load * prices.seconds[target]
-    loss = _rise(prices.starts, source, less, prices.width, commit)
-    loss += _rise(prices.starts, target, more, prices.width, commit)
+    loss = _rise(prices.starts, source, less, prices.widths[source], commit)
+    loss += _rise(prices.starts, target, more, prices.widths[target], commit)
     at_source = at_target = 0.0
     for i in range(vertex["first"], vertex["first"] + vertex["links"]):
         block, there = wide(state.links[i]["block"]), 0.0
@@ -218,52 +230,45 @@ def _loss(
     return loss + _rank_loss(prices, target, more, at_target, commit)
 
 
+@helper
+def move_loss(state: State, terms: TimeTerms, v: int, target: int) -> float:
+    """What moving `v` adds to the objective."""
+    _find_flows(state, terms.sizes, v, target, terms.flows)
+    return _price_flows(state, terms, v, target, False)
+
+
+@helper
+def _loss(state: State, terms: TimeTerms, v: int, target: int, stiffness: float) -> float:
+    prices, heat, source = terms.prices, terms.heat, wide(state.blocks[v])
+    ends = 2 * prices.base + prices.ranks[source] + prices.ranks[target]
+    ends += (prices.queues[source] + prices.queues[target]) / 2
+    # Each border anneals at the scale of its own price, so dear and cheap ones cool together.
+    a_byte = prices.slowness * ends
+    a_byte += _route_price(terms.network, prices, source, target, terms.route)
+    excess = crowding(state, v, target)
+    loss = move_loss(state, terms, v, target) + excess * heat.load_stiffness * ends
+    # A tie is in bytes, which cost what those across this border do.
+    loss += a_byte * per_distance(
+        state, v, target, tie_at(state, v, target) - tie_at(state, v, source)
+    )
+    return loss / (heat.unit * a_byte + 1e-100) + excess * stiffness
+
+
+@helper
+def _offer(state: State, terms: TimeTerms, v: int, seed: Array) -> int:
+    has_table_room = terms.traffic.free[0] >= 2 * state.vertices[v]["links"]
+    return thriftily(state, terms.heat.thrift, v, seed) if has_table_room else -1
+
+
+@helper
+def enter(state: State, terms: TimeTerms, v: int, target: int) -> None:
+    """Enter the move whose loss was worked out last into the table and the prices."""
+    _price_flows(state, terms, v, target, True)
+
+
+_sweeps = annealer(_loss, _offer, enter)
+
+
 @kernel
-def sweep(
-    state: State,
-    sizes: Array,
-    traffic: Traffic,
-    network: Network,
-    prices: Prices,
-    heat: Heat,
-    scratch: tuple[Array, Array],
-    seed: Array,
-) -> float:
-    """Offer each border vertex a move. Return what those that were made added to the objective."""
-    xadj, total = state.graph.xadj, 0.0
-    for i in range(state.counts[LISTED]):
-        v = wide(state.border[i])
-        vertex, source = state.vertices[v], wide(state.blocks[v])
-        if is_inside(state, v) or vertex["fixed"] or traffic.free[0] < 2 * vertex["links"]:
-            continue
-        if random.uniform(seed) * (xadj[v + 1] - xadj[v]) > heat.hub:
-            continue
-        pick = random.below(seed, wide(vertex["links"]))
-        if state.links[vertex["first"] + pick]["block"] == source:
-            pick = (pick + 1) % vertex["links"]
-        target = wide(state.links[vertex["first"] + pick]["block"])
-        # Each border anneals at the scale of its own price, so dear and cheap ones cool together.
-        ends = 2 * prices.base + prices.ranks[source] + prices.ranks[target]
-        ends += (prices.queues[source] + prices.queues[target]) / 2
-        unit = heat.unit * (
-            prices.slowness * ends + _route_price(network, prices, source, target, scratch[1])
-        )
-        excess = crowding(state, v, target) * (heat.stiffness * unit + heat.load_stiffness * ends)
-        # A tie is in bytes, which cost what those across this border do.
-        tie = tie_at(state, v, target) - tie_at(state, v, source)
-        excess += (
-            tie / (distance(state.topology, source, target) + 1e-30) * unit / (heat.unit + 1e-300)
-        )
-        _find_flows(state, sizes, v, target, scratch[0])
-        for commit in range(2):
-            loss = _loss(state, traffic, network, prices, v, target, scratch, commit == 1)
-            if commit:
-                move(state, v, target)
-            elif random.accepts(seed, loss + excess, heat.temperature * unit) and may_leave(
-                state, v
-            ):
-                total += loss
-            else:
-                break
-    prune_border(state)
-    return total
+def sweep_time(state: State, terms: TimeTerms, cooling: Cooling) -> None:
+    _sweeps(state, terms, cooling)

@@ -10,11 +10,10 @@ import numpy as np
 
 from partmap import cancel
 from partmap.checks import Array
-from partmap.kernels.graphs.subgraphs import group
 from partmap.kernels.jit import helper, kernel, step, wide
 from partmap.kernels.refinement.moves import (
-    LISTED,
     State,
+    border_by_block,
     cost_at,
     may_enter,
     move,
@@ -41,24 +40,28 @@ def trade(state: State) -> None:
             0 if excess < tuned.TRADE_PROGRESS * least else stalled + 1,
         )
         hops = np.where(state.room >= max(1, mean_room), 0, _FAR)
-        _count_hops(state, hops)
-        border = state.border[: state.counts[LISTED]]
-        starts, members = group(state.blocks[border], k)
+        starts, border = border_by_block(state)
+        _count_hops(state, starts, border, hops, np.empty_like(hops))
         # From far to near, so that an excess goes its whole way in one pass.
         order = np.argsort(-hops, kind="stable")
-        _pass(state, order, hops, starts, border[members], np.full(k, -1), offers)
+        _pass(state, order, hops, starts, border, np.full(k, -1), offers)
 
 
 @kernel
-def _count_hops(state: State, hops: Array) -> None:
-    changed = True
-    while changed:
-        changed = False
-        for i in range(state.counts[LISTED]):
-            vertex, source = state.vertices[state.border[i]], state.blocks[state.border[i]]
+def _count_hops(state: State, starts: Array, border: Array, hops: Array, queue: Array) -> None:
+    """Count the borders between each block and those whose `hops` are 0."""
+    at = count = 0
+    for block in range(len(hops)):
+        queue[count] = block
+        count += hops[block] == 0
+    while at < count < len(hops):
+        near, at = queue[at], at + 1
+        for v in border[starts[near] : starts[near + 1]]:
+            vertex = state.vertices[v]
             for j in range(vertex["first"], vertex["first"] + vertex["links"]):
-                if hops[state.links[j]["block"]] + 1 < hops[source] and not vertex["fixed"]:
-                    hops[source], changed = hops[state.links[j]["block"]] + 1, True
+                block = state.links[j]["block"]
+                if hops[block] == _FAR and not vertex["fixed"]:
+                    hops[block], queue[count], count = hops[near] + 1, block, count + 1
 
 
 @helper

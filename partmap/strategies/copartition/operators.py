@@ -20,14 +20,16 @@ from partmap.kernels.refinement.fm import local_search
 from partmap.kernels.refinement.rebalance import rebalance
 from partmap.metrics.coupling import count_pairs
 from partmap.multilevel.coarsening import coarsen
+from partmap.multilevel.driver import refined, uncoarsen, v_cycle
 from partmap.multilevel.evolution import EvolutionarySearch
 from partmap.multilevel.initial import Run, default_runs
 from partmap.multilevel.levels import Level
-from partmap.multilevel.refinement import Candidate, Refiner
-from partmap.multilevel.v_cycle import uncoarsen, v_cycle
+from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.rules import Candidate
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task, single
 from partmap.strategies.copartition.staircase import Plan, plan
+from partmap.tuning.coarsening_plans import Coarsening
 from partmap.tuning.presets import PRESETS, Coupling
 
 _COARSE_SIZE = 60  # vertices a new part, where the tied graph is partitioned
@@ -102,12 +104,11 @@ class Operators:
             capacity, sweeps=self.preset.interface.sweeps, allowed=staircase.allowed, packs=False
         )
         level, size = Level(graph, None, kinds=old), _COARSE_SIZE * max(k, len(used))
-        limit = max(1, int(graph.vertex_weights.sum()) // size)
-        levels = coarsen(level.labelled(), size, limit, rng)
+        levels = coarsen(level.labelled(), Coarsening(size, clusters=size), rng)
         blocks = self._partition_tied(levels[-1], staircase, capacity, seed)
-        best = uncoarsen(refiner, levels, blocks, rng)
+        best = refiner.evaluate(level, uncoarsen(refiner, levels, [blocks], rng))
         if best.overload:
-            best = uncoarsen(refiner, [level], _poured(level, best.blocks, staircase), rng)
+            best = refined(refiner, level, _poured(level, best.blocks, staircase), rng)
         for cycle in range(len(self.preset.interface.generations)):
             best = v_cycle(refiner, level, best, derive(seed, cycle))
         return refiner.evaluate(level, Refiner(capacity).repair(Level(graph), best.blocks))

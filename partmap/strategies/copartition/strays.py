@@ -8,9 +8,9 @@ import numpy as np
 
 from partmap import cancel
 from partmap.checks import Array
+from partmap.multilevel.driver import v_cycle
 from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner
-from partmap.multilevel.v_cycle import v_cycle
 from partmap.strategies.copartition.operators import Links, evict
 
 _CUT_A_MESSAGE = 0.5  # what a message is worth, in the interface's mean cut for a part

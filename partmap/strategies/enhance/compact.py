@@ -9,7 +9,7 @@ import numpy as np
 from partmap.constraints.floors import fill_empty_blocks
 from partmap.kernels.graphs.subgraphs import with_anchors
 from partmap.metrics.predicted import Prediction
-from partmap.multilevel import v_cycle
+from partmap.multilevel import driver
 from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner
 from partmap.scheduler.seeds import derive
@@ -41,7 +41,7 @@ class Compact:
             refiner = Refiner(capacity, sweeps=_SWEEPS if cycles > 1 else _SWEEPS // 2, packs=False)
             blocks = fill_empty_blocks(Refiner(capacity), Level(graph), current.assignment)
             trial = workload.predict(
-                v_cycle.cycle(refiner, Level(graph), blocks, derive(seed, cycle)).blocks
+                driver.cycle(refiner, Level(graph), blocks, derive(seed, cycle)).blocks
             )
             if cycle:
                 slack, factor = (

@@ -1,0 +1,64 @@
+"""How finely work is cut up to run side by side. A graph's size is its vertices plus its arcs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from partmap.checks import Array
+
+# Size. One pass over it takes about half a millisecond, of which Python holds the GIL for a tenth.
+PIECE_SIZE = 100_000
+# More pieces would wait for the GIL longer than they work.
+MOST_PIECES = 64
+# Size from which a graph is clustered in synchronous rounds; each then has a few pieces.
+SYNCHRONOUS_SIZE = 600_000
+# Size. A smaller region would be mostly seam, and would not pay for being copied.
+REGION_SIZE = 200_000
+# The same where vertices are sent, for which a region copies two rings of ghosts.
+TWO_RING_REGION_SIZE = 200_000
+# The same against the time of a step, whose moves take several times as long to price.
+TIME_REGION_SIZE = 60_000
+# Their rounds take milliseconds, so there may be more of them than pieces.
+MOST_REGIONS = 128
+# Size a block, at least, since each region keeps a few figures for every block.
+REGION_SIZE_A_BLOCK = 20
+# Rounds in which regions pass excess along borders, before the level is repaired as a whole.
+FITTING_ROUNDS = 6
+# The least share of a grid's edges that span one plane; a 3D grid's is a third.
+ACROSS_PLANES = 0.2
+# Pairs of planes in a layer of a grid, so that an odd one out in the last does not spoil it.
+PAIRS_A_LAYER = 5
+# Entries of an array that NumPy copies or compares in the time that a kernel takes for an arc.
+ENTRIES_AN_ARC = 4
+# Rows at which the size is looked up to cut equal pieces. A hub between two spoils only its own.
+SAMPLES_A_PIECE = 16
+# Entries that are compared before all are, since unequal weights show at once.
+FIRST_LOOK = 1000
+# Seconds to wait for a helper after Ctrl-C. One that is still in a kernel then ends by itself.
+DISMISSAL_SECONDS = 0.01
+# Seconds between two loops of a task, below which the trace counts them as the caller's own time.
+LEAST_RECORDED = 0.001
+# Seconds that a call waits for a busy worker process before it starts another, which takes as long.
+WORKER_PATIENCE = 0.1
+# Worker processes that start without that wait.
+EAGER_WORKERS = 2
+
+
+def pieces_for(size: int) -> int:
+    return max(1, min(MOST_PIECES, size // PIECE_SIZE))
+
+
+def regions_for(size: int, k: int, region_size: int) -> int:
+    """A power of two, so that the regions of a coarse level are unions of the finest's."""
+    count = min(MOST_REGIONS, size // max(region_size, REGION_SIZE_A_BLOCK * k))
+    return 1 << max(0, count.bit_length() - 1)
+
+
+def layer_ends(n: int, size: int, edge_lengths: Array) -> Array:
+    """Where layers of an even number of planes meet, if the graph is numbered plane by plane."""
+    plane = int(edge_lengths.max(initial=0))
+    if not plane or (edge_lengths == plane).mean() < ACROSS_PLANES:
+        return np.array([0, n])
+    count = max(1, min(pieces_for(size), n // (PAIRS_A_LAYER * 2 * plane)))
+    firsts = np.linspace(0, n, count, endpoint=False).astype(np.int64) // (2 * plane) * (2 * plane)
+    return np.append(firsts, n)
