@@ -2,12 +2,19 @@
 
 from functools import partial
 
+import families
+import numpy as np
 from common import main, parser_for, peak_memory, timed
 
 import partmap as pm
+from partmap.api.compiling import compile_kernels
 from partmap.scheduler.simulation import replay
 
-LATENCY = 0.001  # seconds added to each task
+WORKERS, LATENCY = 64, 0.001  # of the projection, and the seconds added to each task and loop
+TURNS = 3  # of each call, of which the quickest counts
+NODE_MACHINE = pm.Machine.hierarchy("16:4:6")
+# A seed, the points of the mesh, and the members of the network and of a mean community.
+LARGE = {"tuning": (0, 1_000_000, (1_000_000, 200)), "published": (11, 850_000, (1_200_000, 120))}
 MACHINE = "4:8:6"
 KINDS = {
     "grid": lambda big: pm.generate.grid([150 if big else 70] * 3),
@@ -50,19 +57,58 @@ def threads(_):
         yield row
 
 
-def projection(_):
-    """Speed-up for the 215³ grid, projected from one-thread traces on the simulated clock."""
-    graph = pm.generate.grid([215] * 3)
-    warm_up()
-    for preset in "fast", "eco":
-        result = pm.map_graph(graph, MACHINE, preset, threads=1)
-        serial = result.seconds - result.timings["tasks"]  # the caller's own work
-        row = {"preset": preset, "J": result.cost, "one thread, s": result.seconds}
-        for workers in 8, 64:
-            end = max(task.end for task in replay(result.trace, workers, latency=LATENCY))
-            row[f"{workers} workers"] = result.seconds / (serial + end)
-        yield row
+def _large_graphs(half):
+    """A mesh, its mapping from when a ball in it was twice as much work, and a network."""
+    seed, points, (members, community) = LARGE[half]
+    mesh = pm.generate.delaunay(points, dimensions=3, seed=seed)  # numbered at random
+    in_ball = np.linalg.norm(mesh.coordinates - 0.35, axis=1) < 0.25
+    old = pm.map_graph(mesh.replace(vertex_weights=1 + in_ball), NODE_MACHINE, "fast").assignment
+    return mesh.to_scipy(), old, families.communities(members, community, seed).to_scipy()
+
+
+def six_calls(half):
+    """By name: the matrix, and the call that takes it and the threads."""
+    (mesh, old, network), machine = _large_graphs(half), NODE_MACHINE
+    fast = partial(pm.map_graph, machine=machine, preset="fast")
+    rebalance = partial(pm.refine, assignment=old, machine=machine, preset="fast", migration=0.1)
+    return {
+        "mesh, fast": (mesh, fast),
+        "mesh, eco": (mesh, partial(fast, preset="eco")),
+        "network, fast": (network, fast),
+        "mesh, partition": (mesh, partial(pm.partition, k=machine.num_pes)),
+        "mesh, by time": (mesh, partial(fast, objective="time")),
+        "mesh, rebalanced": (mesh, rebalance),
+    }
+
+
+def projected(result, latency):
+    """The seconds on `WORKERS`, for the result of a call on one thread."""
+    outside = result.seconds - result.timings["tasks"]
+    return outside + max(task.end for task in replay(result.trace, WORKERS, latency=latency))
+
+
+def node(arguments):
+    """Six calls on large graphs: measured on one and two threads, and projected onto 64 workers."""
+    pm.partition(pm.generate.grid([9, 9]), 2, "metis")
+    compile_kernels()
+    for name, (matrix, call) in six_calls(arguments.half).items():
+        metis = partial(pm.partition, matrix, NODE_MACHINE.num_pes, "metis", repair=False)
+        turns = [(metis(), call(matrix, threads=1), call(matrix, threads=2)) for _ in range(TURNS)]
+        runs, ones, twos = zip(*turns, strict=True)
+        one = min(ones, key=lambda result: result.seconds)
+        yield {
+            "call": name,
+            "edges": one.num_edges,
+            "cost": one.cost or one.cut,
+            "step time": one.step_time,
+            "METIS": min(run.timings["backend"] for run in runs),
+            "one": one.seconds,
+            "two": min(result.seconds for result in twos),
+            "outside": one.seconds - one.timings["tasks"],
+            "projected": min(projected(result, 0) for result in ones),
+            "with latency": min(projected(result, LATENCY) for result in ones),
+        }
 
 
 if __name__ == "__main__":
-    main(parser_for(__doc__, needs_graphs=False), growth, threads, projection)
+    main(parser_for(__doc__, needs_graphs=False), growth, threads, node)

@@ -207,6 +207,26 @@ def speedup(runs):
     yield "", [{"mean speed-up": geomean(ratios), "least": min(ratios), "most": max(ratios)}]
 
 
+@layout("scaling.node")
+def node(runs):
+    figures = {
+        "two threads, speed-up": lambda run: run["one"] / run["two"],
+        "projected speed-up": lambda run: run["one"] / run["projected"],
+        "projected / METIS": lambda run: run["projected"] / run["METIS"],
+        "the same with latency": lambda run: run["with latency"] / run["METIS"],
+    }
+    table = [
+        {"call": run["call"], "one thread, s": run["one"], "METIS, s": run["METIS"]}
+        | {"outside tasks": f"{run['outside'] / run['one']:.1%}"}
+        | {name: figure(run) for name, figure in figures.items()}
+        for run in runs
+    ]
+    blank = dict.fromkeys(table[0])
+    means = {name: geomean(row[name] for row in table) for name in figures}
+    worsts = {n: (min if "speed-up" in n else max)(row[n] for row in table) for n in figures}
+    yield "", [*table, blank | {"call": "mean"} | means, blank | {"call": "worst"} | worsts]
+
+
 @layout("one_backend.presets")
 def one_backend(ratios):
     yield "", crossed(ratios, "alone", "preset", summarized=False)

@@ -1,5 +1,6 @@
 """Independent calculations, in plain Python, and ways to run things."""
 
+import contextlib
 import math
 import os
 import re
@@ -11,6 +12,7 @@ import time
 from collections import Counter
 from fractions import Fraction
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,6 +20,7 @@ from hypothesis import strategies as st
 
 import partmap as pm
 from partmap.adapters import registry
+from partmap.tuning import grain, presets
 
 ROOT = Path(__file__).parents[1]
 # The ranks of both MPIs talk over loopback, also in a process that starts MPI without a launcher.
@@ -164,3 +167,13 @@ def eventually(condition, seconds=60):
 def write(name, content):
     Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
     return name
+
+
+@contextlib.contextmanager
+def fine_grain(size=60):
+    """Treat graphs from this size on as large ones, with loops, rounds, regions and renumbering."""
+    sizes = dict.fromkeys(["SYNCHRONOUS_SIZE", "REGIONS_FROM"], size) | {"REGION_SIZE_A_BLOCK": 1}
+    sizes |= {"PIECE_SIZE": size // 2, "REGION_SIZE": size // 2, "MOST_PIECES": 8}
+    large = {"RENUMBERED_SIZE": size, "RIVALS_SIZE": size, "LARGE": size // 4}
+    with mock.patch.multiple(grain, **sizes), mock.patch.multiple(presets, **large):
+        yield

@@ -15,7 +15,8 @@ _HALF = np.uint64(32)
 
 
 def new_state(rng: np.random.Generator) -> Array:
-    return rng.integers(2**63, size=1, dtype=np.uint64)
+    """Only its first entry is used. The rest keep other threads' states off its cache line."""
+    return np.full(16, rng.integers(2**63), np.uint64)
 
 
 @helper

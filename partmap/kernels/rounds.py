@@ -26,13 +26,15 @@ Visit = Callable[[slice, int, Array], None]
 class Rounds:
     """Visits to the vertices of `order`. A small graph has one round, and moves at once."""
 
-    def __init__(self, graph: Csr, order: Array, count: int) -> None:
-        self.order, self.chunks = order, list[list[slice]]()
+    def __init__(self, graph: Csr, order: Array, count: int, rng: np.random.Generator) -> None:
+        self.order, self.chunks, each = order, list[list[slice]](), 1
         if is_synchronous(graph) and len(order):
             each = grain.pieces_for(graph.size // count)
             ends = loops.row_ends(arcs_before(graph.xadj, order), count * each)
             chunks = list(itertools.starmap(slice, itertools.pairwise(ends)))
             self.chunks = [chunks[i : i + each] for i in range(0, len(chunks), each)]
+        # A long row for each state of the generator, so that no two share a line of the cache.
+        self._seeds = list(rng.integers(2**63, size=(each, 16), dtype=np.uint64))
 
     @classmethod
     def at_random(
@@ -43,17 +45,15 @@ class Rounds:
         if left_out is not None:
             turns[left_out] = count
         starts, order = group(turns, count + 1)
-        return cls(graph, order[: starts[count]], count)
+        return cls(graph, order[: starts[count]], count, rng)
 
-    def run(self, label: str, visit: Visit, rng: np.random.Generator) -> None:
+    def run(self, label: str, visit: Visit) -> None:
         if not self.chunks:
             cancel.check()
-            visit(slice(len(self.order)), CHOOSE | MOVE, rng.integers(2**63, None, 1, np.uint64))
+            visit(slice(len(self.order)), CHOOSE | MOVE, self._seeds[0])
         for chunks in self.chunks:
-            # A row of its own for each state, so that no two share a line of the cache.
-            seeds = list(rng.integers(2**63, None, (len(chunks), 16), np.uint64))
-            loops.run(label, visit, chunks, [CHOOSE] * len(chunks), seeds)
-            visit(slice(chunks[0].start, chunks[-1].stop), MOVE, seeds[0])
+            loops.run(label, visit, chunks, [CHOOSE] * len(chunks), self._seeds[: len(chunks)])
+            visit(slice(chunks[0].start, chunks[-1].stop), MOVE, self._seeds[0])
 
 
 def is_synchronous(graph: Csr) -> bool:

@@ -52,7 +52,10 @@ def shed(blocks: Array, data: Array, loads: Array, capacity: Array) -> Array:
     """The data that each block gives up with its excess, if the least for its load goes first."""
     excess = (exact.totals_by(blocks, loads, len(capacity)) - capacity).astype(np.float64)
     able = np.flatnonzero((excess[blocks] > 0) & (loads > 0))
-    able = able[np.lexsort([data[able] / loads[able], blocks[able]])]
+    ratios = data[able] / loads[able]
+    if len(able) and (ratios == 1).all():  # as without sizes; then the order does not matter
+        return excess.clip(0)
+    able = able[np.lexsort([ratios, blocks[able]])]
     blocks, data, loads = blocks[able], data[able], loads[able]
     before, starts = np.cumsum(loads) - loads, run_starts(blocks)
     before -= np.repeat(before[starts], np.diff(np.flatnonzero(starts), append=len(able)))

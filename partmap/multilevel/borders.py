@@ -100,7 +100,10 @@ class Borders:
         seeds = list(map(random.new_state, self.generators(rng)))
         for state in self.states:
             state.counts[ARCS_MOVED] = 0
-        length = cooling.sweeps_a_call(sizes[0]) if self.is_whole else cooling.SWEEPS_A_ROUND
+        if self.is_whole:
+            length = cooling.sweeps_a_call(sizes[0])
+        else:
+            length = cooling.sweeps_a_round(len(temperatures))
         length = min(length, longest or length)
         for first in range(0, len(temperatures), length):
             stop = min(first + length, len(temperatures))

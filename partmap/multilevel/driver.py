@@ -13,12 +13,11 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.multilevel.coarsening import coarsen, on_the_coarsest
-from partmap.multilevel.layout import lay_out
+from partmap.multilevel.layout import Layout
 from partmap.multilevel.levels import Level, overlay
 from partmap.multilevel.refinement import Refiner
-from partmap.multilevel.regions import Regions, ThreadRegions
 from partmap.multilevel.rules import Candidate
-from partmap.multilevel.survey import is_lattice, is_network
+from partmap.multilevel.survey import is_lattice
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task, single
 from partmap.tuning import coarsening_plans, configure
@@ -40,35 +39,35 @@ def search(
     blocks = yield from initial_partition(levels[-1])
     if len(levels) == 1:
         return blocks
-    up = partial(_up, refiner, levels, blocks, derive(seed, "refine"))
+    rng = np.random.default_rng(derive(seed, "refine"))
+    up = partial(uncoarsen, refiner, levels, [blocks], rng, is_refined=True)
     return (yield from single(Task(up, finest.n, "refine")))
 
 
 def uncoarsen(
-    refiner: Refiner, levels: list[Level], tries: list[Array], rng: np.random.Generator
+    refiner: Refiner,
+    levels: list[Level],
+    tries: list[Array],
+    rng: np.random.Generator,
+    *,
+    is_refined: bool = False,
 ) -> Array:
     """Carry `tries` on the coarsest level to the finest, refining all the way, and keep the best.
 
-    Each level drops the worse tries. This empties `levels`, to let go of each once it is done.
+    Each level drops the worse tries. If they are refined already, the coarsest level is passed
+    over. This empties `levels`, to let go of each once it is done.
     """
-    layout = _Layout(refiner, levels[0], rng)
+    layout = Layout(levels, refiner.region_count, rng)
     while True:
         level = levels.pop()
-        regions = layout.regions(level, tries[0])
-        tries = [
-            refiner.refine_level(level, blocks, rng, finest=not levels, regions=regions)
-            for blocks in tries
-        ]
+        layout.arrive(level, tries[0])
+        if not is_refined:
+            tries = _refined_tries(refiner, level, layout, tries, rng, finest=not levels)
         if not levels:
-            break
-        if len(tries) > 1:
-            tries.sort(key=lambda blocks: refiner.evaluate(level, blocks).cost)
+            return tries[0]
         tries = [level.projected(blocks) for blocks in tries[: configure.survivors(len(tries))]]
-        layout.project(level)
-        del regions
-    if len(tries) > 1:
-        tries.sort(key=lambda blocks: refiner.evaluate(level, blocks).rank())
-    return tries[0]
+        layout.leave(level)
+        is_refined = False
 
 
 def refined(refiner: Refiner, level: Level, blocks: Array, rng: np.random.Generator) -> Candidate:
@@ -102,31 +101,18 @@ def _down(finest: Level, plan: Coarsening, seed: int) -> list[Level]:
     return coarsen(labelled, plan, np.random.default_rng(seed))
 
 
-def _up(refiner: Refiner, levels: list[Level], blocks: Array, seed: int) -> Array:
-    blocks = levels.pop().projected(blocks)
-    return uncoarsen(refiner, levels, [blocks], np.random.default_rng(seed))
-
-
-class _Layout:
-    """The regions of one way up. They are laid out once, and coarse levels merge them."""
-
-    def __init__(self, refiner: Refiner, finest: Level, rng: np.random.Generator) -> None:
-        self._refiner, self._rng = refiner, rng
-        self._count = refiner.region_count(finest)
-        if self._count > 1 and is_network(finest.graph):  # all of it would be ghosts everywhere
-            self._count = 1
-        self._labels: Array | None = None
-
-    def regions(self, level: Level, blocks: Array) -> Regions:
-        count = min(self._count, self._refiner.region_count(level))
-        if count == 1:
-            return ThreadRegions(level)
-        if self._labels is None:
-            self._labels = lay_out(level.graph, blocks, self._count, self._rng)
-        # Whether a neighbour is sent to a block depends on that neighbour's own neighbours.
-        rings = 1 if level.sizes is None else 2
-        return ThreadRegions(level, self._labels // (self._count // count), rings)
-
-    def project(self, level: Level) -> None:
-        if self._labels is not None:
-            self._labels = level.projected(self._labels)
+def _refined_tries(
+    refiner: Refiner,
+    level: Level,
+    layout: Layout,
+    tries: list[Array],
+    rng: np.random.Generator,
+    finest: bool,
+) -> list[Array]:
+    """The best first. Overload counts only on the finest level, since it is yet to be removed."""
+    regions = layout.regions(level)
+    tries = [refiner.refine_level(level, own, rng, finest=finest, regions=regions) for own in tries]
+    if len(tries) == 1:
+        return tries
+    found = [refiner.evaluate(level, blocks) for blocks in tries]
+    return [own.blocks for own in sorted(found, key=lambda own: own.rank() if finest else own.cost)]

@@ -68,9 +68,8 @@ def by_falling_degree(level: Level, capacity: Array) -> Array:
     """Pour the vertices into the blocks, the largest first, starting with those most tied."""
     graph, largest = level.graph, np.argsort(-capacity, kind="stable")
     ties = strengths(graph) / graph.vertex_weights.clip(1)
-    ranks = (np.sqrt(ties / (ties.max() or 1)) * (2**16 - 1)).astype(
-        np.uint16
-    )  # these sort in linear time
+    # Keys of 16 bits are sorted in linear time.
+    ranks = (np.sqrt(ties / (ties.max() or 1)) * (2**16 - 1)).astype(np.uint16)
     order = np.argsort(~ranks, kind="stable")
     places = np.searchsorted(np.cumsum(capacity[largest]), np.cumsum(graph.vertex_weights[order]))
     blocks = np.empty(graph.n, np.int32)

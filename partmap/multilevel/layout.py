@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from partmap.checks import Array
@@ -11,7 +13,39 @@ from partmap.kernels.graphs.subgraphs import group
 from partmap.kernels.graphs.walks import breadth_first
 from partmap.multilevel.coarsening import coarsen
 from partmap.multilevel.levels import Level
-from partmap.tuning import coarsening_plans, work_model
+from partmap.multilevel.regions import Regions, ThreadRegions
+from partmap.multilevel.survey import is_network
+from partmap.tuning import coarsening_plans, grain, work_model
+
+
+class Layout:
+    """The regions of one way up. They are laid out once, and coarse levels merge them."""
+
+    def __init__(
+        self, levels: list[Level], count_for: Callable[[Level], int], rng: np.random.Generator
+    ) -> None:
+        self._count_for, self._rng = count_for, rng
+        finest = levels[0]
+        # In a network, the ghosts of each region would be most of the graph.
+        has_regions = finest.graph.size >= grain.REGIONS_FROM and not is_network(finest.graph)
+        self._count = count_for(finest) if has_regions else 1
+        self._labels: Array | None = None
+        self._least = coarsening_plans.for_layout(self._count).size  # vertices to lay them out on
+
+    def arrive(self, level: Level, blocks: Array) -> None:
+        is_due = self._count > 1 and (level.n > self._least or self._count_for(level) > 1)
+        if is_due and self._labels is None:
+            self._labels = lay_out(level.graph, blocks, self._count, self._rng)
+
+    def regions(self, level: Level) -> Regions:
+        count = min(self._count, self._count_for(level))
+        if self._labels is None or count == 1:
+            return ThreadRegions(level)
+        return ThreadRegions(level, self._labels // (self._count // count))
+
+    def leave(self, level: Level) -> None:
+        if self._labels is not None:
+            self._labels = level.projected(self._labels)
 
 
 def lay_out(graph: Csr, blocks: Array, count: int, rng: np.random.Generator) -> Array:

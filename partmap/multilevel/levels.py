@@ -47,6 +47,11 @@ class Level(NamedTuple):
         return None if self.fixed is None else self.fixed >= 0
 
     @property
+    def rings(self) -> int:
+        """Of ghosts, that a region needs. Whether a ghost is sent depends on its own neighbours."""
+        return 1 if self.sizes is None else 2
+
+    @property
     def sent_sizes(self) -> Array:
         """For kernels, which take an empty array for none."""
         return np.zeros(0) if self.sizes is None else self.sizes

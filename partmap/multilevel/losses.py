@@ -8,7 +8,6 @@ is how a price of migration adds to any of them.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -19,15 +18,13 @@ from partmap.kernels.refinement.fm import local_search
 from partmap.kernels.refinement.moves import State
 from partmap.multilevel.borders import Borders
 from partmap.multilevel.levels import Level
-from partmap.tuning import cooling, grain
+from partmap.tuning import cooling
 from partmap.tuning.configure import Polish
 
 
 @dataclass(frozen=True)
 class Loss:
     """The cut or, with distances, the cost J. The others build on it."""
-
-    region_size: ClassVar[int] = grain.REGION_SIZE  # of a level without sizes
 
     @property
     def fits_coarse_levels(self) -> bool:

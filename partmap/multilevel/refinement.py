@@ -39,8 +39,7 @@ class Refiner(Rules):
         """Moves in two regions at once might split a block, which neither of them would see."""
         if self.connected or self.label_propagation or self.loss.needs_whole(level):
             return 1
-        size = self.loss.region_size if level.sizes is None else grain.TWO_RING_REGION_SIZE
-        return grain.regions_for(level.graph.size, len(self.capacity), size)
+        return grain.regions_for(level.graph.size, len(self.capacity), level.rings)
 
     def refine_level(
         self,

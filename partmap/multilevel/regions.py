@@ -58,20 +58,20 @@ class Regions(Protocol):
 class ThreadRegions:
     """Without `labels`, the level itself is the one region."""
 
-    def __init__(self, level: Level, labels: Array | None = None, rings: int = 1) -> None:
+    def __init__(self, level: Level, labels: Array | None = None) -> None:
         self.held: Sequence[Region] = [Region(level, level.n, 0)]
         self._ids: Sequence[Array | slice] = [slice(None)]
         if labels is not None:
-            self._cut_out(level, labels, rings)
+            self._cut_out(level, labels)
         self.count = len(self.held)
 
-    def _cut_out(self, level: Level, labels: Array, rings: int) -> None:
+    def _cut_out(self, level: Level, labels: Array) -> None:
         starts, members = group(labels, int(labels.max()) + 1)
         parts = [part for part in np.split(members, starts[1:-1]) if len(part)]
         equal_edges = level.graph.has_equal_edges
 
         def cut_out(number: int, own: Array) -> tuple[Region, Array]:
-            graph, ids = with_ghosts(level.graph, own, rings, equal_edges)
+            graph, ids = with_ghosts(level.graph, own, level.rings, equal_edges)
             return Region(level.part(graph, ids, len(own)), len(own), number), ids
 
         self.held, self._ids = zip(

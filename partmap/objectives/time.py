@@ -1,7 +1,7 @@
 """The predicted time of a step, which ends when its slowest rank or link is done.
 
-The search starts from the mapping by J. Where computation decides, its loads are levelled first.
-Whole ranks are then swapped to relieve the links, and borders are annealed on ever finer levels
+The search starts from the mapping by J. Whole ranks are swapped to relieve the links, and where
+computation decides, the loads are levelled. Borders are then annealed on ever finer levels
 against prices that mark the bottleneck. Ranks with much outside traffic so shed load and
 neighbours, and those whose messages queue get to send sooner.
 """
@@ -22,7 +22,7 @@ from partmap.kernels.graphs.subgraphs import loads_of
 from partmap.kernels.refinement.link_swaps import relieve_links
 from partmap.metrics.contacts import contacts_of
 from partmap.metrics.migration import moving_time
-from partmap.metrics.step_model import Messages, StepModel
+from partmap.metrics.step_model import Messages, StepModel, Timeline
 from partmap.multilevel.coarsening import coarsen, on_the_coarsest
 from partmap.multilevel.driver import cycle, refined, uncoarsen
 from partmap.multilevel.instance import Instance
@@ -72,19 +72,21 @@ class Time(Volume):
     ) -> Job[list[Array]]:
         instance, balance = self._in_bytes(instance), instance.balance
         a_load = float(exact.total(balance.weights)) / max(1, int(balance.loads.sum()))
+        runs = configure.rival_runs(instance.graph.size)
         search = _Search(
             self.model,
             seconds=self.model.seconds * a_load,
             sizes=instance.sizes,
             classes=np.unique(balance.shares, return_inverse=True)[1],
             work=work_model.time_allowance(preset, instance.traits),
+            shares=time_search.RIVAL_SHARES if runs > 1 else time_search.LONE_SHARES,
             preset=preset,
         )
         if instance.traits.one_vertex_a_pe:
             launched = instance.machine.launch_order()[: instance.graph.n]
             starts = starts + [launched] * keeps_rules(instance, launched)
         if len(starts) == 1:
-            starts = starts * configure.rival_runs(instance.graph.size)
+            starts = starts * runs
         tasks = []
         for i, start in enumerate(starts):
             run = partial(search.run, derive(seed, "time", i))
@@ -111,15 +113,30 @@ class _Search:
     sizes: Array | None  # of the vertices in bytes, unless edges are sent
     classes: Array  # equal for PEs that can hold each other's blocks
     work: float
+    shares: time_search.Shares
     preset: Preset
 
     def run(self, seed: int, refiner: Refiner, finest: Level, pes: Array) -> Array:
         rng = np.random.default_rng(seed)
         if finest.n <= len(self.classes):
             return self._swapped(finest, pes, self.work, rng)
-        pes = self._levelled(refiner, finest, pes, seed)
-        if not finest.anchors:
-            pes = self._swapped(finest, pes, time_search.SWAP_SHARE * self.work, rng)
+        if finest.anchors:
+            return self._annealed(refiner, finest, pes, rng)
+        pes = self._swapped(finest, pes, self.shares.swaps * self.work, rng)
+        if (capacity := self._level_capacity(refiner, finest, pes)) is None:
+            return self._annealed(refiner, finest, pes, rng)
+        # Prices are too steep to steer by here, so the capacities hold the loads level.
+        tight = replace(refiner, capacity=capacity, sweeps=self.preset.sweeps, packs=False)
+        if refiner.connected:
+            pes = refined(tight, finest, pes, rng).blocks
+        else:
+            pes = cycle(tight, finest, pes, seed).blocks
+        both = pes, self._annealed(tight, finest, pes, rng)
+        return min(both, key=lambda tried: self._timeline(finest, tried).seconds)
+
+    def _annealed(
+        self, refiner: Refiner, finest: Level, pes: Array, rng: np.random.Generator
+    ) -> Array:
         # A cluster that is connected does not tell whether its block stays so without it.
         coarse = [] if refiner.connected else self._coarse_levels(finest, pes, rng)
         levels = [finest._replace(sizes=self.sizes), *coarse]
@@ -128,36 +145,30 @@ class _Search:
             self.seconds,
             is_mesh=not is_network(finest.graph),
             has_equal_sizes=self.sizes is not None and loops.all_are(self.sizes, self.sizes[0]),
-            coarse_offers=time_search.COARSE_SHARE * self.work / max(1, len(coarse)),
-            finest_offers=time_search.FINEST_SHARE * self.work,
-            most_sweeps=self.preset.time_sweeps,
+            coarse_offers=self.shares.coarse * self.work / max(1, len(coarse)),
+            finest_offers=self.shares.finest * self.work,
+            most_sweeps=int(self.shares.sweeps * self.preset.time_sweeps),
         )
         del coarse
         return uncoarsen(replace(refiner, loss=loss), levels, [on_the_coarsest(levels, pes)], rng)
 
-    def _levelled(self, refiner: Refiner, level: Level, pes: Array, seed: int) -> Array:
-        """Cut again, at the loads that would let all ranks end together."""
-        loads = loads_of(level.graph, pes, len(self.classes))
-        line = self.model.timeline(loads * self.seconds, self._messages(level, pes))
-        if level.anchors or not self.seconds.all():
-            return pes
+    def _level_capacity(self, refiner: Refiner, level: Level, pes: Array) -> Array | None:
+        """The loads at which all ranks would end together, if that gains more than prices can."""
+        if not self.seconds.all():
+            return None
+        line, total = self._timeline(level, pes), int(level.graph.vertex_weights.sum())
         exchange = line.for_messages + line.for_bytes
-        end = _common_end(refiner, self.seconds, exchange, int(loads.sum()))
+        end = _common_end(refiner, self.seconds, exchange, total)
         whole_exchange = max(exchange.max(), line.seconds - line.computation.max())
         if line.ranks.max() - end <= time_search.WORTH_LEVELLING * whole_exchange:
-            return pes
-        capacity = _loads_until(
-            end * (1 + time_search.LEVELLING_SLACK), refiner, self.seconds, exchange
-        )
-        tight = replace(
-            refiner,
-            capacity=np.ceil(capacity).astype(np.int64).clip(max=refiner.capacity),
-            sweeps=self.preset.sweeps,
-            packs=False,
-        )
-        if refiner.connected:
-            return refined(tight, level, pes, np.random.default_rng(seed)).blocks
-        return cycle(tight, level, pes, seed).blocks
+            return None
+        end += time_search.LEVELLING_SLACK * end + time_search.LEVELLING_PLAY * whole_exchange
+        loads = _loads_until(end, refiner, self.seconds, exchange)
+        return np.ceil(loads).astype(np.int64).clip(max=refiner.capacity)
+
+    def _timeline(self, level: Level, pes: Array) -> Timeline:
+        loads = loads_of(level.graph, pes, len(self.classes))
+        return self.model.timeline(loads * self.seconds, self._messages(level, pes))
 
     def _swapped(self, level: Level, pes: Array, work: float, rng: np.random.Generator) -> Array:
         """With whole ranks in other places, to relieve the links."""

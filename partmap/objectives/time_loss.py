@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from partmap.metrics.step_model import Messages, StepModel, Timeline
 from partmap.multilevel.borders import Borders
 from partmap.multilevel.losses import Loss
 from partmap.multilevel.regions import Region
-from partmap.tuning import cooling, grain, time_search, work_model
+from partmap.tuning import cooling, time_search, work_model
 from partmap.tuning.configure import Polish
 
 
@@ -41,7 +41,6 @@ class _Census(NamedTuple):
 class TimeLoss(Loss):
     """A level's sizes or, if it has none, its edge weights are in bytes."""
 
-    region_size: ClassVar[int] = grain.TIME_REGION_SIZE
     model: StepModel
     seconds: Array  # for a unit of load on each PE
     is_mesh: bool
@@ -75,9 +74,7 @@ class TimeLoss(Loss):
         if not len(messages.sizes):
             return
         plan, thrift = self._plan(borders, offers, len(messages.sizes))
-        stakes, prices = borders.stakes(), None
-        total_stakes = regions.sum(stakes)
-        shares = [time_search.price_share(own, total_stakes) for own in stakes]
+        prices = None
         for coolings in borders.stretches(plan.schedule, rng, longest=1):
             sweep = coolings[0].first
             line = self.model.timeline(borders.loads * self.seconds, messages)
@@ -86,7 +83,7 @@ class TimeLoss(Loss):
             prices = self._prices(line, messages, plan.progress[sweep], finest, prices)
             heat = Heat(plan.unit, plan.load_stiffness[sweep], thrift)
             step = _Sweep(self.model, Traffic.of(*messages, k), prices, heat, borders.is_whole)
-            messages = self._added_up(borders, borders.round(step, regions.held, shares, coolings))
+            messages = self._added_up(borders, borders.round(step, regions.held, coolings))
 
     def _plan(
         self, borders: Borders, offers: float | None, messages: int
@@ -140,7 +137,7 @@ class TimeLoss(Loss):
             queues=sending + time_search.RECEIVER_WEIGHT * np.bincount(receivers, ends, k),
             links=time_search.remembered(links, last and last.links),
             base=time_search.MEAN_WEIGHT,
-            widths=np.full(k, width),
+            width=width,
             seconds=self.seconds,
             overhead=model.overhead,
             slowness=model.slowness,
@@ -160,17 +157,15 @@ class _Sweep:
     is_whole: bool
 
     def __call__(
-        self, state: State, region: Region, share: Array, stretch: Cooling
+        self, state: State, region: Region, stretch: Cooling
     ) -> tuple[Array, Array, Array]:
         network, traffic, prices = self.model.network, self.traffic, self.prices
-        if not self.is_whole:
-            # Others relieve the same ranks meanwhile, so a price follows each move more steeply.
+        if not self.is_whole:  # each region follows its own moves alone
             traffic = traffic.copy()
             prices = prices._replace(
                 ranks=prices.ranks.copy(),
                 starts=prices.starts.copy(),
                 queues=prices.queues.copy(),
-                widths=prices.widths * share,
             )
         sizes = region.level.sent_sizes
         scratch = np.zeros((traffic.k, 4)), network.scratch()

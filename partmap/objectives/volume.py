@@ -63,7 +63,8 @@ class Volume(Cut):
     ) -> Job[list[Array]]:
         """Anneal the true volume, of which the strategy saw only a likeness."""
         sizes = self.problem.graph.vertex_sizes.astype(np.float64)
-        runs = [(starts[0], preset.volume)] * configure.rival_runs(instance.graph.size)
+        count = configure.rival_runs(instance.graph.size)
+        runs = [(starts[0], preset.volume * presets.RIVAL_RUNS // count)] * count
         own = (yield from self._from_backend(instance, sizes, seed)) if preset.searches else None
         if own is not None:
             runs[1:] = (own, preset.volume // presets.OWN_VOLUME), (own, 0)
@@ -122,5 +123,5 @@ class VolumeLoss(Loss):
         self, borders: Borders, schedule: cooling.Schedule, rng: np.random.Generator
     ) -> None:
         terms = [VolumeTerms(own.level.sent_sizes, self.thrift) for own in borders.regions.held]
-        for coolings in borders.stretches(schedule, rng, cooling.SWEEPS_A_ROUND):
+        for coolings in borders.stretches(schedule, rng, longest=cooling.VOLUME_SWEEPS_A_ROUND):
             borders.round(sweep_volume, terms, coolings)

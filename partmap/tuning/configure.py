@@ -47,7 +47,8 @@ def _for_ranks(config: SplitConfig, traits: Traits, split: SplitShape) -> SplitC
 
 def _affordable(work: float, traits: Traits, split: SplitShape) -> SplitConfig:
     """The highest rung of the ladder that this much work pays for, or else the lowest."""
-    best = replace(presets.LADDER[0], label_propagation=traits.is_network, is_lean=True)
+    lowest = int(traits.is_network and split.size >= presets.PROPAGATED_SIZE)
+    best = replace(presets.LADDER[lowest], label_propagation=traits.is_network, is_lean=True)
     for rung in presets.LADDER[1:]:
         rung = replace(rung, label_propagation=traits.is_network, is_lean=True)
         tries = presets.TRIES_WORK * work_model.cycle_work(rung, split) / work_model.try_work(split)

@@ -19,6 +19,7 @@ ARCS_AN_OFFER = 3  # that the moves of a sweep may go over; dense graphs skip sw
 FREE_ARCS = 5000  # more in each sweep, so that a small graph skips none
 OFFERS_A_CALL = 2_000_000  # of a kernel, which take so little time that Ctrl-C gets through
 SWEEPS_A_ROUND = 4  # between two exchanges of regions; ghosts that are older roughen the seams
+MOST_ROUNDS = 10  # about; a long schedule cools so slowly that older ghosts do no harm
 
 # Annealing against anchors
 LEAST_GIVE = 1.0  # vertices of excess that cost a vertex's edges; with fewer, clusters cannot move
@@ -26,6 +27,7 @@ LEAST_GIVE = 1.0  # vertices of excess that cost a vertex's edges; with fewer, c
 # Annealing the volume
 VOLUME_HOT, VOLUME_COLD = 0.6, 0.1  # in a vertex's size
 VOLUME_EDGES = 4  # what a vertex's edges are worth in that unit, for the price of excess
+VOLUME_SWEEPS_A_ROUND = 1  # at this heat borders move so fast that ghosts are soon out of date
 VOLUME_QUENCH = 6  # sweeps without any heat, in the end
 HUB = 8  # times the mean degree, past which a vertex is too dear to offer in every sweep
 MOST_LEAD = 4  # edges; in a mesh, a move that gives up more sends too many more vertices to be made
@@ -85,6 +87,10 @@ def arcs_a_sweep(border: int) -> int:
 
 def sweeps_a_call(border: int) -> int:
     return max(SWEEPS_A_ROUND, OFFERS_A_CALL // max(1, border))
+
+
+def sweeps_a_round(sweeps: int) -> int:
+    return max(SWEEPS_A_ROUND, sweeps // MOST_ROUNDS)
 
 
 def quench(sweeps: int) -> Schedule:

@@ -8,18 +8,14 @@ from partmap.checks import Array
 
 # Size. One pass over it takes about half a millisecond, of which Python holds the GIL for a tenth.
 PIECE_SIZE = 100_000
-# More pieces would wait for the GIL longer than they work.
+# More pieces, or regions, would wait for the GIL longer than they work.
 MOST_PIECES = 64
 # Size from which a graph is clustered in synchronous rounds; each then has a few pieces.
 SYNCHRONOUS_SIZE = 600_000
-# Size. A smaller region would be mostly seam, and would not pay for being copied.
-REGION_SIZE = 200_000
-# The same where vertices are sent, for which a region copies two rings of ghosts.
-TWO_RING_REGION_SIZE = 200_000
-# The same against the time of a step, whose moves take several times as long to price.
-TIME_REGION_SIZE = 60_000
-# Their rounds take milliseconds, so there may be more of them than pieces.
-MOST_REGIONS = 128
+# Size, for each ring of ghosts. A smaller region would be mostly seam, and not worth its copy.
+REGION_SIZE = 100_000
+# Size of the finest level. Below it, regions would gain less than their layout and copies cost.
+REGIONS_FROM = 800_000
 # Size a block, at least, since each region keeps a few figures for every block.
 REGION_SIZE_A_BLOCK = 20
 # Rounds in which regions pass excess along borders, before the level is repaired as a whole.
@@ -48,9 +44,9 @@ def pieces_for(size: int) -> int:
     return max(1, min(MOST_PIECES, size // PIECE_SIZE))
 
 
-def regions_for(size: int, k: int, region_size: int) -> int:
+def regions_for(size: int, k: int, rings: int) -> int:
     """A power of two, so that the regions of a coarse level are unions of the finest's."""
-    count = min(MOST_REGIONS, size // max(region_size, REGION_SIZE_A_BLOCK * k))
+    count = min(MOST_PIECES, size // max(REGION_SIZE * rings, REGION_SIZE_A_BLOCK * k))
     return 1 << max(0, count.bit_length() - 1)
 
 

@@ -281,6 +281,7 @@ TINY_BLOCK = 12  # vertices; with fewer, no border can move without overloading 
 SMALL_BLOCK = 40  # vertices; with fewer, a full block may not recover from annealing
 SURVIVORS = 3  # one try in this many goes on to the next level; the ranking is rough until then
 SWEEPS_PER_PROPAGATION = 3  # of annealing, that take as long as one of label propagation
+PROPAGATED_SIZE = 50_000  # of a network, from which label propagation is quicker than FM alone
 PATIENCE = 25  # moves of FM past its best point, at most; few searches come back from further
 # A lean search stops after so many arcs, as dense graphs gain less, but not within so many moves.
 PATIENCE_ARCS, LEAST_PATIENCE = 150, 6

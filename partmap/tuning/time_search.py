@@ -10,14 +10,25 @@ from partmap.checks import Array
 from partmap.tuning import cooling
 from partmap.tuning.cooling import Schedule
 
-# Shares of the work
-SWAP_SHARE = 0.1  # for swapping whole ranks
-COARSE_SHARE = 0.4  # for all coarse levels together
-FINEST_SHARE = 0.5
+
+class Shares(NamedTuple):
+    """Of the effort that the preset allows one run."""
+
+    swaps: float  # of whole ranks
+    coarse: float  # all coarse levels together
+    finest: float
+    sweeps: float  # of the most that it allows on a level
+
+
+RIVAL_SHARES = Shares(swaps=0.1, coarse=0.4, finest=0.5, sweeps=1)
+# A large graph has one run. Its finest level needs more to settle, and what its coarsest gains
+# in late sweeps is lost on the way up.
+LONE_SHARES = Shares(swaps=0.07, coarse=0.25, finest=0.9, sweeps=0.5)
 
 # Levelling
 WORTH_LEVELLING = 0.25  # of the exchange's time; prices alone carry less load than that far enough
 LEVELLING_SLACK = 0.002  # ε above the level, so that borders can still move
+LEVELLING_PLAY = 0.1  # of the exchange's time, more; ranks still trade load for messages then
 
 # The schedule
 HOT, COLD = 0.45, 0.1  # in what a vertex's bytes cost on its border; a grid melts from about 1 on
@@ -35,7 +46,6 @@ LEAST_HOLD = 0.05  # of that weight for a tiny message, which still has its late
 PRICE_MEMORY = 0.7  # share of a link's price that lasts to the next sweep; with less, loads swing
 REBATE = 0.9  # share of the overhead that a tiny message is spared, so that it can vanish
 SMALL_MESSAGE = 0.5  # of the mean size; such a message gets half of the rebate
-LEAST_PRICE_SHARE = 0.1  # of a rank that a region is taken to hold, however little it does
 
 
 class Plan(NamedTuple):
@@ -67,8 +77,3 @@ def remembered(prices: Array, last: Array | None) -> Array:
     return (
         prices.astype(float) if last is None else (1 - PRICE_MEMORY) * prices + PRICE_MEMORY * last
     )
-
-
-def price_share(own: Array, total: Array) -> Array:
-    """A region's part of each rank, from its stakes and those of all regions."""
-    return (own / total.clip(1)).clip(LEAST_PRICE_SHARE)

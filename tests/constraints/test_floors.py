@@ -62,3 +62,11 @@ def test_tight_balance_leaves_blocks_in_one_piece(n, weights, imbalance):
     within.add_edges_from((u, v) for u, v in edges(graph) if pes[u] == pes[v])
     assert nx.number_connected_components(within) <= 1.1 * 64
     assert is_balanced(graph, pes, 64, imbalance)
+
+
+@pytest.mark.parametrize("weight", [1, 0.25, 10**17])
+@pytest.mark.parametrize(("k", "least"), [(8, 0.9), (4, 1), (20, 0.1)])
+def test_a_floor_that_whole_vertices_cannot_reach_is_warned_of(k, least, weight):
+    graph = pm.generate.grid([5, 3]).replace(vertex_weights=[weight] * 15)
+    with pytest.warns(pm.InputWarning, match="that least asks for"):
+        assert pm.partition(graph, k, imbalance=1, least=least).lightest_block < least

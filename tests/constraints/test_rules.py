@@ -255,3 +255,36 @@ def test_moderated_weights_keep_their_order_and_the_lightest(weights):
     new = moderated(weights)
     assert (np.sign(np.diff(new)) == np.sign(np.diff(weights))).all() and (new <= weights).all()
     assert new[weights > 0][:1].tolist() == weights[weights > 0][:1].tolist()
+
+
+HEAVY = {
+    "corner": lambda points: (points < 0.4).all(axis=1),
+    "edge": lambda points: points[:, 0] < 0.15,
+    "middle": lambda points: np.linalg.norm(points - 0.5, axis=1) < 0.2,
+}
+
+
+def with_second_weight(where):
+    mesh = pm.generate.delaunay(10_000)
+    weights = np.column_stack([np.ones(10_000, int), HEAVY[where](mesh.coordinates)])
+    return mesh.replace(vertex_weights=weights)
+
+
+@pytest.mark.parametrize("k", [3, 4, 8])
+@pytest.mark.parametrize("where", HEAVY)
+def test_connected_blocks_all_reach_a_weight_that_lies_in_one_place(where, k):
+    graph = with_second_weight(where)
+    blocks = pm.partition(graph, k, imbalance=[0.03, 0.1], connected=True).assignment
+    assert len(oracle.pieces(graph, blocks)) == k
+    assert all(map(is_balanced, graph.vertex_weights.T, [blocks] * 2, [k] * 2, [0.03, 0.1]))
+
+
+def test_refine_keeps_what_was_all_but_connected():
+    graph = with_second_weight("corner")
+    slices = np.arctan2(*graph.coordinates.T).argsort().argsort() * 4 // 10_000
+    slices[graph.coordinates[:, 0].argmax()] = 0
+    fixed = np.full(10_000, -1)  # which rules out a fresh start from slices
+    fixed[0] = slices[0]
+    result = pm.refine(graph, slices, "4", "fast", [0.03, 0.1], connected=True, fixed=fixed)
+    assert (result.balanced, len(oracle.pieces(graph, result.assignment))) == (True, 4)
+    assert result.cut <= pm.evaluate(graph, slices).cut

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import networkx as nx
 import numba
 import numpy as np
@@ -10,8 +12,10 @@ import partmap as pm
 from partmap.graph.csr import ExtraWeights, to_csr
 from partmap.kernels import heap
 from partmap.kernels.refinement import anneal, fm, moves, packing, propagation, swaps, volume
+from partmap.kernels.refinement import rebalance as rebalancing
 from partmap.kernels.refinement.floors import raise_floors
 from partmap.kernels.refinement.multiconstraint import rebalance_multiconstraint
+from partmap.kernels.refinement.paths import follow_paths
 from partmap.kernels.refinement.rebalance import rebalance
 from partmap.kernels.refinement.seeding import seed_blocks
 from partmap.kernels.refinement.trading import trade
@@ -217,3 +221,23 @@ def test_the_heap_gives_items_by_their_last_key(pushes):
     heap_sort(heap.new_heap(21), items, keys * 1.0, order := np.zeros(len(last), int))
     assert sorted(order) == sorted(last)
     assert [last[item] for item in order] == sorted(last.values(), reverse=True)
+
+
+@given(cases)
+def test_paths_lower_the_excess_of_equal_vertices(case):
+    graph, capacity = to_csr(case.graph), np.full(case.k, -(-case.n // case.k))
+    state = moves.new_state(graph, case.topology, case.blocks.copy(), capacity)
+    before = state.room.clip(max=0).sum()
+    follow_paths(state)
+    assert (state.room == capacity - np.bincount(state.blocks, minlength=case.k)).all()
+    assert state.room.clip(max=0).sum() >= before
+
+
+def test_excess_crosses_many_full_blocks_in_a_few_passes(monkeypatch):
+    """One pass over the border for each block on the way would be quadratic."""
+    graph = to_csr(pm.generate.grid([3000, 1]))
+    blocks = (np.arange(-1, 2999).clip(0) // 10).astype(np.int32)
+    monkeypatch.setattr(rebalancing, "_drain", mock.Mock(wraps=rebalancing._drain))
+    assert rebalance(moves.new_state(graph, CUT, blocks, np.full(300, 10)), jump=False)
+    assert blocks.tolist() == (np.arange(3000) // 10).tolist()
+    assert rebalancing._drain.call_count < 10

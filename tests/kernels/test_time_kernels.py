@@ -68,7 +68,7 @@ def test_moves_keep_the_table_and_lose_what_they_were_priced_at(case, sends_vert
     )
     traffic = step_time.Traffic.of(*as_messages(sent(case, case.blocks, sizes)), k)
     weights = ranks.copy(), starts.copy(), queues.copy(), links
-    prices = step_time.Prices(*weights, 0.7, np.full(k, width), seconds, 3.0, 0.25, 0.5, 2.0)
+    prices = step_time.Prices(*weights, 0.7, width, seconds, 3.0, 0.25, 0.5, 2.0)
     heat = step_time.Heat(1.0, 0.0, anneal.Thrift(np.inf, np.inf))
     scratch = np.zeros((k, 4)), network.scratch()
     terms = step_time.TimeTerms(sizes, traffic, network, prices, heat, *scratch)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from scipy import sparse
 from scipy.sparse import csr_array
-from support import graphs, needs_backend, relabelled
+from support import cut, graphs, needs_backend, relabelled
 
 import partmap as pm
 from partmap.graph.csr import to_csr
@@ -67,3 +67,15 @@ def test_a_scrambled_grid_is_boxed_whole_once_it_is_renumbered(shape):
     assert sorted(walk) == list(range(n))
     boxes, _ = coarsen_in_order(reordered(graph, walk)[0], np.zeros(n, np.int32), 8)
     assert set(boxes.vertex_weights) == {8}
+
+
+@needs_backend("mtkahypar")
+@pytest.mark.parametrize("preset", ["fast", "eco"])
+def test_the_hubs_of_a_two_sided_graph_stay_together(preset):
+    rng, popularity = np.random.default_rng(0), 1 / np.arange(1, 3001) ** 1.1
+    buyers = np.repeat(np.arange(10_000), rng.geometric(1 / 7, 10_000))
+    goods = 10_000 + rng.choice(3000, len(buyers), p=popularity / popularity.sum())
+    graph = pm.Graph.from_edges(np.unique(np.column_stack([buyers, goods]), axis=0))
+    ours = pm.partition(graph, 5, imbalance=0.015, preset=preset)
+    theirs = pm.partition(graph, 5, "mtkahypar", 0.015, reproducible=True)
+    assert cut(graph, ours.assignment) < 1.01 * cut(graph, theirs.assignment)

@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,6 +7,10 @@ from hypothesis import strategies as st
 from support import edges, graphs, is_balanced, relabelled
 
 import partmap as pm
+from partmap import cancel
+from partmap.objectives.time_loss import TimeLoss
+from partmap.objectives.volume import VolumeLoss
+from partmap.tuning.work_model import swap_offers
 
 MESH, STEP = pm.generate.delaunay(4000, dimensions=3), pm.Step(1e-7, 40)
 MACHINES = {
@@ -106,3 +112,42 @@ def test_odd_graphs_and_steps_are_as_balanced_as_under_j(graph, machine, seconds
     )
     assert np.isfinite(result.step_time)
     assert result.balanced or not by_j.balanced or graph.vertex_weights.max() > 1
+
+
+@pytest.mark.filterwarnings("ignore::partmap.errors.BalanceWarning")
+@given(graphs(), st.sampled_from(["3", "2:2", "2:3:2"]), st.sampled_from([0, 1e-7, 1e-3]))
+def test_it_is_never_slower_than_the_same_preset_by_j(graph, machine, seconds):
+    by_j, by_time = (
+        pm.map_graph(graph, machine, "fast", objective=o, step=pm.Step(seconds, 40))
+        for o in ("cut", "time")
+    )
+    assert by_time.step_time <= by_j.step_time or not by_j.balanced
+
+
+@pytest.mark.parametrize("connected", [False, True])
+@pytest.mark.parametrize("imbalance", [0.03, 0.3])
+@pytest.mark.parametrize("seconds", [1e-6, 1e-4])
+def test_no_slack_is_left_where_computation_decides(seconds, imbalance, connected):
+    graph, step = pm.generate.delaunay(8000), pm.Step(seconds, 40)
+    machine = pm.Machine.hierarchy("3:2", speeds=[3, 3, 2, 1, 1, 1])
+    options = {"step": step, "connected": connected}
+    by_time = pm.map_graph(graph, machine, "fast", imbalance, objective="time", **options)
+    assert (
+        by_time.step_time < 1.01 * pm.map_graph(graph, machine, "fast", 0.001, **options).step_time
+    )
+
+
+@pytest.mark.parametrize(("objective", "loss"), [("time", TimeLoss), ("volume", VolumeLoss)])
+def test_the_time_limit_stops_the_objective_too(objective, loss, monkeypatch):
+    def endless(*_):
+        while True:
+            cancel.check()
+            time.sleep(0.01)
+
+    monkeypatch.setattr(loss, "anneal", endless)
+    assert pm.map_graph(MESH, "4:2", "strong", objective=objective, time_limit=1).balanced
+
+
+def test_a_rank_that_talks_to_all_gets_no_more_swaps_than_it_can_pay_for():
+    stencil, star = np.full(3072, 12), np.append(2 * 3071, np.full(3071, 2))
+    assert swap_offers(1e6, star, 100) < swap_offers(1e6, stencil, 100) / 3

@@ -5,6 +5,7 @@ replays it.
 """
 
 import argparse
+import contextlib
 import faulthandler
 import itertools
 import math
@@ -22,7 +23,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from soak import oracle
-from support import cut, is_balanced
+from support import cut, fine_grain, is_balanced
 
 import partmap as pm
 from partmap.adapters import registry
@@ -280,7 +281,9 @@ CASES += [rebalance] * 6
 
 def run_case(seed):
     rng = random.Random(seed)
-    rng.choice(CASES)(rng)
+    # Every third case takes the ways of a large graph.
+    with fine_grain() if seed % 3 == 0 else contextlib.nullcontext():
+        rng.choice(CASES)(rng)
 
 
 def main():

@@ -13,6 +13,7 @@ from partmap.graph import Graph
 from partmap.graph.csr import Csr
 from partmap.kernels.graphs.subgraphs import block_ends, group
 from partmap.kernels.jit import helper, kernel, wide
+from partmap.tuning import grain
 
 
 class Border(NamedTuple):
@@ -39,9 +40,11 @@ def border_of_rows(graph: Graph | Csr, blocks: Array, k: int, first: int, stop: 
 def pieces_of(graph: Graph | Csr, blocks: Array) -> tuple[int, Array]:
     """Count the connected pieces of all blocks, and give each vertex the first of its piece."""
     blocks, roots = blocks.astype(np.int32), np.arange(len(blocks), dtype=np.int32)
-    starts, members = group(blocks, int(blocks.max(initial=0)) + 1)
-    ends = starts[block_ends(starts, len(blocks) + len(graph.adjncy))]
     join = partial(_join, read_only(graph.xadj), read_only(graph.adjncy), blocks, roots)
+    if (size := len(blocks) + len(graph.adjncy)) < grain.SYNCHRONOUS_SIZE:
+        return join(roots.copy()), roots
+    starts, members = group(blocks, int(blocks.max(initial=0)) + 1)
+    ends = starts[block_ends(starts, size)]
     return sum(loops.run("score", join, np.split(members, ends[1:-1]))), roots
 
 

@@ -78,7 +78,7 @@ def cluster(
         _visit(clusters, method, vertices, phases, choices[places], ties, seed)
 
     for method in methods:  # noqa: B007
-        visits.run("coarsen", visit, rng)
+        visits.run("coarsen", visit)
     return clusters.of, _renumber(clusters.of, clusters.sizes)
 
 
@@ -86,14 +86,14 @@ def _by_rising_degree(graph: Csr, degrees: Array, rng: np.random.Generator) -> R
     first = rng.integers(graph.n + 1)
     keys = np.roll(degrees.clip(max=2**15).astype(np.uint16), -first)
     order = np.roll(np.arange(graph.n, dtype=np.int32), -first)[np.argsort(keys, kind="stable")]
-    return Rounds(graph, order, tuned.CLUSTERING_ROUNDS)
+    return Rounds(graph, order, tuned.CLUSTERING_ROUNDS, rng)
 
 
 def _shuffled(graph: Csr, rng: np.random.Generator) -> Rounds:
     if is_synchronous(graph):
         return Rounds.at_random(graph, tuned.CLUSTERING_ROUNDS, rng)
     _shuffle_windows(order := np.arange(graph.n, dtype=np.int32), random.new_state(rng))
-    return Rounds(graph, order, 1)
+    return Rounds(graph, order, 1, rng)
 
 
 @kernel

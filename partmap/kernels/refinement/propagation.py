@@ -40,17 +40,17 @@ class Propagation:
         pinned: Array | None,
         rng: np.random.Generator,
     ) -> None:
-        self.graph, self.blocks, self.rng = graph, blocks, rng
+        self.graph, self.blocks = graph, blocks
         self.room = (capacity - loads_of(graph, blocks, len(capacity))).astype(np.float64)
         if is_synchronous(graph):
             self._rounds = Rounds.at_random(graph, tuned.PROPAGATION_ROUNDS, rng, pinned)
         else:
             movers = np.arange(graph.n) if pinned is None else np.flatnonzero(~pinned)
-            self._rounds = Rounds(graph, movers.astype(np.int32), 1)
+            self._rounds = Rounds(graph, movers.astype(np.int32), 1, rng)
         self._choices = np.empty(len(self._rounds.order), _CHOICE)
 
     def sweep(self, sweep: Sweep) -> None:
-        self._rounds.run("refine", partial(self._visit, sweep), self.rng)
+        self._rounds.run("refine", partial(self._visit, sweep))
 
     def _visit(self, sweep: Sweep, places: slice, phases: int, seed: Array) -> None:
         k, vertices, choices = len(self.room), self._rounds.order[places], self._choices[places]
@@ -84,6 +84,9 @@ def _choose(
         count += (ties[block] == 0) & (weights[e] > 0)
         ties[block] += weights[e]
         total += weights[e]
+    if count == 1 and touched[0] == source and room[source] >= 0:
+        ties[source] = 0
+        return source, 0.0
     touched[count] = roomiest  # a way out of an overloaded block, whatever the vertex touches
     jitter = sweep.noise * total / np.sqrt(xadj[v + 1] - xadj[v] + 1e-9)
     own_tie = ties[source] + 0.5 * jitter

@@ -61,7 +61,7 @@ class Prices(NamedTuple):
     queues: Array  # of its sending, or its receiving, for the same
     links: Array  # of a byte on each link, and so with its slowness taken in
     base: float  # of any rank's time; it makes the mean count beside the maximum
-    widths: Array  # for each rank, the seconds in which its prices grow by a factor of e
+    width: float  # the seconds in which a price grows by a factor of e
     seconds: Array  # for a unit of load on each PE
     overhead: float
     slowness: float
@@ -166,8 +166,8 @@ def _rise(weights: Array, rank: int, change: float, width: float, commit: bool) 
 def _rank_loss(
     prices: Prices, rank: int, computation: float, exchange: float, commit: bool
 ) -> float:
-    loss = _rise(prices.ranks, rank, computation + exchange, prices.widths[rank], commit)
-    loss += _rise(prices.queues, rank, exchange / 2, prices.widths[rank], commit)
+    loss = _rise(prices.ranks, rank, computation + exchange, prices.width, commit)
+    loss += _rise(prices.queues, rank, exchange / 2, prices.width, commit)
     return loss + prices.base * (computation + exchange)
 
 
@@ -197,8 +197,8 @@ def _price_flows(state: State, terms: TimeTerms, v: int, target: int, commit: bo
     vertex, source = state.vertices[v], wide(state.blocks[v])
     load = state.graph.vertex_weights[v]
     less, more = -load * prices.seconds[source], load * prices.seconds[target]
-    loss = _rise(prices.starts, source, less, prices.widths[source], commit)
-    loss += _rise(prices.starts, target, more, prices.widths[target], commit)
+    loss = _rise(prices.starts, source, less, prices.width, commit)
+    loss += _rise(prices.starts, target, more, prices.width, commit)
     at_source = at_target = 0.0
     for i in range(vertex["first"], vertex["first"] + vertex["links"]):
         block, there = wide(state.links[i]["block"]), 0.0
