@@ -21,8 +21,7 @@ from partmap.multilevel.rules import Candidate
 from partmap.multilevel.survey import has_hubs, is_lattice
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task
-from partmap.tuning import coarsening_plans, presets
-from partmap.tuning.configure import split_copy_size
+from partmap.tuning import coarsening_plans, configure
 from partmap.tuning.presets import SplitConfig
 
 
@@ -50,7 +49,9 @@ class EvolutionarySearch:
             coarse = level.as_split(split)
             return self._evolve(replace(refiner, tolerance=coarse.tolerance), coarse, seed)
 
-        plan = coarsening_plans.for_shared_copy(split_copy_size(config, split.graph.n, split.k))
+        plan = coarsening_plans.for_shared_copy(
+            configure.split_copy_size(config, split.graph.n, split.k)
+        )
         return driver.search(refiner, Level.of(split), plan, evolve, seed)
 
     def _evolve(self, refiner: Refiner, split: Split, seed: int) -> Job[Array]:
@@ -100,8 +101,8 @@ class EvolutionarySearch:
         self, split: Split, level: Level, number: int, seed: int
     ) -> list[Array]:
         coarse, tries = level.as_split(split), self.config.tries
-        if self.config.sweeps and level.n > presets.TINY_BLOCK * split.k:
-            coarse = replace(coarse, imbalance=max(coarse.slack(), presets.LEAST_SLACK))
+        if slack := configure.least_slack(self.config, level.n, split.k):
+            coarse = replace(coarse, imbalance=max(coarse.slack(), slack))
         solvers = [self._solver(split, number * tries + i) for i in range(tries)]
         solvers = solvers[:: getattr(solvers[0], "worth", 1)]
         return [solver(coarse, derive(seed, i)) for i, solver in enumerate(solvers)]
@@ -111,8 +112,7 @@ class EvolutionarySearch:
         return self.flow_backends[number % len(self.flow_backends)] if has_one else None
 
     def _solver(self, split: Split, turn: int) -> Solver:
-        # With little slack, k-way METIS scatters vertices that only annealing gathers again.
-        gathers = self.config.sweeps and split.graph.n >= presets.SMALL_BLOCK * split.k
+        gathers = configure.gathers_strays(self.config, split.graph.n, split.k)
         return self.solvers[(turn if gathers else -1 - turn) % len(self.solvers)]
 
     def _task(self, call: Callable[[], object], split: Split, label: str) -> Task:
@@ -129,8 +129,8 @@ def _without_annealing(
     refiner: Refiner, level: Level, tries: list[Array], rng: np.random.Generator
 ) -> list[Candidate]:
     """Annealing may lose the optimum of a tiny graph, and small blocks may not recover from it."""
-    if level.n <= presets.TINY:
+    if configure.is_tiny(level.n):
         return [refiner.evaluate(level, blocks) for blocks in tries]
-    if refiner.sweeps and level.n < presets.SMALL_BLOCK * len(refiner.capacity):
+    if refiner.sweeps and configure.has_small_blocks(level.n, len(refiner.capacity)):
         return [refined(replace(refiner, sweeps=0), level, blocks, rng) for blocks in tries]
     return []

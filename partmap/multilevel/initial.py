@@ -18,6 +18,7 @@ from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner
 from partmap.scheduler.native import run_backend
 from partmap.tuning import presets
+from partmap.tuning.configure import is_tiny
 from partmap.tuning.presets import SplitConfig
 
 _MIXED_UNITS = 2**40
@@ -36,7 +37,7 @@ class Run:
     worth: int = 1  # the tries of METIS that one of its own stands for
 
     def __call__(self, problem: Split, seed: int) -> Array:
-        backend = self.tiny if self.tiny and problem.graph.n <= presets.TINY else self.backend
+        backend = self.tiny if self.tiny and is_tiny(problem.graph.n) else self.backend
         return solve(backend, replace(problem, grid=self.grid), seed, 1, self.timeout)
 
     def __str__(self) -> str:

@@ -22,8 +22,7 @@ from partmap.multilevel.refinement import Refiner
 from partmap.multilevel.rules import Candidate
 from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task
-from partmap.tuning import presets
-from partmap.tuning.configure import bisection_config, direct_config
+from partmap.tuning.configure import bisection_config, direct_config, is_tiny
 
 
 def bisected_or_direct(search: EvolutionarySearch, split: Split, seed: int) -> Job[Array]:
@@ -41,7 +40,7 @@ def _bisected(search: EvolutionarySearch, graph: Csr, capacity: Array, seed: int
     if k == 1 or graph.n == 0:
         return np.zeros(graph.n, np.int32)
     own = replace(search, config=bisection_config(search.config, graph.n))
-    if graph.n <= presets.TINY:  # the backend bisects these itself
+    if is_tiny(graph.n):  # the backend bisects these itself
         return (yield from own.job(Split(graph, capacity, unless_equal(capacity + 1e-9)), seed))
     room = np.maximum(np.add.reduceat(capacity, [0, k // 2]), 1)
     allowed = (room.sum() / max(1, weight)) ** (1 / (k - 1).bit_length())

@@ -38,7 +38,7 @@ def _for_ranks(config: SplitConfig, traits: Traits, split: SplitShape) -> SplitC
     )
     if traits.is_lattice and split.n > presets.SEARCHED_LATTICE:
         return replace(config, starts=0)
-    is_small = split.n < presets.SMALL_BLOCK * split.k
+    is_small = has_small_blocks(split.n, split.k)
     bisection = (
         split.is_plain and split.k > 3 and config.starts > 1 and (is_small or config.bisection)
     )
@@ -96,6 +96,24 @@ def split_copy_size(config: SplitConfig, n: int, k: int) -> int:
     return max(presets.LARGE, presets.SHARED_MARGIN * presets.INITIAL_SIZE * k)
 
 
+def is_tiny(n: int) -> bool:
+    return n <= presets.TINY
+
+
+def has_small_blocks(n: int, k: int) -> bool:
+    return n < presets.SMALL_BLOCK * k
+
+
+def least_slack(config: SplitConfig, n: int, k: int) -> float:
+    """The ε that a backend gets at least, where annealing can take the excess back."""
+    return presets.LEAST_SLACK if config.sweeps and n > presets.TINY_BLOCK * k else 0
+
+
+def gathers_strays(config: SplitConfig, n: int, k: int) -> bool:
+    """With little slack, k-way METIS scatters vertices that only annealing gathers again."""
+    return config.sweeps > 0 and not has_small_blocks(n, k)
+
+
 def direct_config(config: SplitConfig, k: int) -> SplitConfig:
     """For the direct split that competes with recursive bisection."""
     once = SplitConfig(sweeps=config.sweeps, label_propagation=config.label_propagation)
@@ -104,7 +122,7 @@ def direct_config(config: SplitConfig, k: int) -> SplitConfig:
 
 def bisection_config(config: SplitConfig, n: int) -> SplitConfig:
     """For one step of recursive bisection, on `n` vertices."""
-    if n <= presets.TINY:
+    if is_tiny(n):
         return SplitConfig(tries=config.starts // 2, label_propagation=config.label_propagation)
     starts = config.starts // 2 if n <= presets.BISECTION_SMALL else config.starts
     return replace(config, starts=starts, generations=())
