@@ -74,9 +74,12 @@ class Balance:
         return other
 
     def floor(self, least: float) -> Array | None:
-        """The load that is `least` of each block's share."""
+        """The load that is `least` of each block's share, or less if heavy vertices leave less."""
         targets = self.shares * float(self.loads.sum())
         floor = np.minimum(np.ceil(least * targets * (1 - _ROUNDING)), targets * (1 + _ROUNDING))
+        # A vertex that is heavier than any floor lifts only one block, and the rest have less.
+        while (usable := self.loads.clip(max=int(floor.max())).sum()) < floor.sum() - self.k:
+            floor = np.floor(floor * (usable / floor.sum()))
         floor = np.maximum(floor.astype(np.int64), self.shares > 0)  # so that none is left empty
         return np.minimum(floor, self.capacity) if least else None
 

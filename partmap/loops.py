@@ -31,7 +31,7 @@ class Record(NamedTuple):
     start: float  # on the clock of `time.perf_counter`
     end: float
     pieces: int  # its work over that of its longest piece, so unequal pieces count as fewer
-    threads: int
+    threads: int  # at work on average, since helpers come and go
 
 
 class _Loop:
@@ -40,7 +40,7 @@ class _Loop:
         self.results: list[Any] = [None] * len(arguments)
         self.seconds = [0.0] * len(arguments)
         self.waiting = list(reversed(range(len(arguments))))
-        self.helpers = self.most_helpers = 0
+        self.helpers = 0
         self.error: BaseException | None = None
         self.token = cancel.current.get()
 
@@ -69,6 +69,7 @@ class Crew:
         self._busy = 0  # threads at work on tasks or on pieces
         self._loops: list[_Loop] = []
         self._helpers: list[threading.Thread] = []
+        self.is_dismissed = False  # then a task that outlives its call starts no helpers
         self._lock = threading.Lock()
         self._has_work = threading.Condition(self._lock)
         self._has_finished = threading.Condition(self._lock)
@@ -87,7 +88,6 @@ class Crew:
 
     def run(self, loop: _Loop) -> None:
         with self._lock:
-            cancel.check()  # a task that outlives its call must start no helpers
             self._loops.append(loop)
             self._call_for_help()
         try:
@@ -102,12 +102,14 @@ class Crew:
     def dismiss(self) -> None:
         """End the helpers, each after the piece that it is at."""
         with self._lock:
-            helpers, self._helpers = self._helpers, []
+            helpers, self._helpers, self.is_dismissed = self._helpers, [], True
             self._has_work.notify_all()
         for helper in helpers:
             helper.join(grain.DISMISSAL_SECONDS)
 
     def _call_for_help(self) -> None:
+        if self.is_dismissed:
+            return
         wanted = min(self.threads - self._busy, sum(len(loop.waiting) for loop in self._loops))
         at_work = sum(loop.helpers for loop in self._loops)
         while len(self._helpers) < min(at_work + wanted, self.threads - 1):
@@ -138,7 +140,6 @@ class Crew:
                 if loop and self._busy < self.threads:
                     self._busy += 1
                     loop.helpers += 1
-                    loop.most_helpers = max(loop.most_helpers, loop.helpers)
                     return loop
                 self._has_work.wait()
         return None
@@ -177,8 +178,10 @@ def run(label: str, function: Callable[..., T], *columns: Sequence[Any]) -> list
         _host.reset(previous)
     if loop.error:
         raise loop.error
-    pieces = int(sum(loop.seconds) / max(loop.seconds)) if any(loop.seconds) else 1
-    host.records.append(Record(label, start, time.perf_counter(), pieces, 1 + loop.most_helpers))
+    end, work = time.perf_counter(), sum(loop.seconds)
+    pieces, threads = (max(1, int(work / (span or 1))) for span in (max(loop.seconds), end - start))
+    is_nearly_more = work > (threads + grain.NEARLY_A_THREAD) * (end - start)
+    host.records.append(Record(label, start, end, pieces, threads + is_nearly_more))
     return loop.results
 
 

@@ -26,10 +26,11 @@ def localized(problem: Problem) -> tuple[Problem, Array | None]:
     graph = problem.graph
     pattern = Csr(graph._xadj, graph._adjncy, np.zeros(0, np.int64), np.zeros(0))
     is_large = pattern.size > presets.RENUMBERED_SIZE and pattern.n > problem.machine.num_pes
-    # Errors about connected blocks name vertices. A grid needs a walk that keeps its rows.
-    if not is_large or problem.connected or not is_scattered(pattern):
+    # The error for fixed vertices that cannot be connected names one, by the user's number.
+    names_vertices = problem.connected and problem.fixed is not None
+    if not is_large or names_vertices or not is_scattered(pattern):
         return problem, None
-    if is_network(pattern) or is_grid(pattern):
+    if is_network(pattern) or is_grid(pattern):  # a grid needs a walk that keeps its rows
         return problem, None
     order = by_cells(pattern.xadj, pattern.adjncy)
     weights = None if is_unit(graph.edge_weights) else graph.edge_weights
@@ -40,6 +41,7 @@ def localized(problem: Problem) -> tuple[Problem, Array | None]:
 
     sizes = moved(graph.vertex_sizes) if graph.has_vertex_sizes else None
     local = Graph((xadj, adjncy, weights), moved(graph.vertex_weights), vertex_sizes=sizes)
+    # Its rows are not sorted, so it must stay within the search, where none needs to be.
     local._is_traffic = is_traffic(graph)
     start, fixed, groups = (
         None if values is None else moved(values)

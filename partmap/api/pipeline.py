@@ -15,7 +15,7 @@ from partmap.api.options import Options
 from partmap.api.planning import choose, settings_of
 from partmap.api.provenance import check_seed, warn_if_unbalanced, with_provenance
 from partmap.api.ranking import best_of
-from partmap.api.time_limit import likeness_deadlines, refine_until, search_until
+from partmap.api.time_limit import refine_until, search_until
 from partmap.balance import TOO_UNEVEN
 from partmap.checks import seconds_or_none
 from partmap.constraints import enforcement, groups
@@ -40,10 +40,14 @@ from partmap.scheduler import workers
 from partmap.scheduler.engine import Engine
 from partmap.strategies.catalogue import SINGLE_RUN, Method
 from partmap.strategies.rebalancing import rebalance
+from partmap.tuning import presets
 
 
 def solve(pose: Callable[[], Problem], given: Options) -> Result:
-    """`pose` checks and converts the input, which takes the call's threads too."""
+    """`pose` checks and converts the input, which takes the call's threads too.
+
+    It may settle further options in `given`, so those are read only afterwards.
+    """
     started = time.perf_counter()
     seed, limit = check_seed(given["seed"]), seconds_or_none(given["time_limit"], "time_limit")
     engine = Engine(given["threads"], given["scheduler"], given["executor"], given["progress"])
@@ -55,8 +59,10 @@ def solve(pose: Callable[[], Problem], given: Options) -> Result:
             workers.warm_up(engine.budget)
         is_multilevel = context.preset.searches and (not method or method.uses_backends)
         local, images = localized(problem) if is_multilevel else (problem, None)
-        problem = replace(problem, graph=local.graph)  # a converted matrix need not be kept
-        result = in_given_order(search(local, method, context, engine, seed, limit), images)
+        # A converted matrix need not be kept, since only the graph's size is read from here on.
+        problem = replace(problem, graph=local.graph)
+        deadline = limit  # the engine's clock began with the call
+        result = in_given_order(search(local, method, context, engine, seed, deadline), images)
     cause = _cause(problem, result) if context.repair else "repair is off"
     warn_if_unbalanced(result, problem.balances, problem.fixed, problem.groups, cause, 4)
     if given["least"] and problem.balances[0].is_below(result.loads, problem.least):
@@ -83,11 +89,10 @@ def search(
 
     # Make a start for each likeness of the objective that is a cut or a cost J.
     likenesses = [objective] if method is SINGLE_RUN else objective.likenesses(original)
-    ends = likeness_deadlines(engine.now(), deadline, len(likenesses), objective.has_own_loss)
-    starts = [
-        _start(likeness, original, method, context, engine, seed, end)
-        for likeness, end in zip(likenesses, ends, strict=True)
-    ]
+    due = deadline
+    if deadline and objective.has_own_loss:  # one good start is worth more than two hurried ones
+        likenesses, due = likenesses[:1], presets.LIKENESS_TIME * deadline
+    starts = [_start(own, original, method, context, engine, seed, due) for own in likenesses]
     mappings = [start.pes for start in starts]
 
     # Refine against the true objective, and return the best by the true weights.

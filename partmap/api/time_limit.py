@@ -18,16 +18,6 @@ from partmap.tuning import presets
 from partmap.tuning.presets import Preset
 
 
-def likeness_deadlines(
-    now: float, deadline: float | None, count: int, has_own_loss: bool
-) -> list[float | None]:
-    """When each of `count` starts is due, so that time is left for the true objective."""
-    if deadline is None:
-        return [None] * count
-    span = (deadline - now) * (presets.LIKENESS_TIME if has_own_loss else 1)
-    return [now + span * (i + 1) / count for i in range(count)]
-
-
 def search_until(
     deadline: float,
     engine: Engine,

@@ -19,6 +19,7 @@ from partmap.kernels.graphs.borders import components_of, mark_border
 from partmap.kernels.graphs.subgraphs import split
 from partmap.multilevel.levels import Level
 from partmap.multilevel.refinement import Refiner
+from partmap.multilevel.rules import Candidate
 from partmap.tuning import presets
 
 
@@ -40,20 +41,32 @@ def _slices(
     cancel.check()
     halves = np.split(capacity, [k // 2])
     room = np.array([half.sum(axis=0) for half in halves]).clip(1)
-    sides = _sandwich_cut(graph, loads, room[0] / room.sum(axis=0), walls, rng)
-    exponents = np.full(2, 1 / (k - 1).bit_length())  # equal slack for each cut still to come
-    limits = np.column_stack(
-        [split_limits(*pair, exponents) for pair in zip(loads.T, room.T, strict=True)]
-    )
-    further = ExtraWeights(loads[:, 1:].copy(), limits[:, 1:].copy())
-    refiner = Refiner(limits[:, 0].copy(), connected=True, sweeps=presets.RECONNECT_SWEEPS)
-    sides = connect(refiner, Level(graph, extra=further), sides, rng)
+    sides = _halved(graph, loads, room, (k - 1).bit_length(), walls, rng)
     walls = [*walls, mark_border(graph, sides)]
     for side, (members, part) in enumerate(split(graph, sides, 2)):
         touched = [wall[members] for wall in walls if wall[members].any()]
         blocks[members] = _slices(part, loads[members], halves[side], touched, rng)
         blocks[members] += side * (k // 2)
     return blocks
+
+
+def _halved(
+    graph: Csr, loads: Array, room: Array, depth: int, walls: list[Array], rng: np.random.Generator
+) -> Array:
+    """Two connected sides, which leave equal slack for each of `depth` cuts."""
+    exponents, shares = np.full(2, 1 / depth), room[0] / room.sum(axis=0)
+    limits = np.column_stack(
+        [split_limits(*own, exponents) for own in zip(loads.T, room.T, strict=True)]
+    )
+    level = Level(graph, extra=ExtraWeights(loads[:, 1:].copy(), limits[:, 1:].copy()))
+    refiner = Refiner(limits[:, 0].copy(), connected=True, sweeps=presets.RECONNECT_SWEEPS)
+    can_fit, found = (loads.sum(axis=0) <= room.sum(axis=0)).all(), []
+    for _ in range(presets.HALVING_TRIES if can_fit else 1):
+        sides = connect(refiner, level, _sandwich_cut(graph, loads, shares, walls, rng), rng)
+        found.append(refiner.evaluate(level, sides))
+        if not found[-1].overload:
+            break
+    return min(found, key=Candidate.rank).blocks
 
 
 def _sandwich_cut(

@@ -51,3 +51,9 @@ def accepts(state: Array, loss: float, temperature: float) -> bool:
     # The cubic bounds exp from below, and refuses most offers without computing it.
     chance, x = float(uniform(state)), loss / temperature
     return chance * (1 + x * (1 + x * (0.5 + x / 6))) <= 1 and chance <= math.exp(-x)
+
+
+@helper
+def affords(state: Array, work: float, allowed: float) -> bool:
+    """True so seldom that the `work` is no more than `allowed` on average."""
+    return work <= allowed or uniform(state) * work <= allowed

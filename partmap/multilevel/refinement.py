@@ -69,21 +69,24 @@ class Refiner(Rules):
         return self.packed(level, borders.blocks) if finest and not fits else borders.blocks
 
     def _forced_to_fit(self, level: Level, borders: Borders) -> tuple[Borders, bool]:
-        """What could not pass along borders is traded, or jumps. That takes the whole level."""
-        is_at_hand = borders.is_whole and borders.rules is self
-        is_beyond_tolerance = not self.tolerance or self.overload(level, borders.blocks)
-        if not (is_at_hand or is_beyond_tolerance or self.shortfall(level, borders.blocks)):
-            return borders, False
-        state = borders.states[0] if is_at_hand else self.state(level, borders.blocks)
+        """What could not pass along borders is traded, or jumps. That takes the whole level.
+
+        Also tell whether all blocks are now known to fit, without any tolerance.
+        """
+        has_whole_state = borders.is_whole and not self.loss.avoids_islands
+        is_overloaded = not self.tolerance or self.overload(level, borders.blocks)
+        if not (has_whole_state or is_overloaded or self.shortfall(level, borders.blocks)):
+            return borders, False  # finer levels will see to it
+        state = borders.states[0] if has_whole_state else self.state(level, borders.blocks)
         fits = False
-        if is_beyond_tolerance:
+        if is_overloaded:
             fits = rebalance_all(state)
         elif level.extra is None:
             trade(state)
         raise_floors(state)
-        return borders if is_at_hand else Borders(
-            borders.rules, borders.regions, state.blocks
-        ), fits
+        if not has_whole_state:
+            borders = Borders(borders.rules, borders.regions, state.blocks)
+        return borders, fits
 
     def _propagation_passes(self, level: Level) -> int:
         """Label propagation knows only the cut, one weight and fixed vertices."""

@@ -175,10 +175,8 @@ class _Search:
         messages, classes = self._messages(level, pes), self.classes.copy()
         if level.fixed is not None:
             classes[level.fixed[level.fixed >= 0]] = -1
-        counts = np.bincount(
-            np.append(messages.senders, messages.receivers), minlength=len(classes)
-        )
-        offers = work_model.swap_offers(work, counts, self.preset.time_sweeps)
+        k, count = len(classes), len(messages.sizes)
+        offers = work_model.swap_offers(work, k, count, self.preset.time_sweeps)
         steps = nearby_steps(self.model.machine)
         order = relieve_links(self.model.network, messages, classes, steps, offers, rng)
         return loops.taken(order.astype(np.int32), pes)

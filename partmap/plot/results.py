@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import heapq
+import itertools
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -167,6 +169,7 @@ def timeline(result: Report | Sequence[TaskRecord], *, ax: Any = None) -> Any:
         ]
         names = sorted({task.backend.partition(":")[0] for task in trace if task.level == level})
         label = literal((f"level {level}: " if level >= 0 else "") + ", ".join(names))
+        label = textwrap.fill(label, 42)
         y, width, left = zip(*bars, strict=True)
         ax.barh(
             y, width, 0.8, left, color=f"C{colour}", edgecolor="white", linewidth=0.3, label=label
@@ -185,12 +188,13 @@ def timeline(result: Report | Sequence[TaskRecord], *, ax: Any = None) -> Any:
 def _rows(trace: Sequence[TaskRecord]) -> list[tuple[int, TaskRecord]]:
     """Give each thread of each task the row that has been free the longest, or a new one."""
     busy: list[tuple[float, int]] = []
-    rows = []
+    rows, new_rows = list[tuple[int, TaskRecord]](), itertools.count()
     for task in sorted(trace, key=lambda task: task.start):
         for _ in range(task.threads):
-            row = heapq.heappop(busy)[1] if busy and busy[0][0] <= task.start else len(busy)
-            heapq.heappush(busy, (task.end + 1e-12, row))
-            rows.append((row, task))
+            is_free = busy and busy[0][0] <= task.start
+            rows.append((heapq.heappop(busy)[1] if is_free else next(new_rows), task))
+        for row, _ in rows[-task.threads :]:
+            heapq.heappush(busy, (task.end, row))
     return rows
 
 

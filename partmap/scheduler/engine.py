@@ -71,6 +71,7 @@ class Engine:
     def opened(self) -> Iterator[Engine]:
         """Let the caller's own loops use the threads too, between jobs as well as in them."""
         was_open, self._is_open = self._is_open, True
+        self.crew.is_dismissed = False
         try:
             with loops.helped_by(self.crew, self._own_loops):
                 yield self

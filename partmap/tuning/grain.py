@@ -34,6 +34,8 @@ FIRST_LOOK = 1000
 DISMISSAL_SECONDS = 0.01
 # Seconds between two loops of a task, below which the trace counts them as the caller's own time.
 LEAST_RECORDED = 0.001
+# Share of a loop's time for which a thread must help, to count in the trace.
+NEARLY_A_THREAD = 0.8
 # Seconds that a call waits for a busy worker process before it starts another, which takes as long.
 WORKER_PATIENCE = 0.1
 # Worker processes that start without that wait.

@@ -23,6 +23,9 @@ DONORS = 8  # blocks on each side that an empty one asks for a vertex, for the s
 
 # Annealing
 SWEEPS_A_PRUNING = 4  # of the border's list; a vertex that has left is quickly passed over
+# Times the mean degree, past which a rank is offered for a swap only now and then. Offers lead to
+# a partner's place, so one that talks to all would be in most of them.
+SWAP_HUB = 8
 SWAP_STAGES = 24  # temperatures, after each of which the best mapping is remembered
 
 # Annealing against anchors

@@ -321,7 +321,8 @@ LINK_ORDERS = 8  # in which sets of fixed vertices try to find their paths befor
 RECONNECT_TRIES, RECONNECT_PATIENCE = 40, 4  # at most, and without progress; balance may not exist
 RECONNECT_PROGRESS = 0.98  # share of the overload that a try must get below to count as progress
 LANDMARKS = 16  # for a cut through several weights; some pair of them is within a few per cent
-SLICING_TRIES = 3  # of the whole graph; one fails where a single cut does, about once in ten
+HALVING_TRIES = 5  # each with other landmarks; a thin slice is seldom halved at the first
+SLICING_TRIES = 2  # of the whole graph, since an early cut may leave a part that cannot be halved
 SANDWICH_TRIES = 24  # of the best such cuts, that are made connected; many fall into pieces
 EJECTING_SIZE = 48  # vertices a block, up to which ejection chains are tried; they cost its square
 RECONNECT_SWEEPS = 30  # at least, since excess leaves connected blocks only by annealing
@@ -338,7 +339,6 @@ TIME_CREDIT = 100_000  # size that a call earns beside its graph's, so that smal
 TIME_PE_CREDIT = 300  # the same for each PE, whose prices take time in every sweep
 ARCS_AN_OFFER, MESSAGE_OFFERS = 3, 3  # a sent vertex's arcs that take an offer's time; a price's
 ROUTES_AN_OFFER = 8  # that a swap looks up in the time of one offer
-SWAP_STEPS = 32  # from a partner's PE, of which about one leads to any given rank near it
 TIME_LEAST_SWEEPS = 5  # on a level, so that prices can settle
 WORTH_REMAPPING = 0.03  # share of a step; a smaller saving is lost in the noise of a real machine
 

@@ -85,14 +85,9 @@ def time_sweeps(
     return max(presets.TIME_LEAST_SWEEPS, int(offers / each))
 
 
-def swap_offers(offers: float, messages: Array, most_sweeps: int) -> int:
-    """A swap routes the `messages` of two ranks, before and after.
-
-    One of the two is near a partner of the other, so a rank's chance follows its partners'.
-    """
-    k, talking = len(messages), messages[messages > 0]
-    near_a_partner = (talking**2).sum() / max(1, talking.sum()) / presets.SWAP_STEPS
-    routes = 2 * (2 * messages.mean() + near_a_partner) + 1
+def swap_offers(offers: float, k: int, messages: int, most_sweeps: int) -> int:
+    """A swap routes the messages of two ranks, in and out, before and after."""
+    routes = 8 * messages / k + 1
     return int(
         min(offers * presets.ROUTES_AN_OFFER / routes, presets.SWAP_OFFERS * most_sweeps * k)
     )

@@ -70,3 +70,10 @@ def test_a_floor_that_whole_vertices_cannot_reach_is_warned_of(k, least, weight)
     graph = pm.generate.grid([5, 3]).replace(vertex_weights=[weight] * 15)
     with pytest.warns(pm.InputWarning, match="that least asks for"):
         assert pm.partition(graph, k, imbalance=1, least=least).lightest_block < least
+
+
+@pytest.mark.filterwarnings("ignore::partmap.errors.BalanceWarning")
+def test_a_floor_that_heavy_vertices_rule_out_starves_no_block():
+    graph = pm.generate.delaunay(5000).replace(vertex_weights=[900] * 3 + [1] * 4997)
+    with pytest.warns(pm.InputWarning, match="that least asks for"):
+        assert pm.partition(graph, 16, least=0.95).loads.min() > 0.95 * 4997 / 13

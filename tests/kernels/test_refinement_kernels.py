@@ -11,6 +11,7 @@ from plain import cases, cooling
 import partmap as pm
 from partmap.graph.csr import ExtraWeights, to_csr
 from partmap.kernels import heap
+from partmap.kernels import rng as random
 from partmap.kernels.refinement import anneal, fm, moves, packing, propagation, swaps, volume
 from partmap.kernels.refinement import rebalance as rebalancing
 from partmap.kernels.refinement.floors import raise_floors
@@ -241,3 +242,17 @@ def test_excess_crosses_many_full_blocks_in_a_few_passes(monkeypatch):
     assert rebalance(moves.new_state(graph, CUT, blocks, np.full(300, 10)), jump=False)
     assert blocks.tolist() == (np.arange(3000) // 10).tolist()
     assert rebalancing._drain.call_count < 10
+
+
+def test_a_rank_that_talks_to_all_is_seldom_offered_for_a_swap(monkeypatch):
+    """In plain Python, so that the edges that are looked at can be counted."""
+    n, looked_at = 400, []
+    star = to_csr(pm.Graph.from_edges([(0, v) for v in range(1, n)]))
+    monkeypatch.setattr(swaps, "_loss", lambda *given: looked_at.append(given[3]) or 1.0)
+    rng = np.random.default_rng(0)
+    monkeypatch.setattr(random, "uniform", lambda _: rng.random())
+    monkeypatch.setattr(random, "below", lambda _, stop: rng.integers(stop))
+    monkeypatch.setattr(random, "affords", random.affords.py_func)
+    pes, steps = np.arange(n), np.array([-1, 0, 1])
+    swaps._offer.py_func(star, CUT, pes, pes.copy(), np.ones(n), steps, None, 4000, 0.0)
+    assert np.diff(star.xadj)[looked_at].sum() < 15 * 4000

@@ -10,7 +10,6 @@ import partmap as pm
 from partmap import cancel
 from partmap.objectives.time_loss import TimeLoss
 from partmap.objectives.volume import VolumeLoss
-from partmap.tuning.work_model import swap_offers
 
 MESH, STEP = pm.generate.delaunay(4000, dimensions=3), pm.Step(1e-7, 40)
 MACHINES = {
@@ -146,8 +145,3 @@ def test_the_time_limit_stops_the_objective_too(objective, loss, monkeypatch):
 
     monkeypatch.setattr(loss, "anneal", endless)
     assert pm.map_graph(MESH, "4:2", "strong", objective=objective, time_limit=1).balanced
-
-
-def test_a_rank_that_talks_to_all_gets_no_more_swaps_than_it_can_pay_for():
-    stencil, star = np.full(3072, 12), np.append(2 * 3071, np.full(3071, 2))
-    assert swap_offers(1e6, star, 100) < swap_offers(1e6, stencil, 100) / 3

@@ -45,7 +45,7 @@ def test_the_whole_budget_works_at_once_and_no_more():
 
     results, (record,) = helped(loops.Crew(4), piece, range(12))
     assert results == [i * i for i in range(12)]
-    assert (len(seen), record.threads) == (4, 4)
+    assert record.threads <= len(seen) == 4
     assert 1 <= record.pieces <= 12
 
 
@@ -54,6 +54,14 @@ def test_threads_that_run_tasks_do_not_help():
     with crew.occupied(2):
         threads, _ = helped(crew, lambda _: threading.get_ident(), range(50))
     assert set(threads) == {threading.get_ident()}
+
+
+def test_a_task_that_outlives_its_call_starts_no_helpers():
+    crew, before = loops.Crew(3), set(helpers())
+    crew.dismiss()
+    with loops.helped_by(crew, []):
+        assert loops.run("late", abs, [-1, -2, -3]) == [1, 2, 3]
+    assert set(helpers()) <= before
 
 
 def test_an_error_in_a_piece_reaches_the_caller_and_ends_the_loop():

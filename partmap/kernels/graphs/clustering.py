@@ -72,8 +72,9 @@ def cluster(
 
     def visit(places: slice, phases: int, seed: Array) -> None:
         vertices = visits.order[places]
-        is_skewed = most > tuned.LEAST_TABLE and phases == CHOOSE  # then few chunks hold a hub
-        keys = new_keys(max(tuned.LEAST_TABLE, int(degrees[vertices].max()) if is_skewed else most))
+        # Only a chunk that holds a hub needs a large table.
+        has_hubs = most > tuned.LEAST_TABLE and phases & CHOOSE
+        keys = new_keys(max(tuned.LEAST_TABLE, int(degrees[vertices].max()) if has_hubs else 0))
         ties = _Ties(keys, np.zeros(len(keys)), np.empty(len(keys), np.int32))
         _visit(clusters, method, vertices, phases, choices[places], ties, seed)
 
@@ -107,7 +108,8 @@ def _tie_up(clusters: _Clusters, v: int, ties: _Ties) -> int:
     """Add up the edges from `v` to each cluster, and count those clusters."""
     xadj, adjncy, _, weights = clusters.graph
     labels, count, mask = clusters.labels, 0, 2 * tuned.LEAST_TABLE - 1
-    while mask < 2 * (xadj[v + 1] - xadj[v]):
+    # A vertex of low degree keeps to the start of the table, which stays in the cache.
+    while mask < 2 * (xadj[v + 1] - xadj[v]) and mask < len(ties.clusters) - 1:
         mask = 2 * mask + 1
     for e in range(xadj[v], xadj[v + 1]):
         u = adjncy[e]

@@ -67,6 +67,8 @@ def _tidy_copy(
     arcs = slice(xadj[first], xadj[stop])
     offsets = xadj[first : stop + 1].astype(np.int64) - arcs.start
     vectors = [adjncy[arcs].astype(np.int32)]
+    if adjncy.itemsize > 4 and (vectors[0] != adjncy[arcs]).any():  # a wild index has wrapped round
+        return ()
     if weights is not None:
         vectors.append(weight_array(weights[arcs], "weights", len(vectors[0])))
     bits = NO_BITS if weights is None else vectors[1].view(np.uint64)

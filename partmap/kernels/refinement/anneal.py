@@ -132,7 +132,7 @@ class Thrift(NamedTuple):
 def thriftily(state: State, thrift: Thrift, v: int, seed: Array) -> int:
     """As `to_a_neighbour`."""
     vertex, degree = state.vertices[v], state.graph.xadj[v + 1] - state.graph.xadj[v]
-    if degree > thrift.hub_degree and random.uniform(seed) * degree > thrift.hub_degree:
+    if not random.affords(seed, float(degree), thrift.hub_degree):
         return -1
     target, lead = to_a_neighbour(state, 0, v, seed), 0
     for i in range(vertex["first"], vertex["first"] + vertex["links"]):

@@ -117,6 +117,7 @@ def _offer(
     seed: Array,
 ) -> None:
     (level, width, temperature), k = scales, len(ranks.pes)
+    hub_messages = tuned.SWAP_HUB * len(ranks.partners) / k
     for _ in range(offers):
         v = wide(random.below(seed, k))
         count = ranks.starts[v + 1] - ranks.starts[v]
@@ -129,6 +130,8 @@ def _offer(
             ranks.classes[u] != ranks.classes[v]
             or not route(network, source, target, links.route)[0]
         ):
+            continue
+        if not random.affords(seed, float(ranks.starts[u + 1] - ranks.starts[u]), hub_messages):
             continue
         _reroute(network, ranks, links, v, u)
         _reroute(network, ranks, links, u, v)

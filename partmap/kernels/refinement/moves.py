@@ -83,6 +83,7 @@ def new_state(
         vertices["fixed"] = fixed
     if ghosts:
         vertices["fixed"][-ghosts:] = vertices["listed"][-ghosts:] = True
+    # A vertex that outgrows its first links leaves them unused; `enlist` keeps them below half.
     most = min(len(graph.adjncy), graph.n * len(capacity))
     links = _reserved(most + min(tuned.FIRST_LINKS * graph.n, most // 2) + 1)
     border, counts = np.empty(graph.n, np.int32), np.array([0, 1, 0, 0], np.int64)

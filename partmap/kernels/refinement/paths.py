@@ -90,6 +90,7 @@ def _pass_one(state: State, search: _Search, source: int, target: int, must_fit:
 
 @kernel
 def _follow_paths(state: State, search: _Search) -> int:
+    # Once a search is over, its queue holds the path, from the room back to the origin.
     path, moves, number = search.queue, 0, 0
     for origin in range(len(state.room)):
         while state.room[origin] < 0 and search.seen[origin] != _DEAD_END:

@@ -84,6 +84,7 @@ def _offer(
     temperature: float,
 ) -> None:
     xadj, adjncy, loads, _ = graph
+    hub_degree = tuned.SWAP_HUB * len(adjncy) / len(pes)
     for i in range(offers):
         v = i % len(pes)
         if xadj[v] == xadj[v + 1]:
@@ -93,6 +94,8 @@ def _offer(
         target = (anchor + steps[random.below(seed, len(steps))]) % len(holders)
         u = wide(holders[target])
         if u == v or loads[v] > capacity[target] or (u >= 0 and loads[u] > capacity[source]):
+            continue
+        if u >= 0 and not random.affords(seed, float(xadj[u + 1] - xadj[u]), hub_degree):
             continue
         loss = _loss(graph, topology, pes, v, u, target)
         if u >= 0:
