@@ -56,4 +56,4 @@ def accepts(state: Array, loss: float, temperature: float) -> bool:
 @helper
 def affords(state: Array, work: float, allowed: float) -> bool:
     """True so seldom that the `work` is no more than `allowed` on average."""
-    return work <= allowed or uniform(state) * work <= allowed
+    return work <= allowed or float(uniform(state)) * work <= allowed
