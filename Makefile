@@ -47,7 +47,12 @@ CLIENTS := .venv/clients
 AT_THE_FLOOR := tests/graph tests/metrics tests/api/test_mapping.py tests/io/test_formats.py \
 	tests/strategies/test_copartition.py tests/strategies/test_enhance.py \
 	tests/strategies/test_other_methods.py
-test-debian: client-packages $(CLIENTS)/installed
+# Compiled programs for `partmap run`, in builds that cannot share an environment.
+PROGRAMS_mpich := mfem=*=mpi_mpich* mpich parmetis
+PROGRAMS_openmpi := openmpi parmetis
+PROGRAMS_metis52 := metis=5.2
+PROGRAMS := $(foreach name,mpich openmpi metis52,.venv/programs-$(name)/installed)
+test-debian: client-packages $(CLIENTS)/installed $(PROGRAMS)
 	PATH="$(CURDIR)/$(CLIENTS)/bin:$$PATH" python -m pytest -n 2 --dist loadgroup -q tests/clients $(AT_THE_FLOOR)
 
 # MPICH with conda-forge's partitioners and current solvers. Its ranks spin, so tests run one by one.
@@ -64,7 +69,16 @@ soak: .venv/installed-dev
 	$(BIN)/python tests/soak/cases.py --seconds $(SECONDS)
 	$(BIN)/python tests/soak/fuzz.py --seconds $(SECONDS)
 
+C_FILES = $(shell git ls-files '*.c' '*.h')
+OWN_C := partmap/compiled/c
+WARNINGS := -std=c99 -D_GNU_SOURCE -Wall -Wextra -Wpedantic -Wshadow -Werror -fsyntax-only
 lint: .venv/installed-dev
+	tests/install-tools
+	clang-format --dry-run --Werror $(C_FILES)
+	cppcheck --quiet --error-exitcode=1 --std=c99 --enable=warning,performance,portability \
+		--inline-suppr -UPM_LINKED $(filter %.c,$(C_FILES))
+	$(CC) $(WARNINGS) $(OWN_C)/*.c
+	$(CC) $(WARNINGS) -DPM_LINKED $(OWN_C)/*.c
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -82,6 +96,10 @@ $(FORGE)/installed: tests/conda/packages.txt pyproject.toml
 	rm -rf $(FORGE)
 	$(CREATE) --prefix "$(CURDIR)/$(FORGE)" --file tests/conda/packages.txt
 	$(FORGE)/bin/pip install -q --no-deps -e .
+	touch $@
+
+.venv/programs-%/installed:
+	$(CREATE) --prefix "$(CURDIR)/$(@D)" $(foreach package,$(PROGRAMS_$*),'$(package)')
 	touch $@
 
 .venv/rattler-build/installed:

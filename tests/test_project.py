@@ -20,7 +20,7 @@ ORDER += [
     "constraints",
     "objectives strategies",
     "api",
-    "plot mpi testing",
+    "plot mpi testing compiled",
     "bench",
     "cli",
     "__main__",

@@ -73,7 +73,8 @@ class Metis(Adapter):
         # PyMetis passes on one weight and no sizes, but it needs no symbols.
         is_plain = request.extra_weights is None and request.vertex_sizes is None
         solve = _through_python if is_plain and not locate() else library().partition
-        return solve(request, recursive, options)
+        with metis_library.itself():
+            return solve(request, recursive, options)
 
     def missing(self) -> str | None:
         return libraries.why_missing(locate, "metis", VARIABLE, self.package)

@@ -6,9 +6,12 @@ to another build. So the library is given a tiny graph, and its answers tell.
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import functools
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -46,6 +49,18 @@ def locate() -> Path | None:
     if chosen := libraries.chosen("metis", VARIABLE):
         return chosen
     return None if find_spec("pymetis") else libraries.find("metis")
+
+
+@contextlib.contextmanager
+def itself() -> Iterator[None]:
+    """Under `partmap run`, keep this thread's calls of METIS from coming back to partmap."""
+    is_preloaded = os.name == "posix" and "PARTMAP_RUN" in os.environ
+    step_aside = getattr(ctypes.CDLL(None), "partmap_step_aside", None) if is_preloaded else None
+    with contextlib.ExitStack() as stack:
+        if step_aside:
+            step_aside(1)
+            stack.callback(step_aside, -1)
+        yield
 
 
 class Library:

@@ -28,8 +28,8 @@ def best_of(
     """Never lose to a lawful start, or to a launcher's default order."""
     problem, machine = objective.problem, instance.machine
     # Rivals seldom win, so their steps are predicted only if that is needed.
-    scored = partial(_scored, problem, timed=objective.needs_step or bool(objective.steps))
-    first, others = _scored(problem, mappings[0], True), list(map(scored, mappings[1:]))
+    scored = partial(result_of, problem, timed=objective.needs_step or bool(objective.steps))
+    first, others = result_of(problem, mappings[0], True), list(map(scored, mappings[1:]))
     is_order = problem.priced and instance.traits.one_vertex_a_pe
     default = scored(machine.launch_order()[: instance.graph.n]) if is_order else None
     old = None if start is None else scored(start)
@@ -39,7 +39,7 @@ def best_of(
     best = min([first, *others], key=lambda result: rank(result, objective.total(result)))
     if old and old.balanced and old in others and not _is_worth_moving(objective, old, best):
         best = old
-    best = _scored(problem, best.assignment, True) if best.step_time is None else best
+    best = result_of(problem, best.assignment, True) if best.step_time is None else best
     best = replace(best, pieces=pieces_of(problem.graph, best.assignment)[0])
     best = _with_migration(objective, best, old) if problem.migration else best
     return replace(best, default_order_cost=default.cost) if default else best
@@ -47,11 +47,12 @@ def best_of(
 
 def leader(objective: Cut, mappings: list[Array]) -> Array:
     """The best of mappings that all keep the rules."""
-    results = [_scored(objective.problem, pes, objective.needs_step) for pes in mappings]
+    results = [result_of(objective.problem, pes, objective.needs_step) for pes in mappings]
     return min(results, key=lambda result: rank(result, objective.total(result))).assignment
 
 
-def _scored(problem: Problem, pes: Array, timed: bool) -> Result:
+def result_of(problem: Problem, pes: Array, timed: bool) -> Result:
+    """The figures that an objective reads. The step is predicted only if it is `timed`."""
     machine, migration = problem.machine if problem.priced else None, problem.migration
     step = problem.step if timed else None
     result = score(problem.graph, pes, problem.balances, machine, step, counts_pieces=False)

@@ -22,11 +22,13 @@ from partmap.cli import (
     evaluate,
     fit,
     generate,
+    install,
     machine,
     mapping,
     partition,
     plot,
     refine,
+    run,
 )
 from partmap.cli.options import with_groups
 from partmap.cli.printing import complain
@@ -46,6 +48,7 @@ _COMMANDS = {
     "map": mapping,
     "refine": refine,
     "partition": partition,
+    "run": run,
     "copartition": copartition,
     "enhance": enhance,
     "fit": fit,
@@ -57,9 +60,11 @@ _COMMANDS = {
     "generate": generate,
     "backends": backends,
     "compile": compile,
+    "install": install,
 }
 for _name, _module in _COMMANDS.items():
-    app.command(_name)(with_groups(_module.command))
+    _context = getattr(_module, "CONTEXT", None)
+    app.command(_name, context_settings=_context)(with_groups(_module.command))
 
 
 def _show_version(asked: bool) -> None:

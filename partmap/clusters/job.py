@@ -278,10 +278,10 @@ def _levels(rooms: list[Seats], switches: list[Array]) -> list[Array]:
     first = run_starts(np.repeat(np.arange(len(rooms)), counts))
     inner = [np.concatenate(level) for level in zip(*(room.starts for room in rooms), strict=True)]
     outer = [np.repeat(run_starts(level), counts) for level in switches]
-    return _collapsed([*inner, first, *outer])
+    return collapsed_levels([*inner, first, *outer])
 
 
-def _collapsed(starts: list[Array]) -> list[Array]:
+def collapsed_levels(starts: list[Array]) -> list[Array]:
     """The levels that join something, from marks at the first PE of each domain."""
     k = len(starts[0])
     levels, below = [], np.ones(k, np.bool_)

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import os
-import re
 import warnings
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +17,7 @@ from partmap.metrics.migration import priced
 from partmap.mpi.rows import Rows
 from partmap.mpi.team import Team
 from partmap.result import Result
+from partmap.scheduler.memory import available_memory
 from partmap.tuning import presets
 
 
@@ -105,21 +103,3 @@ def map_gathered(team: Team, rows: Rows, settings: Settings, advice: str = "") -
         summary, pes = replace(result, assignment=pes, raw_assignment=None), result.assignment
     own = team.exchange(pes.astype(np.int32), np.diff(rows.starts) * (team.rank == 0))[0]
     return replace(team.bcast(0, summary), assignment=own)
-
-
-def available_memory() -> int:
-    """The bytes that the node has free, within any limit on this process's control groups."""
-    if not (found := re.search(r"MemAvailable:\s*(\d+)", _text(Path("/proc/meminfo")))):
-        is_known = hasattr(os, "sysconf")
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if is_known else 2**63
-    groups = re.findall(r"^0::/(.*)", _text(Path("/proc/self/cgroup")), re.M)
-    folders = [folder for group in map(Path, groups) for folder in (group, *group.parents)]
-    limits = [_text("/sys/fs/cgroup" / folder / "memory.max").strip() for folder in folders]
-    return min([1024 * int(found[1]), *(int(limit) for limit in limits if limit.isdigit())])
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import pkgutil
+from typing import TYPE_CHECKING
 
-from partmap.objectives.cut import Cut
-from partmap.problem import Problem
+if TYPE_CHECKING:
+    from partmap.objectives.cut import Cut
+    from partmap.problem import Problem
 
 OBJECTIVES = {"cut": "cut:Cut", "volume": "volume:Volume", "time": "time:Time"}
 

@@ -5,6 +5,7 @@ import pytest
 
 HERE = Path(__file__).parent
 sys.path.append(str(HERE.parent / "mpi"))  # for spread_cases
+sys.path.append(str(HERE.parent / "compiled"))  # for calls
 
 
 @pytest.hookimpl(tryfirst=True)
