@@ -13,6 +13,7 @@ import mmap
 import os
 import socket
 import struct
+import tempfile
 from collections.abc import Mapping
 from typing import IO, Any, NamedTuple
 
@@ -82,9 +83,16 @@ def _entries(rest: memoryview) -> Record:
     return record
 
 
+def new_file() -> File:
+    """It has no name, and is in memory unless Python was built for old systems, as conda's is."""
+    if hasattr(os, "memfd_create"):
+        return open(os.memfd_create("partmap"), "w+b")
+    return tempfile.TemporaryFile()
+
+
 def written(entries: Mapping[str, Any]) -> File:
-    """A file in memory with one record, of numbers, texts and contiguous arrays."""
-    file = open(os.memfd_create("partmap"), "w+b")  # noqa: SIM115
+    """A file with one record, of numbers, texts and contiguous arrays."""
+    file = new_file()
     file.seek(_PREAMBLE.size)
     for name, value in entries.items():
         kind, width, data = _entry_of(value)

@@ -39,6 +39,7 @@ class Solver:
     def __init__(self, folder: Path) -> None:
         self._folder, self._turn, self._last_used = folder, threading.Lock(), 0.0
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+        self._errors = records.new_file()
 
     def solve(self, asker: socket.socket, greeting: File, has_rival: bool) -> File:
         """Pass on the question, and then the real library's answer when that is ready."""
@@ -62,7 +63,10 @@ class Solver:
             return records.receive(line)
         except OSError:
             self.stop()
-            return _refusal(Status.FAILED, "partmap's helper was killed or has failed")
+            self._errors.seek(0)
+            last_words = self._errors.read().decode(errors="replace").strip().splitlines()[-1:]
+            reason = ": ".join(["partmap's helper was killed or has failed", *last_words])
+            return _refusal(Status.FAILED, reason)
         finally:
             self._last_used = time.monotonic()
 
@@ -71,8 +75,10 @@ class Solver:
             line, other_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
             # The folder is named only so that `partmap run` can find the processes of its run.
             command = [sys.executable, "-P", "-m", "partmap.cli.helper", str(self._folder)]
+            self._errors = records.new_file()
             with other_end:
-                self._running = subprocess.Popen(command, stdin=other_end.fileno()), line
+                process = subprocess.Popen(command, stdin=other_end.fileno(), stderr=self._errors)
+            self._running = process, line
         return self._running[1]
 
     def stop(self) -> None:

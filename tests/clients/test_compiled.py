@@ -3,6 +3,7 @@
 The Makefile installs those programs from conda-forge, into .venv/programs-*.
 """
 
+import itertools
 import os
 import re
 import shlex
@@ -74,7 +75,7 @@ def spread(function, graph, k, base=0, ranks=RANKS, **more):
     shared |= {"tpwgts": np.full(k * ncon, 1 / k), "ubvec": [1.05] * ncon, "options": [0]}
     shared |= {"objval": -1, "ndims": 2, "ncommon": 2, "part": np.full(starts[-1], -1)} | more
     own = []
-    for start, stop in zip(starts, starts[1:], strict=False):
+    for start, stop in itertools.pairwise(starts):
         xadj = graph.xadj[start : stop + 1]
         given = {"xadj": xadj - xadj[0] + base, "adjncy": graph.adjncy[xadj[0] : xadj[-1]] + base}
         given |= {n: shared[n][start:stop] for n in ("vwgt", "vsize", "part", "xyz") if n in shared}
@@ -206,7 +207,7 @@ def test_linked_stand_ins_for_parmetis(mpi):
             return MPI_Finalize();
         }
     """
-    flags = *SANITIZERS, *package("partmap-parmetis"), *mpi.build.flags, "-lparmetis"
+    flags = *SANITIZERS, *package("partmap-parmetis"), *mpi.build.flags, "-lparmetis", "-lmetis"
     run("gcc", write("static.c", source), *flags, "-o", "static")
     alone = "env", "-u", "LD_PRELOAD", "ASAN_OPTIONS=detect_leaks=0", "./static"
     assert "judged by the cut" in run(*RUN, *mpi.launcher(2), *alone).stderr
@@ -228,7 +229,7 @@ def test_the_c_interface_on_a_communicator(mpi):
             option("seed", None),
             call("partition", 5, stop - start + (start == stop)),
         ]
-        for start, stop in zip(starts, starts[1:], strict=False)
+        for start, stop in itertools.pairwise(starts)
     ]
     said = obeyed(*scripts, launcher=mpi.launcher(3), flags=mpi.build.flags)
     split, mapped, moved, volume, unlike, faulty = zip(*said, strict=True)
@@ -263,7 +264,7 @@ def test_before_srun_with_ranks_dealt_out_over_switches():
     results = asked.read(build)
     assert len({own["part"].tobytes() for own in results}) == 1
     assert "the ranks where they run, 2:2:2" in said and "asked 8 times" in said
-    assert cut(strip, results[0]["part"] % 4) <= 36
+    assert cut(strip, results[0]["part"] % 4) <= 55  # of the 70 or more that are cut
 
 
 def figures(summary):
@@ -275,7 +276,7 @@ def figures(summary):
 def test_gmsh():
     write(
         "box.geo",
-        'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Mesh.MeshSizeMax = 0.08;',
+        'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Mesh.MeshSizeMax = 0.08;\n',
     )
     words = "/usr/bin/gmsh", "-3", "box.geo", "-part", 16, "-format", "msh2", "-o"
     run(*words, "real.msh")

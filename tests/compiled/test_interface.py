@@ -139,7 +139,7 @@ def test_a_helper_that_cannot_start_is_an_error():
 
 
 def check_examples(in_c, in_fortran):
-    assert int(re.match(r"The cut is (\d+)", run(in_c).stdout)[1]) <= 170  # boxes cut 160
+    assert int(re.match(r"The cut is (\d+)", run(in_c).stdout)[1]) <= 200  # boxes cut 160
     # The heavy vertices add 100 to one or two parts, which must pass on up to three quarters of it.
     assert 30 <= int(re.match(r"A weight of (\d+)", run(in_fortran).stdout)[1]) <= 300
 

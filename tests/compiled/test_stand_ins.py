@@ -1,5 +1,6 @@
 """METIS's four functions under `partmap run`, with the sanitizers on."""
 
+import os
 import re
 import sys
 
@@ -12,6 +13,7 @@ from calls import (
     Build,
     Call,
     check_balance,
+    compiled,
     cut,
     graph_of_mesh,
     made,
@@ -24,7 +26,7 @@ from calls import (
     triangles,
     volume,
 )
-from support import needs_backend, run, script
+from support import needs_backend, run, script, write
 
 import partmap as pm
 
@@ -200,12 +202,11 @@ def test_each_caller_reaches_its_own_library_and_partmap_reaches_metis():
     assert ours.stderr.count("\n") == 1 and "partmap answered" in ours.stderr
 
 
-def test_an_imitation_of_metis_is_left_alone():
-    if not (imitation := METIS.with_name("libscotchmetisv5.so")).exists():
-        pytest.skip("Debian's Scotch cannot be installed here")
-    build = Build(imitation, flags=("-lscotch", "-lscotcherr"), is_sanitized=False)
-    [(ours, real)], lines = both([Call(KWAY, of_graph(MESH, K, options=options()))], build=build)
-    assert (ours["part"] == real["part"]).all()
+def test_a_library_of_another_kind_is_left_alone():
+    old = "int METIS_PartGraphKway(int *n) { return *n; }"  # METIS 4 has other arguments
+    library = compiled(os.path.abspath(write("old.c", old)), "-shared", "-fPIC")
+    [[ours]], lines = made(Build(library), [Call(KWAY, of_graph(MESH, K))])
+    assert ours["status"] == N and (ours["part"] == -1).all()
     assert len(lines) == 1 and "neither METIS 5 nor ParMETIS 4" in lines[0]
 
 

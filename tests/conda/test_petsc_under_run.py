@@ -1,4 +1,7 @@
-"""PETSc calls ParMETIS, here from Python, which keeps MPI's symbols from other libraries."""
+"""PETSc's call of ParMETIS, which in this build reaches PT-Scotch's imitation of it.
+
+It is made from Python, which keeps MPI's symbols from other libraries.
+"""
 
 import sys
 
@@ -38,4 +41,4 @@ def test_petsc_gets_a_smaller_cut():
         parts = np.concatenate([np.load(f"parts{rank}.npy") for rank in range(2)])
         cuts.append(cut(mesh, parts))
     assert cuts[1] < cuts[0] and is_balanced(mesh, parts, 12, 0.05)
-    assert f"cut {cuts[1]} by partmap, {cuts[0]} by ParMETIS" in said
+    assert f"partmap answered, judged by the cut; cut {cuts[1]} by partmap" in said

@@ -140,6 +140,8 @@ static int solve(partmap_problem *problem, const char *function, int32_t k, int6
     if (pm_has_answer(&problem->last) && count)
         memcpy(parts, question.parts, count * sizeof *parts);
     free(question.parts);
+    if (problem->last.status == PM_FAILED && !pm_this_job()->is_run)
+        pm_sweep_folder();
     pm_log("interface", function);
     const int status = problem->last.status;
     return finish(problem, status > PARTMAP_UNBALANCED ? PARTMAP_FAILED : status,

@@ -8,13 +8,24 @@ PM_DECLARE_COMPANION(METIS_PartGraphRecursive);
 
 enum { VERTICES = 16, FIRST_NUMBERING_SLOT = 16, LAST_NUMBERING_SLOT = 19 };
 
-/* It sets a known number of options to -1. */
+/* PT-Scotch's imitation of ParMETIS, which PETSc may reach even where ParMETIS is loaded too. It has
+ * the same arguments, with Scotch's integers and with floats. Returns 0 for any other library. */
+static int scotch_index_width(const pm_call *call) {
+    if (!call->library || call->title[0] != 'P' ||
+        pm_symbol_in(call->library, "METIS_SetDefaultOptions"))
+        return 0;
+    int (*width)(void) =
+        (int (*)(void))pm_as_function(pm_symbol_in(call->library, "SCOTCH_numSizeof"));
+    return width && (width() == 4 || width() == 8) ? width() : 0;
+}
+
+/* METIS sets a known number of options to -1. */
 int pm_index_width(const pm_call *call) {
     unsigned char options[64 * PM_METIS_OPTIONS] = {0};
     int (*set_defaults)(void *) = (int (*)(void *))PM_COMPANION(call, METIS_SetDefaultOptions);
     int filled = 0;
     if (!set_defaults)
-        return 0;
+        return scotch_index_width(call);
     set_defaults(options);
     while (filled < (int)sizeof options && options[filled] == 0xff)
         filled++;
@@ -69,6 +80,9 @@ static int numbering_slot(const pm_call *call) {
 
 int pm_probe_build(pm_call *call) {
     fenv_t programs;
+    call->build.real_width = sizeof(float);
+    if (scotch_index_width(call))
+        return 1;
     feholdexcept(&programs); /* it may trap the divisions by zero that such a graph brings */
     call->build.real_width = real_width(call);
     call->build.numbering_slot = numbering_slot(call);
