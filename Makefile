@@ -33,7 +33,9 @@ conda: .venv/rattler-build/installed
 		bin/partmap map example.graph --hierarchy 4:8:6 --distance 1:10:100 -o example.map; \
 		for backend in metis scotch kaffpa; do \
 			bin/partmap partition example.graph -k 8 --backend $$backend -o example.part; \
-		done
+		done; \
+		bin/partmap run -- bin/gpmetis example.graph 8 2>&1 | grep "partmap answered"; \
+		bin/partmap install --prefix interface
 
 test: .venv/installed-dev
 	tests/install-tools

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -97,7 +98,6 @@ def cuts(_):
             ours, real = map(int, re.search(r"cut (\d+) by partmap, (\d+) by", said).groups())
             is_ours, is_flawed = "partmap answered" in said, "METIS's answer has" in said
             own = ours / real if is_ours else 1, is_ours, is_flawed
-            print(client, words[-3:], own, file=sys.stderr)
             runs.setdefault(client, []).append(own)
     for client, own in (runs | {"all": [x for some in runs.values() for x in some]}).items():
         ratios, answered, flawed = zip(*own, strict=True)
@@ -107,6 +107,7 @@ def cuts(_):
 
 def steps(_):
     """The simulated step of gpmetis's result, with partmap told the hierarchy and no more."""
+    warnings.simplefilter("ignore", pm.BalanceWarning)
     rows = []
     trees = {name: own[1] for name, own in runtime.PLATFORMS.items() if ":" in own[1]}
     with scratch():
@@ -171,7 +172,7 @@ def costs(_):
                 "figure": f"seconds that a call adds beyond Python's, {name}",
                 "value": _added(unseen.GRAPHS[name]()),
             }
-        # With fewer parts than ranks or more, so that both jobs ask the same question.
+        # The parts are not the ranks, so both jobs ask the same question.
         one, eight = (_peak_memory(*RUN, *MPIEXEC, n, "gpmetis", "g.graph", 64) for n in (1, 8))
         yield {"figure": "memory of 8 ranks against one: partmap's", "value": eight[0] / one[0]}
         yield {"figure": "the same, with the ranks' own", "value": eight[1] / one[1]}

@@ -98,7 +98,10 @@ def main() -> None:
     shown = copy.copy(app)
     shown.registered_commands = named or app.registered_commands
     try:
-        shown(prog_name="partmap")
+        if sys.argv[1:2] == ["run"] and (arguments := run.parsed(sys.argv[2:])):
+            with_groups(run.command)(**arguments)
+        else:
+            shown(prog_name="partmap")
     except PartmapError as error:
         complain(f"error: {error}")
         sys.exit(1 if isinstance(error, BackendError) else 2)

@@ -60,7 +60,7 @@ def _typed(group: type, texts: dict[str, str]) -> dict[str, Any]:
     """The texts that are fields of a group of flags, each as its field's type."""
     values: dict[str, Any] = {}
     for name, hint in typing.get_type_hints(group).items():
-        kind = (typing.get_args(hint) or [hint])[0]
+        kind = o.kind_of(hint)
         try:
             if name in texts:
                 values[name] = _TRUTHS[texts[name].lower()] if kind is bool else kind(texts[name])

@@ -6,7 +6,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 from typer import Argument, Option
 
@@ -112,6 +112,11 @@ def settings(pairs: list[str] | None) -> dict[str, Any]:
         except ValueError:
             parsed[name] = text
     return parsed
+
+
+def kind_of(hint: Any) -> Any:
+    """The type of a flag's value, which may be optional."""
+    return (get_args(hint) or [hint])[0]
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,14 +1,13 @@
 """``partmap run``."""
 
 import dataclasses
+import inspect
 import os
 import shlex
 import socket
 import sys
 from pathlib import Path
-from typing import Annotated, NoReturn
-
-import typer
+from typing import Annotated, Any, NoReturn
 
 from partmap.cli import options as o
 from partmap.cli.options import option
@@ -79,6 +78,28 @@ def command(
     if not program:
         return _print_variables(options, min_vertices, deadline)
     _run(program, options, min_vertices, deadline)
+
+
+def parsed(words: list[str]) -> dict[str, Any] | None:
+    """The arguments of a plain command line, and None for any other, such as a faulty one.
+
+    Typer would take longer over them than a program that never partitions may be kept waiting.
+    """
+    parameters = inspect.signature(o.with_groups(command)).parameters
+    values, rest = {name: own.default for name, own in parameters.items()}, list(words)
+    while rest and rest[0].startswith("-") and rest[0] != "--":
+        flag, equals, text = rest.pop(0).partition("=")
+        name = flag.removeprefix("--").replace("-", "_")
+        if name not in parameters or name == "program" or flag != f"--{name.replace('_', '-')}":
+            return None
+        kind = o.kind_of(parameters[name].annotation.__origin__)
+        if kind is bool and equals:
+            return None
+        try:
+            values[name] = kind is bool or kind(text if equals else rest.pop(0))
+        except (IndexError, ValueError):
+            return None
+    return values | {"program": rest[rest[:1] == ["--"] :]}
 
 
 def _checked_options(target: Target, choices: Choices) -> dict[str, str]:
@@ -176,4 +197,4 @@ def _run_plain(program: list[str], environment: dict[str, str], reason: str | No
 
 def _cannot_start(program: list[str], error: OSError) -> NoReturn:
     complain(f"error: cannot run {program[0]}: {error.strerror}")
-    raise typer.Exit(127 if isinstance(error, FileNotFoundError) else 126)  # as a shell does
+    sys.exit(127 if isinstance(error, FileNotFoundError) else 126)  # as a shell does

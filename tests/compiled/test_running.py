@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import typer
 from calls import (
     MESH,
     METIS,
@@ -29,6 +30,8 @@ from calls import (
 from support import eventually, run, write
 
 import partmap as pm
+from partmap.cli import app
+from partmap.cli import run as run_command
 from partmap.compiled import running
 
 pytestmark = needs_metis
@@ -236,3 +239,25 @@ def test_open_mpi_is_told_to_pass_the_variables_on(monkeypatch):
 def test_it_starts_without_numpy():
     done = run(sys.executable, "-X", "importtime", *RUN[1:], "true")
     assert " typer\n" in done.stderr and "numpy" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--preset eco --deadline=2.5 --threads 3 --hardware-threads -- a --preset -- b",
+        "--step-bytes -1 --min-vertices 0 srun -n 4 --env",
+        "--env --hosts=a=b",
+    ],
+)
+def test_the_quick_reading_of_the_flags_is_typers(words):
+    context = typer.main.get_command(app).commands["run"].make_context("run", words.split())
+    assert run_command.parsed(words.split()) == context.params | {
+        "program": list(context.params["program"] or [])
+    }
+
+
+@pytest.mark.parametrize(
+    "words", ["--help", "--env=1", "--threads x", "--preset", "--min_vertices 3", "--program a"]
+)
+def test_any_other_line_is_left_to_typer(words):
+    assert run_command.parsed(words.split()) is None

@@ -1,8 +1,8 @@
 /* partmap's interface for C and C++: partition, map and rebalance a graph.
  *
- * The manual's page "Compiled solvers" lists the names of the arrays, options and figures. New ones
- * need no new functions, so a built program keeps working. No function exits or prints. The work is
- * done by a helper process, which is started when it is first needed.
+ * The manual's page "C and Fortran reference" lists the names of the arrays, options and figures.
+ * New ones need no new functions, so a built program keeps working. No function exits or prints.
+ * The work is done by a helper process, which is started when it is first needed.
  */
 #ifndef PARTMAP_H
 #define PARTMAP_H

@@ -8,8 +8,9 @@ PM_DECLARE_COMPANION(METIS_PartGraphRecursive);
 
 enum { VERTICES = 16, FIRST_NUMBERING_SLOT = 16, LAST_NUMBERING_SLOT = 19 };
 
-/* PT-Scotch's imitation of ParMETIS, which PETSc may reach even where ParMETIS is loaded too. It has
- * the same arguments, with Scotch's integers and with floats. Returns 0 for any other library. */
+/* PT-Scotch's imitation of ParMETIS, which PETSc may reach even where ParMETIS is loaded too. It
+ * has the same arguments, with Scotch's integers and with floats. Returns 0 for any other library.
+ */
 static int scotch_index_width(const pm_call *call) {
     if (!call->library || call->title[0] != 'P' ||
         pm_symbol_in(call->library, "METIS_SetDefaultOptions"))
