@@ -15,6 +15,7 @@ from partmap import exact
 from partmap.checks import Array, first_true, one_of, real_number, weight_array
 from partmap.errors import BalanceWarning, InputError
 from partmap.graph import Graph
+from partmap.halo import ALONE, Halo
 
 TOO_UNEVEN = "the vertex weights are too uneven to pack within it; allow a larger imbalance"
 UNITS = 2**52  # the most that loads add up to inside kernels
@@ -32,32 +33,34 @@ class Balance:
         Each block's bound, in the same unit.
     shares : ndarray
         Each block's share of the total.
+    weight : int or float
+        The total, which with a `halo` is that of all processes.
     """
 
-    def __init__(self, weights: Array, shares: Array, imbalance: float) -> None:
+    def __init__(self, weights: Array, shares: Array, imbalance: float, halo: Halo = ALONE) -> None:
         if weights.ndim != 1:
             raise InputError(
                 f"the graph has {weights.shape[1]} weights a vertex, and this method balances one; "
                 "say which with --weight-column or read_graph(weight_column=...), counting from 0"
             )
         self.imbalance = real_number(imbalance, "imbalance")
-        self.weights = weights
+        self.weights, self._halo = weights, halo
         self.shares = shares / shares.max() / (shares / shares.max()).sum()
         self._whole = weights.dtype.kind == "i"
-        weight = exact.total(weights)
+        self.weight = weight = halo.sum(exact.total(weights))
         slack = 1 + Fraction(repr(self.imbalance))
         distinct, self._kinds = _distinct_shares(shares)
         if self._whole:
             self._targets = [float(math.ceil(share * int(weight))) for share in distinct]
             self._bounds = [int(slack * math.ceil(share * int(weight))) for share in distinct]
-            unit = 1 if weight <= UNITS else int(np.gcd.reduce(weights))
+            unit = 1 if weight <= UNITS else math.gcd(*halo.allgather(int(np.gcd.reduce(weights))))
             unit = unit if weight <= UNITS * unit else -(-int(weight) // UNITS)
             self.loads = weights.astype(np.int64) if unit == 1 else -(-weights // unit)
             limits = [bound // unit for bound in self._bounds]
         else:
             self._targets = [float(share) * weight for share in distinct]
             self.loads = np.rint(weights / (weight or 1) * UNITS).astype(np.int64)
-            room = slack * Fraction(1 + _ROUNDING) * int(self.loads.sum())
+            room = slack * Fraction(1 + _ROUNDING) * self.total_load()
             limits = [int(room * share) for share in distinct]
         # With an absurd ε, capacities are cut short so that they can still be added up.
         most = [max(2**32, int(share * 2**61)) for share in distinct]
@@ -67,6 +70,9 @@ class Balance:
     def k(self) -> int:
         return len(self.shares)
 
+    def total_load(self) -> int:
+        return self._halo.sum(int(self.loads.sum()))
+
     def reordered(self, moved: Callable[[Array], Array]) -> Balance:
         """The same bound, for the vertices in another order."""
         other = copy.copy(self)
@@ -75,31 +81,31 @@ class Balance:
 
     def floor(self, least: float) -> Array | None:
         """The load that is `least` of each block's share, or less if heavy vertices leave less."""
-        targets = self.shares * float(self.loads.sum())
+        targets = self.shares * float(self.total_load())
         floor = np.minimum(np.ceil(least * targets * (1 - _ROUNDING)), targets * (1 + _ROUNDING))
         # A vertex that is heavier than any floor lifts only one block, and the rest have less.
-        while (usable := self.loads.clip(max=int(floor.max())).sum()) < floor.sum() - self.k:
+        while (usable := self._usable(int(floor.max()))) < floor.sum() - self.k:
             floor = np.floor(floor * (usable / floor.sum()))
         floor = np.maximum(floor.astype(np.int64), self.shares > 0)  # so that none is left empty
         return np.minimum(floor, self.capacity) if least else None
 
-    def is_below(self, loads: Array, least: float) -> bool:
-        """Whether any block holds less than `least` of its share, by the `loads` of a result."""
-        first = loads if loads.ndim == 1 else loads[:, 0]
-        return self.lightest(first) < least * (1 - _ROUNDING)
+    def _usable(self, most: int) -> int:
+        return self._halo.sum(int(self.loads.clip(max=most).sum()))
 
     def lightest(self, loads: Array) -> float:
         """The least part of its share that any block holds, given the true `loads`."""
-        targets = self.shares * float(exact.total(self.weights))
+        targets = self.shares * float(self.weight)
         return float((loads[targets > 0].astype(float) / targets[targets > 0]).min(initial=1))
 
     def measure(self, blocks: Array) -> tuple[Array, float, bool]:
         """The true load of each block, the imbalance, and whether the bound is met."""
-        loads = exact.totals_by(blocks, self.weights, self.k)
+        loads = self._halo.sum(exact.totals_by(blocks, self.weights, self.k))
         if self._whole:
             fits = (loads <= np.array(self._bounds, object)[self._kinds]).all()
         else:
-            fits = (exact.totals_by(blocks, self.loads, self.k) <= self.capacity).all()
+            fits = (
+                self._halo.sum(exact.totals_by(blocks, self.loads, self.k)) <= self.capacity
+            ).all()
         used = loads > 0
         with np.errstate(divide="ignore"):
             ratios = loads[used].astype(float) / np.array(self._targets)[self._kinds[used]]
@@ -126,7 +132,9 @@ class Balance:
         return None
 
 
-def balances_of(graph: Graph, balance: str, shares: Array, imbalance: Any) -> list[Balance]:
+def balances_of(
+    graph: Graph, balance: str, shares: Array, imbalance: Any, halo: Halo = ALONE
+) -> list[Balance]:
     """A bound for each weight that is to be balanced. `imbalance` is one for all, or a list."""
     by_degree = one_of(balance, "balance", ("weight", "degree")) == "degree"
     weights = graph.degrees if by_degree else graph.vertex_weights
@@ -139,7 +147,12 @@ def balances_of(graph: Graph, balance: str, shares: Array, imbalance: Any) -> li
         raise InputError(
             f"imbalance has {len(each)} entries, but there are {len(columns)} weights a vertex"
         )
-    return [Balance(column, shares, own) for column, own in zip(columns, each, strict=True)]
+    return [Balance(column, shares, own, halo) for column, own in zip(columns, each, strict=True)]
+
+
+def is_below(lightest: float, least: float) -> bool:
+    """Whether a block with this part of its share misses the floor."""
+    return lightest < least * (1 - _ROUNDING)
 
 
 def warn_of_imbalance(what: str, found: float, bound: float, cause: str, stacklevel: int) -> None:

@@ -61,6 +61,7 @@ class Machine:
     bandwidths: Array | None = None
     latencies: Array | None = None
     overhead: float | None = None
+    _ranks: Array | None = None  # of each PE, where the PEs are a communicator's ranks by node
 
     def __init__(self, num_pes: int, speeds: ArrayLike | None) -> None:
         self.num_pes = whole_number(num_pes, "the number of PEs", 1, MAX_PES)
@@ -382,6 +383,11 @@ class Matrix(Machine):
 
     def __str__(self) -> str:
         return f"distance matrix of {self.num_pes}"
+
+
+def rank_of(machine: Machine, pe: int) -> int:
+    """The number by which a result names a PE."""
+    return int(pe if machine._ranks is None else machine._ranks[pe])
 
 
 def as_machine(source: Any) -> Machine:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from partmap.checks import MAX_PES, Array, block_array, real_number, whole_number
-from partmap.errors import InputError
+from partmap.errors import InputError, InputWarning
 from partmap.graph import Graph
 
 
@@ -17,26 +19,56 @@ class Migration:
     data: Array  # of each vertex
     price: float | None = None  # of a unit of data; without one or `steps`, moves are only counted
     steps: int | None = None  # until the next rebalancing
+    limit: float | None = None  # times the least data; the price is then sought to keep it
 
     @property
     def counts(self) -> bool:
         """Whether what moves is part of the objective."""
-        return self.price is not None or self.steps is not None
+        return (self.price, self.steps, self.limit) != (None, None, None)
+
+
+def check_terms(
+    price: Any, steps: Any, limit: Any
+) -> tuple[float | None, int | None, float | None]:
+    """The options ``migration``, ``steps`` and ``migration_limit``."""
+    price = None if price is None else real_number(price, "migration")
+    steps = None if steps is None else whole_number(steps, "steps", 1)
+    if limit is not None and (limit := real_number(limit, "migration_limit")) < 1:
+        raise InputError(
+            f"migration_limit is a multiple of the least that must move, and cannot be {limit}"
+        )
+    if price is not None and limit is not None:
+        raise InputError("give either a price as migration, or migration_limit, but not both")
+    return price, steps, limit
+
+
+def warn_if_from_one(name: str, k: int, lowest: int, highest: int, stacklevel: int) -> None:
+    """`lowest` and `highest` are among the old blocks, of the vertices that have one."""
+    if (lowest, highest) == (1, k):
+        warnings.warn(
+            f"{name} has the blocks 1 to {k}, so block {k} is taken to be gone and block 0 to be "
+            "new; if it counts from 1, subtract 1",
+            InputWarning,
+            stacklevel=stacklevel + 1,
+        )
 
 
 def check_migration(
-    graph: Graph, k: int, old: ArrayLike | None, name: str, price: float | None, steps: int | None
+    graph: Graph, k: int, old: ArrayLike | None, name: str, *terms: Any
 ) -> Migration | None:
-    """`name` is that of the argument `old`."""
-    price = None if price is None else real_number(price, "migration")
-    steps = None if steps is None else whole_number(steps, "steps", 1)
-    counts, n = price is not None or steps is not None, graph.num_vertices
+    """`name` is that of the argument `old`, and the `terms` are those of `check_terms`."""
+    price, steps, limit = check_terms(*terms)
+    named = {"migration": price, "steps": steps, "migration_limit": limit}
+    what, n = next((key for key in named if named[key] is not None), None), graph.num_vertices
     if old is None:
-        if counts:
-            what = "steps" if price is None else "migration"
+        if what:
             raise InputError(f"{what} needs the old assignment; give it as {name}")
         return None
-    old = block_array(old, name, n, MAX_PES, start=-1) if counts else block_array(old, name, n, k)
+    old = block_array(old, name, n, MAX_PES, start=-1) if what else block_array(old, name, n, k)
+    if old.max(initial=0) == k:
+        warn_if_from_one(name, k, int(old[old >= 0].min()), k, stacklevel=6)
     weights = graph.vertex_weights
     first = weights if weights.ndim == 1 else weights[:, 0]
-    return Migration(old, graph.vertex_sizes if graph.has_vertex_sizes else first, price, steps)
+    return Migration(
+        old, graph.vertex_sizes if graph.has_vertex_sizes else first, price, steps, limit
+    )

@@ -12,6 +12,7 @@ from partmap.balance import Balance
 from partmap.checks import Array, block_array, id_array
 from partmap.errors import InputError
 from partmap.graph import Graph
+from partmap.halo import ALONE, Halo
 from partmap.machine import Machine
 from partmap.migration import Migration
 from partmap.step import Step
@@ -34,6 +35,7 @@ class Problem:
     objective: str = "cut"
     step: Step = field(default_factory=Step)
     migration: Migration | None = None  # wherever there is an old mapping
+    halo: Halo = ALONE  # if `graph` is only this process's part, with ghosts
 
     @property
     def rebalances(self) -> bool:

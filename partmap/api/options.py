@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, TypeVar, cast
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from partmap.balance import balances_of
 from partmap.checks import Array, one_of, real_number
-from partmap.errors import InputError
+from partmap.errors import InputError, InputWarning
 from partmap.graph import as_graph, ties_of
 from partmap.machine import Machine
 from partmap.migration import check_migration
@@ -24,6 +25,7 @@ from partmap.tuning import presets
 F = TypeVar("F", bound=Callable[..., Any])
 Backends = str | Sequence[str] | None
 Imbalance = float | Sequence[float]
+NO_WEIGHT = "all vertex weights are zero, so each counts as 1 and they are shared out evenly"
 
 
 class SharedOptions(TypedDict, total=False):
@@ -65,6 +67,9 @@ class SharedOptions(TypedDict, total=False):
     steps : int, optional
         The steps until the next rebalancing. Without `migration`, the price is worked out from
         them and from `step`. `Result.pays` then tells whether rebalancing is worth its time.
+    migration_limit : float, optional
+        In place of a price: move at most this many times the least data that balance forces, such
+        as 1.5, and find the lowest cost within that. It tries up to five prices.
     threads : int, optional
         The thread budget. By default, what CPU affinity, Slurm and a container's quota allow.
     seed : int
@@ -90,6 +95,7 @@ class SharedOptions(TypedDict, total=False):
     step: Step | None
     migration: float | None
     steps: int | None
+    migration_limit: float | None
     time_limit: float | None
     timeout: float | None
     reproducible: bool
@@ -145,10 +151,13 @@ def problem_of(
 ) -> Problem:
     """Check what is wanted. `shares` make it a plain partition; `start` names its argument."""
     graph, k = as_graph(graph), machine.num_pes
+    if given["balance"] == "weight" and graph.num_vertices and not graph.vertex_weights.any():
+        warnings.warn(NO_WEIGHT, InputWarning, stacklevel=5)
+        graph = graph.replace(vertex_weights=np.ones_like(graph.vertex_weights))
     n, targets = graph.num_vertices, machine.speeds if shares is None else shares
     balances = balances_of(graph, given["balance"], targets, given["imbalance"])
     ((name, old),) = start.items()
-    migration = check_migration(graph, k, old, name, given["migration"], given["steps"])
+    migration = check_migration(graph, k, old, name, *migration_terms(given))
     groups, fixed = check_groups(given["groups"], n), given["fixed"]
     if ties := ties_of(graph):
         labels, fixed = ties.added_to(groups, check_fixed(fixed, n, k))
@@ -161,16 +170,20 @@ def problem_of(
         start=migration.old if migration and not migration.counts else None,
         fixed=check_fixed(fixed, n, k, groups),
         groups=groups,
-        connected=_switch(given["connected"], "connected"),
-        allow_empty=_switch(given["allow_empty"], "allow_empty"),
-        least=_least(given["least"], given["allow_empty"]),
+        connected=switch_of(given["connected"], "connected"),
+        allow_empty=switch_of(given["allow_empty"], "allow_empty"),
+        least=least_of(given["least"], given["allow_empty"]),
         objective=one_of(given["objective"], "objective", OBJECTIVES),
         step=as_step(given["step"]),
         migration=migration,
     )
 
 
-def _least(least: float | None, allow_empty: bool) -> float:
+def migration_terms(given: Options) -> tuple[Any, ...]:
+    return given["migration"], given["steps"], given["migration_limit"]
+
+
+def least_of(least: float | None, allow_empty: bool) -> float:
     if least is None:
         return 0 if allow_empty else presets.LEAST
     if real_number(least, "least") > 1:
@@ -182,7 +195,7 @@ def _least(least: float | None, allow_empty: bool) -> float:
     return float(least)
 
 
-def _switch(value: Any, name: str) -> bool:
+def switch_of(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return bool(value)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,15 +10,15 @@ from functools import partial
 import numpy as np
 
 from partmap.api.locality import in_given_order, localized
+from partmap.api.migration_limit import within_limit
 from partmap.api.options import Options
 from partmap.api.planning import choose, settings_of
-from partmap.api.provenance import check_seed, warn_if_unbalanced, with_provenance
+from partmap.api.provenance import check_seed, warn_if_unbalanced, warn_of_limits, with_provenance
 from partmap.api.ranking import best_of
 from partmap.api.time_limit import refine_until, search_until
 from partmap.balance import TOO_UNEVEN
 from partmap.checks import seconds_or_none
 from partmap.constraints import enforcement, groups
-from partmap.errors import InputWarning
 from partmap.multilevel.context import Context
 from partmap.multilevel.instance import Draft, Instance
 from partmap.multilevel.reductions import (
@@ -62,26 +61,40 @@ def solve(pose: Callable[[], Problem], given: Options) -> Result:
         # A converted matrix need not be kept, since only the graph's size is read from here on.
         problem = replace(problem, graph=local.graph)
         deadline = limit  # the engine's clock began with the call
-        result = in_given_order(search(local, method, context, engine, seed, deadline), images)
+        result, local = with_price(local, partial(search, method, context, engine, seed, deadline))
+        result, problem = (
+            in_given_order(result, images),
+            replace(problem, migration=local.migration),
+        )
     cause = _cause(problem, result) if context.repair else "repair is off"
     warn_if_unbalanced(result, problem.balances, problem.fixed, problem.groups, cause, 4)
-    if given["least"] and problem.balances[0].is_below(result.loads, problem.least):
-        warnings.warn(
-            f"the lightest block has {result.lightest_block:.1%} of its share, and not the "
-            f"{problem.least:.1%} that least asks for; the weights or the other rules forced that",
-            InputWarning,
-            stacklevel=3,
-        )
+    warn_of_limits(result, given, stacklevel=3)
     return with_provenance(result, engine, started, settings_of(problem, given, context))
 
 
+def with_price(problem: Problem, run: Callable[[Problem], Result]) -> tuple[Result, Problem]:
+    """The result, and the problem with the price of migration that a limit has led to."""
+    migration = problem.migration
+    if migration is None or migration.limit is None:
+        return run(problem), problem
+
+    def at(price: float) -> Problem:
+        return replace(problem, migration=replace(migration, price=price))
+
+    objective = objective_of(problem)
+    result, price = within_limit(
+        lambda price: run(at(price)), objective.value, migration.limit, objective.first_price()
+    )
+    return result, at(price)
+
+
 def search(
-    problem: Problem,
     method: Method | None,
     context: Context,
     engine: Engine,
     seed: int,
     deadline: float | None,
+    problem: Problem,
 ) -> Result:
     """The phases, from top to bottom. Without a method, the problem's start is only refined."""
     objective, preset = objective_of(problem), context.preset

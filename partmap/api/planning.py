@@ -67,6 +67,7 @@ def settings_of(problem: Problem, given: Options, context: Context) -> dict[str,
     }
     if problem.migration and problem.rebalances:
         settings |= {"migration": objective_of(problem).price, "steps": problem.migration.steps}
+        settings |= {"migration_limit": limit} if (limit := problem.migration.limit) else {}
     if problem.priced:
         return {"machine": str(problem.machine)} | settings
     # A plain partition names one backend: the user's, or the one that leads the preset's.

@@ -6,15 +6,17 @@ import contextlib
 import functools
 import os
 import time
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import partmap
 from partmap.adapters import libraries, registry
-from partmap.balance import TOO_UNEVEN, Balance, warn_of_imbalance
+from partmap.balance import TOO_UNEVEN, Balance, is_below, warn_of_imbalance
 from partmap.checks import Array, whole_number
+from partmap.errors import InputWarning
 from partmap.result import Report, Result
 from partmap.scheduler import native
 from partmap.scheduler.engine import Engine
@@ -51,6 +53,25 @@ def warn_if_unbalanced(
             cause = balance.obstacle(fixed, groups) or cause
             warn_of_imbalance(what, result.imbalances[i], balance.imbalance, cause, stacklevel)
             return
+
+
+def warn_of_limits(result: Result, given: Mapping[str, Any], stacklevel: int) -> None:
+    """Of a floor or a limit on migration that the user gave, and that is missed."""
+    least, limit, texts = given["least"], given["migration_limit"], []
+    if least and is_below(result.lightest_block or 0, least):
+        texts.append(
+            f"the lightest block has {result.lightest_block:.1%} of its share, and not the "
+            f"{least:.1%} that least asks for"
+        )
+    moved, forced = float(result.migration_volume or 0), result.least_migration or 0
+    if limit and moved > limit * forced * (1 + 1e-9):
+        texts.append(
+            f"{moved:g} of data moves, which is more than migration_limit allows: {limit:g} times "
+            f"the least, {forced:g}"
+        )
+    for text in texts:
+        text += "; the weights or the other rules forced that"
+        warnings.warn(text, InputWarning, stacklevel=stacklevel + 1)
 
 
 @functools.cache

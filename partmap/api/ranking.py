@@ -8,8 +8,8 @@ from functools import partial
 from partmap import exact
 from partmap.checks import Array
 from partmap.constraints import enforcement
-from partmap.kernels.graphs.borders import pieces_of
 from partmap.metrics.migration import least_moved, moving_time, payoff_fields, transfers_of
+from partmap.metrics.pieces import named_pieces
 from partmap.metrics.quality import score
 from partmap.multilevel.instance import Instance
 from partmap.objectives.cut import Cut
@@ -30,17 +30,23 @@ def best_of(
     # Rivals seldom win, so their steps are predicted only if that is needed.
     scored = partial(result_of, problem, timed=objective.needs_step or bool(objective.steps))
     first, others = result_of(problem, mappings[0], True), list(map(scored, mappings[1:]))
-    is_order = problem.priced and instance.traits.one_vertex_a_pe
+    is_order = problem.priced and not problem.halo and instance.traits.one_vertex_a_pe
     default = scored(machine.launch_order()[: instance.graph.n]) if is_order else None
     old = None if start is None else scored(start)
     rivals = [rival for rival in (default if beats_default else None, old) if rival]
     others += [rival for rival in rivals if enforcement.keeps_rules(instance, rival.assignment)]
     others = [other for other in others if _is_as_full(instance, other, first)]
     best = min([first, *others], key=lambda result: rank(result, objective.total(result)))
-    if old and old.balanced and old in others and not _is_worth_moving(objective, old, best):
+    if (
+        old
+        and old.balanced
+        and old in others
+        and best is not old
+        and not _is_worth_moving(objective, old, best)
+    ):
         best = old
     best = result_of(problem, best.assignment, True) if best.step_time is None else best
-    best = replace(best, pieces=pieces_of(problem.graph, best.assignment)[0])
+    best = replace(best, pieces=named_pieces(problem.graph, best.assignment, problem.halo)[0])
     best = _with_migration(objective, best, old) if problem.migration else best
     return replace(best, default_order_cost=default.cost) if default else best
 
@@ -55,15 +61,15 @@ def result_of(problem: Problem, pes: Array, timed: bool) -> Result:
     """The figures that an objective reads. The step is predicted only if it is `timed`."""
     machine, migration = problem.machine if problem.priced else None, problem.migration
     step = problem.step if timed else None
-    result = score(problem.graph, pes, problem.balances, machine, step, counts_pieces=False)
+    result = score(problem.graph, pes, problem.balances, machine, step, False, problem.halo)
     if migration is None:
         return result
-    return replace(result, transfers=transfers_of(migration.old, pes, migration.data))
+    return replace(result, transfers=transfers_of(migration.old, pes, migration.data, problem.halo))
 
 
 def _is_as_full(instance: Instance, result: Result, first: Result) -> bool:
     """Whether its blocks are no emptier than those of `first`, where the rules ask for that."""
-    must_fill = not instance.allow_empty and instance.graph.n >= instance.balance.k
+    must_fill = not instance.allow_empty and first.num_vertices >= instance.balance.k
     if must_fill and (result.empty_blocks or 0) > (first.empty_blocks or 0):
         return False
     lack = partial(instance.refiner().shortfall, instance.level)
@@ -73,8 +79,10 @@ def _is_as_full(instance: Instance, result: Result, first: Result) -> bool:
 def _is_worth_moving(objective: Cut, old: Result, new: Result) -> bool:
     """A program that moves any data at all must rebuild its structures, so a small gain is none."""
     migration = objective.problem.migration
-    if not objective.price or not migration or (migration.old != old.assignment).any():
+    if not migration or objective.problem.halo.any((migration.old != old.assignment).any()):
         return True
+    if not objective.price:
+        return objective.value(new) < objective.value(old)
     if objective.steps and not _with_migration(objective, new, old).pays:
         return False
     return objective.total(new) < (1 - presets.WORTH_MOVING) * objective.total(old)
@@ -86,11 +94,11 @@ def _with_migration(objective: Cut, result: Result, old: Result | None) -> Resul
     result = replace(
         result,
         migration_volume=exact.total(transfers["data"]),
-        least_migration=least_moved(problem.migration, problem.balances),
+        least_migration=least_moved(problem.migration, problem.balances, problem.halo),
         migration_time=(moving := moving_time(objective.model, transfers)),
     )
     if not objective.steps or not old:
         return result
-    is_gone = (problem.migration.old >= result.num_blocks).any()
+    is_gone = problem.halo.any((problem.migration.old >= result.num_blocks).any())
     before = None if is_gone else old.step_time
     return replace(result, **payoff_fields(objective.steps, before, result.step_time or 0, moving))

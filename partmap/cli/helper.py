@@ -1,5 +1,6 @@
 """The process that solves for compiled programs. Its options are the command's flags, as text."""
 
+import contextlib
 import dataclasses
 import gc
 import typing
@@ -23,7 +24,8 @@ _CHOICES = (
     "step_sends",
     "step_state",
 )
-_RULES = "imbalance", "balance", "connected", "allow_empty", "least", "migration", "steps", "seed"
+_RULES = ["imbalance", "balance", "connected", "allow_empty", "least", "seed", "time_limit"]
+_RULES += ["migration", "migration_limit", "steps"]
 _TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
@@ -42,7 +44,9 @@ def read_options(options: dict[str, str]) -> "Settings":
     solving = Solving(**_typed(Solving, texts))
     rules = {name: getattr(solving, name) for name in _RULES if name in texts}
     if "imbalance" in rules:
-        rules["imbalance"] = o.imbalances(solving.imbalance)
+        rules["imbalance"] = _imbalances(solving.imbalance)
+    if not 0 <= rules.get("least", 0) <= 1:
+        raise InputError(f"least is a part of a share, from 0 to 1, and cannot be {solving.least}")
     return Settings(
         machine=Target(**_typed(Target, texts)).optional(),
         preset=one_of(texts.get("preset", compiled.PRESET), "preset", PRESETS),
@@ -54,6 +58,14 @@ def read_options(options: dict[str, str]) -> "Settings":
         base=int(one_of(texts.get("base", "0"), "base", ("0", "1"))),
         rules=rules,
     )
+
+
+def _imbalances(text: str) -> float | list[float]:
+    """Users of METIS would write 1.03, which must not pass for 103%."""
+    with contextlib.suppress(ValueError):
+        if max(bounds := list(map(float, text.split(",")))) <= 1:
+            return bounds if bounds[1:] else bounds[0]
+    raise InputError(f"the option imbalance takes fractions such as 0.03 for 3%, not {text!r}")
 
 
 def _typed(group: type, texts: dict[str, str]) -> dict[str, Any]:

@@ -33,6 +33,10 @@ class Choices(o.Stepping):
             metavar="WHAT",
         ),
     ] = None
+    least: Annotated[
+        float | None,
+        option("Give no part less than this much of its share. Default: 0.9.", metavar="X"),
+    ] = None
     threads: Annotated[
         int | None,
         option("The most threads to use. Default: the job's cores on the node.", metavar="N"),
@@ -137,7 +141,7 @@ def _run(program: list[str], options: dict[str, str], min_vertices: int, deadlin
         _run_plain(program, dict(os.environ), str(error))
 
     from partmap.compiled import running
-    from partmap.compiled.summary import NO_CALL, summary
+    from partmap.compiled.summary import NO_CALL, NO_FINISHED_CALL, summary
 
     environment = running.first_environment()
     if (rank := running.own_rank()) is not None:
@@ -155,8 +159,8 @@ def _run(program: list[str], options: dict[str, str], min_vertices: int, deadlin
             status = running.run(running.forwarding(program, list(own)), environment | own)
         except OSError as error:
             _cannot_start(program, error)
-        for line in summary(folder, min_vertices):
-            _say(obstacle if obstacle and line == NO_CALL else line)
+        for line in summary(folder, min_vertices, status != 0):
+            _say(obstacle if obstacle and line in (NO_CALL, NO_FINISHED_CALL) else line)
     finally:
         running.clean_up(folder)
     running.exit_as(status)

@@ -68,6 +68,13 @@ class _Flags:
             metavar="N",
         ),
     ] = None
+    migration_limit: Annotated[
+        float | None,
+        option(
+            "Rebalance, and move at most this many times the least data that must move.",
+            metavar="X",
+        ),
+    ] = None
     step_state: Annotated[
         str | None, option("The bytes that move with a unit of data.", metavar="400")
     ] = None
@@ -92,10 +99,12 @@ class Solving(o.Stepping, _Flags):
 
     def read_old(self, path: str | None, graph: "pm.Graph", k: int, base: int) -> Any:
         """An assignment to rebalance may have other blocks than the new one, and new vertices."""
-        if self.migration is None and self.steps is None:
+        if (self.migration, self.steps, self.migration_limit) == (None, None, None):
             return None if path is None else pm.read_assignment(path, graph, k=k, base=base)
         if path is None:
-            raise pm.InputError("--migration and --steps need the old assignment; give --initial")
+            raise pm.InputError(
+                "--migration, --migration-limit and --steps need the old assignment; give --initial"
+            )
         return pm.read_assignment(path, graph, free=True, base=base)
 
     def warm_up(self) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from partmap.api.options import Options, options_of, problem_of
 from partmap.api.pipeline import solve
 from partmap.api.ranking import result_of
-from partmap.balance import Balance
+from partmap.balance import Balance, is_below
 from partmap.checks import Array, block_array
 from partmap.compiled.meshes import with_other_parts
 from partmap.compiled.questions import Question, joined, question_of
@@ -19,8 +19,8 @@ from partmap.compiled.records import Record, Status
 from partmap.compiled.seating import Seating, find_seating
 from partmap.compiled.settings import Asker
 from partmap.graph import Graph, is_unit
-from partmap.kernels.graphs.borders import pieces_of
 from partmap.machine import changed
+from partmap.metrics.pieces import has_split_blocks
 from partmap.objectives import objective_of
 from partmap.problem import Problem
 from partmap.result import Result
@@ -33,7 +33,7 @@ _GOALS = {"cut": "the cut", "volume": "the volume", "time": "the time of a step"
 
 
 class Standing(NamedTuple):
-    """What decides between answers, in order: rules, then balance, and then the objective."""
+    """How good an answer is: by its rules, then its balance, and then the objective."""
 
     has_split_parts: bool
     empty_parts: int
@@ -42,14 +42,19 @@ class Standing(NamedTuple):
     total: float
 
     @property
-    def flaw(self) -> str | None:
+    def is_loose(self) -> bool:
+        """Whether it is of use, but misses the bound or the floor."""
+        return not any(self[:2]) and (self.overload > 1 or self.is_below_floor)
+
+    @property
+    def flaws(self) -> str:
         flaws = {
-            "has a part in several pieces": self.has_split_parts,
-            "has an empty part": self.empty_parts,
-            f"has a part {self.overload - 1:.2%} over the bound": self.overload > 1,
-            f"has a part below {compiled.LEAST} of its share": self.is_below_floor,
+            "a part in several pieces": self.has_split_parts,
+            "an empty part": self.empty_parts,
+            f"a part {self.overload - 1:.2%} over the bound": self.overload > 1,
+            "a part below the floor": self.is_below_floor,
         }
-        return next(filter(flaws.get, flaws), None)
+        return " and ".join(filter(flaws.get, flaws))
 
 
 class Entry(NamedTuple):
@@ -65,17 +70,16 @@ def answer(pieces: list[Record], asker: Asker, rival: Callable[[], list[Record]]
     real_parts = np.asarray(joined(rival(), "part")) - question.base
     real_parts = block_array(real_parts, "its answer", question.graph.num_vertices, question.k)
     real = contest.judged(contest.seating.pes_of(real_parts))
-    if real.standing.total <= ours.standing.total and not question.migration:
-        improved = contest.solved(replace(contest.problem, start=real.result.assignment))
-        ours = min(ours, improved, key=lambda entry: entry.standing)
-    is_ours = ours.standing < real.standing
+    if real.standing.total <= ours.standing.total:
+        ours = contest.from_real(ours, real)
+    is_ours = contest.prefers(ours, real)
     best = (ours if is_ours else real).result
     parts = contest.seating.parts[best.assignment]
     if "eptr" in pieces[0]:
         parts = with_other_parts(pieces[0], rival()[0], question.base, parts, is_ours)
     return {
         "status": Status.ANSWERED,
-        "text": contest.account(ours, real),
+        "text": contest.account(ours, real, is_ours) + _unused_machine(question, asker),
         "objective": int(best.total_volume if question.objective == "volume" else best.cut),
         "parts": (parts + question.base).astype(np.int32),
     }
@@ -102,7 +106,11 @@ class Contest:
             machine = changed(machine, None, shares[:, 0] * question.k, None, None, None)
         balances = list(map(_balance, _weights(graph).T, shares.T, question.imbalances))
         given = options_of(
-            {"connected": question.connected, "least": compiled.LEAST, "reproducible": True},
+            {
+                "connected": question.connected,
+                "least": settings.rules.get("least", compiled.LEAST),
+                "reproducible": True,
+            },
             objective=settings.objective or ("time" if seating.words else question.objective),
             step=step_for(
                 settings.step, not (is_unit(graph.edge_weights) or _sends_vertices(question))
@@ -123,6 +131,31 @@ class Contest:
     def solved(self, problem: Problem) -> Entry:
         return self.judged(solve(lambda: problem, self.given).assignment)
 
+    def from_real(self, ours: Entry, real: Entry) -> Entry:
+        """A second try, where the real answer is ahead. If need be it gets that one's liberties."""
+        start = None if self.problem.migration else real.result.assignment
+        if start is not None:
+            again = self.solved(replace(self.problem, start=start))
+            ours = min(ours, again, key=lambda entry: entry.standing)
+        if ours.standing.total < real.standing.total or not real.standing.is_loose:
+            return ours
+        loads = real.result.loads.reshape(self.shares.shape).astype(np.float64)
+        ratios = loads / (self.shares * loads.sum(axis=0)).clip(min=1e-300)
+        bounds = np.maximum(self.question.imbalances, ratios.max(axis=0) - 1)
+        balances = list(map(_balance, _weights(self.problem.graph).T, self.shares.T, bounds))
+        least = min(self.problem.least, real.result.lightest_block or 0)
+        return self.solved(replace(self.problem, balances=balances, least=least, start=start))
+
+    def prefers(self, ours: Entry, real: Entry) -> bool:
+        """Unless the real answer is of no use, ours must be at least as good in every way."""
+        if ours.standing[:2] != real.standing[:2]:
+            return ours.standing < real.standing
+        lead = 1 - ours.standing.total / (real.standing.total or 1)
+        is_guess = self.problem.objective == "time" and self.problem.step.bytes is None
+        if is_guess and ours.result.cut > real.result.cut and not real.standing.is_loose:
+            return lead > compiled.WORTH_A_CUT and ours.standing < real.standing
+        return ours.standing.total <= real.standing.total and ours.standing < real.standing
+
     def judged(self, pes: Array) -> Entry:
         """By the caller's own bound, which unlike ours does not round a target up first."""
         result = result_of(self.problem, pes, timed=True)
@@ -132,17 +165,16 @@ class Contest:
         limits = np.maximum(limits, np.ceil(targets)).clip(min=1)
         counts = np.bincount(pes, minlength=len(targets))
         standing = Standing(
-            has_split_parts=self.problem.connected and _has_split_parts(self.problem.graph, pes),
+            has_split_parts=self.problem.connected and has_split_blocks(self.problem.graph, pes),
             empty_parts=int(((counts == 0) & (targets[:, 0] > 0)).sum()),
             overload=float((loads / limits).max(initial=1)),
-            is_below_floor=self.problem.balances[0].is_below(result.loads, compiled.LEAST),
+            is_below_floor=is_below(result.lightest_block or 0, self.problem.least),
             total=float(objective_of(self.problem).total(result)),
         )
         return Entry(standing, result)
 
-    def account(self, ours: Entry, real: Entry) -> str:
+    def account(self, ours: Entry, real: Entry, is_ours: bool) -> str:
         library, objective = self.question.library, self.problem.objective
-        is_ours = ours.standing < real.standing
         goal = "J" if objective == "cut" and self.problem.priced else _GOALS[objective]
         goal += " and the data moved" * bool(self.problem.migration)
         goal += f" on {self.seating.words}" * bool(self.seating.words)
@@ -156,8 +188,18 @@ class Contest:
         for name, show in figures.items():
             lines.append(f"{name} {show(ours.result)} by partmap, {show(real.result)} by {library}")
         for name, entry in ("partmap", ours), (library, real):
-            lines += [f"{name}'s answer {flaw}"] if (flaw := entry.standing.flaw) else []
+            lines += [f"{name}'s answer has {flaws}"] if (flaws := entry.standing.flaws) else []
         return "; ".join(lines)
+
+
+def _unused_machine(question: Question, asker: Asker) -> str:
+    machine = asker.settings.machine
+    is_unused = machine is not None and machine.num_pes != question.k
+    return (
+        f"; the given machine has {machine.num_pes} PEs, so it was not used"
+        if machine and is_unused
+        else ""
+    )
 
 
 def _sends_vertices(question: Question) -> bool:
@@ -179,12 +221,6 @@ def _balance(weights: Array, shares: Array, imbalance: float) -> Balance:
     targets = (shares * weights.sum(dtype=np.float64))[shares > 0]
     rounding = float((targets / np.ceil(targets)).min()) if targets.all() else 1.0
     return Balance(np.array(weights), shares, max(0.0, float(1 + imbalance) * rounding - 1))
-
-
-def _has_split_parts(graph: Graph, pes: Array) -> bool:
-    """Whether any part has two pieces in one component of the graph."""
-    components = pieces_of(graph, np.zeros_like(pes))[1].astype(np.int64)
-    return pieces_of(graph, pes)[0] > len(np.unique(components * (int(pes.max()) + 1) + pes))
 
 
 def _data_moved(result: Result) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from partmap.api.mapping import map_graph
 from partmap.api.partition import partition
-from partmap.checks import Array, id_array, one_of, whole_number
+from partmap.checks import MAX_PES, Array, first_true, id_array, one_of, whole_number
 from partmap.compiled.questions import joined, joined_rows
 from partmap.compiled.records import Record, Status
 from partmap.compiled.seating import Seating, find_seating
@@ -42,8 +42,9 @@ def answer(pieces: list[Record], asker: Asker) -> dict[str, Any]:
     settings, function, k = asker.settings, pieces[0].text("function"), pieces[0].number("k")
     graph, is_mapping = _graph(pieces, settings.base), function != "partmap_partition" and k == 0
     seating = _machine(asker) if is_mapping else Seating.plain(whole_number(k, "k", 1))
-    shared = {"preset": settings.preset, "threads": asker.threads, "reproducible": True}
+    shared = {"preset": settings.preset, "threads": asker.threads}
     shared |= {"objective": settings.objective or "cut", "step": settings.step, **settings.rules}
+    shared["reproducible"] = "time_limit" not in shared
     shared["groups"] = joined(pieces, "array groups")
     if (fixed := joined(pieces, "array fixed")) is not None:
         shared["fixed"] = _pes(fixed, "fixed", settings.base, seating)
@@ -52,10 +53,10 @@ def answer(pieces: list[Record], asker: Asker) -> dict[str, Any]:
         shared["initial"] = _pes(
             np.zeros(0) if old is None else old, "parts", settings.base, seating
         )
-        if "steps" not in shared:
+        if not {"steps", "migration_limit"} & shared.keys():
             shared.setdefault("migration", compiled.MIGRATION)
     else:  # one problem may serve for a first partition, and then for rebalancing
-        shared |= {"migration": None, "steps": None}
+        shared |= dict.fromkeys(["migration", "migration_limit", "steps"])
     targets = pieces[0].array("array target_weights")
     if is_mapping and targets is not None:
         raise InputError("on a machine, the option speeds takes the place of target_weights")
@@ -80,8 +81,14 @@ def _machine(asker: Asker) -> Seating:
 
 
 def _pes(parts: Array, name: str, base: int, seating: Seating) -> Array:
-    """Any number below `base` stands for no part."""
-    return seating.pes_of(id_array((parts - base).clip(min=-1), name, 2**31, start=-1))
+    """-1 stands for no part. An old part may be one that is gone."""
+    stop = base + (len(seating.parts) if name == "fixed" else MAX_PES)
+    if (v := first_true((parts != -1) & ((parts < base) | (parts >= stop)))) is not None:
+        raise InputError(
+            f"{name} has {parts[v]} for vertex {v + base}, which is neither -1 nor a part; "
+            f"parts count from {base}"
+        )
+    return seating.pes_of(id_array(np.where(parts < 0, -1, parts - base), name, MAX_PES, start=-1))
 
 
 def _figures(result: Result) -> dict[str, Any]:
@@ -100,12 +107,12 @@ def _graph(pieces: list[Record], base: int) -> Graph:
             raise InputError(_on(rank, pieces) + str(error)) from None
         xadj = piece.array("array xadj")
         rows.append((np.array([base]) if xadj is None else xadj, piece.array("array adjncy")))
-    return Graph.from_csr(
-        *joined_rows(rows, base),
-        None if loads is None else loads.reshape(n, columns),
-        joined(pieces, "array edge_weights"),
-        vertex_sizes=joined(pieces, "array vertex_sizes"),
-    )
+    adjacency, loads = joined_rows(rows, base), None if loads is None else loads.reshape(n, columns)
+    weights, sizes = joined(pieces, "array edge_weights"), joined(pieces, "array vertex_sizes")
+    try:
+        return Graph.from_csr(*adjacency, loads, weights, vertex_sizes=sizes)
+    except InputError as error:
+        raise InputError(f"{error}{' (counting from 0, not 1)' * base}") from None
 
 
 def _check_lengths(piece: Record, pieces: list[Record], columns: int) -> None:

@@ -126,6 +126,7 @@ def _graph(pieces: list[Record], base: int, sizes: Array | None = None) -> Graph
     xadj, adjncy = joined_rows([(own.array("xadj"), own.array("adjncy")) for own in pieces], base)
     loads = joined(pieces, "vwgt")
     loads = None if loads is None else loads.reshape(-1, pieces[0].number("ncon"))
+    loads = loads if loads is None or loads.any() else np.ones_like(loads)  # as partmap does
     return Graph.from_csr(xadj, adjncy, loads, joined(pieces, "adjwgt"), vertex_sizes=sizes)
 
 

@@ -47,7 +47,7 @@ def find_seating(k: int | None, machine: Machine | None, *groups: list[Place]) -
         return None  # the parts may well have nothing to do with the job
     if job is None or k not in (None, job.num_pes):
         return None
-    return Seating(job, np.argsort(job.launch_order()), f"the job's tasks, {job}")
+    return Seating(job, np.argsort(job.launch_order()), f"the job's {job.num_pes} tasks")
 
 
 def _on_given(machine: Machine, ranks: list[Place]) -> Seating:
@@ -58,7 +58,7 @@ def _on_given(machine: Machine, ranks: list[Place]) -> Seating:
         named = list(map(_short, machine.hosts or found))
         if Counter(named) == Counter(found):
             parts = _in_order(ranks, _numbers(found, list(dict.fromkeys(named))))
-    return Seating(machine, parts, str(machine))
+    return Seating(machine, parts, f"the machine {machine}")
 
 
 def _on_ranks(ranks: list[Place]) -> Seating:
@@ -72,8 +72,14 @@ def _on_ranks(ranks: list[Place]) -> Seating:
     nodes, sockets = nodes[parts], _sockets(ranks)[parts]
     starts = [run_starts(sockets) | run_starts(nodes), run_starts(nodes)]
     levels = collapsed_levels(starts + [run_starts(level[nodes]) for level in switches])
+    count = len(np.unique(switches[0])) if switches else 1
     machine = Tree(levels, None, None, [hosts[node] for node in nodes])
-    return Seating(machine, parts, f"the ranks where they run, {machine}")
+    return Seating(
+        machine,
+        parts,
+        f"{len(ranks)} ranks on {len(hosts)} node{'s' * (len(hosts) > 1)}"
+        + f" under {count} switches" * (count > 1),
+    )
 
 
 def _in_order(ranks: list[Place], nodes: Array) -> Array:

@@ -24,6 +24,7 @@ from collections import deque
 from pathlib import Path
 
 from partmap.compiled import records
+from partmap.compiled.places import Place
 from partmap.compiled.records import File, Record, Status
 from partmap.errors import InputError
 from partmap.scheduler.memory import available_memory
@@ -168,10 +169,23 @@ class Server:
         finally:
             (self._folder / f"{self._host}.socket").unlink(missing_ok=True)
             self._solver.stop()
+            if not watcher:
+                self._remove_dead_cards()
             if not any(self._folder.glob("ranks-*")):  # or else the last rank to leave clears up
                 self._verdicts.trim(0)
             with contextlib.suppress(OSError):  # others still use it
                 self._folder.rmdir()
+
+    def _remove_dead_cards(self) -> None:
+        """Of this node's ranks that were killed, and so could not take their own."""
+        for cards in self._folder.glob("ranks-*[0-9]"):
+            with contextlib.suppress(OSError, ValueError):
+                for card in cards.iterdir():
+                    place = Place.of(os.readlink(card))
+                    if place.host == self._host and not is_running(place.process):
+                        card.unlink()
+                cards.rmdir()
+                cards.with_name(f"{cards.name}.roll").unlink()
 
     def _accept(self, asker: socket.socket) -> set[int]:
         peer = asker.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
@@ -215,9 +229,13 @@ class Server:
             # No other node could learn of this answer, so all are sent to the real library.
             with contextlib.suppress(OSError):
                 (self._folder / f"answer-{key}").touch(exist_ok=False)
-                reason = f"partmap could not store its answer in {self._folder}"
-                return _refusal(Status.FAILED, reason)
-            return self._verdicts.find(key)
+            reason = f"partmap could not store its answer in {self._folder}"
+            stored = self._verdicts.find(key)
+            return (
+                stored
+                if stored and os.fstat(stored.fileno()).st_size
+                else _refusal(Status.FAILED, reason)
+            )
 
     def _solve(self, asker: socket.socket, greeting: File, told: Record) -> File:
         if reason := _why_too_large(told):

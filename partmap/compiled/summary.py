@@ -9,9 +9,10 @@ NO_CALL = (
     "copy of the library: build it with the shared one, or link the stand-ins in with "
     '`partmap install` (see "Compiled solvers" in the manual)'
 )
+NO_FINISHED_CALL = "no call of METIS or ParMETIS had been completed when the program failed"
 
 
-def summary(folder: Path, min_vertices: int) -> list[str]:
+def summary(folder: Path, min_vertices: int, has_failed: bool) -> list[str]:
     entries = []
     for log in sorted(folder.glob("*.log")):
         fields = (line.split("\t", 2) for line in log.read_text("utf-8", "replace").splitlines())
@@ -23,12 +24,12 @@ def summary(folder: Path, min_vertices: int) -> list[str]:
     lines = list(map(_line, calls.values()))
     if small:
         lines.append(
-            f"{_counted(small)} went straight to the program's own library, for having one part "
-            f"or fewer than {min_vertices:,} vertices (--min-vertices)"
+            f"{_counted(small)} went straight to the program's own library, for having fewer than "
+            f"{min_vertices:,} vertices (--min-vertices), one part, or more parts than vertices"
         )
     if direct:
         lines.append(f"{_counted(direct)} came through partmap's own C interface")
-    return lines or [NO_CALL]
+    return lines or [NO_FINISHED_CALL if has_failed else NO_CALL]
 
 
 def _line(texts: list[str]) -> str:

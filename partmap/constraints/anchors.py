@@ -25,9 +25,11 @@ def anchored(
     start = np.where(is_free, 0, old).astype(np.int32)
     start = handed_over(instance.graph, start, is_free) if is_free.any() else start
     data = np.where(is_free, 0.0, data.astype(np.float64))
-    typical = float(np.exp(np.log(data[data > 0]).mean())) if data.any() else 1.0
+    logs, halo = np.log(data[data > 0]), instance.halo
+    typical = float(np.exp(halo.sum(logs.sum()) / max(1, halo.sum(len(logs)))))
     used = useful_price(price, strength, typical)
     # Free vertices get a home of their own kind, so that they are not merged with tied ones.
     homes = np.where(is_free, (start + 1) % instance.balance.k, start).astype(np.int32)
     dearer = min(price / used, presets.DEAREST) if used else 1
+    start = halo.refreshed(start)
     return replace(instance, start=start, anchors=Anchors(homes, data * used), dearer=dearer)

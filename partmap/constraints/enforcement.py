@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from partmap.checks import Array
-from partmap.constraints.connectivity import absorb, connect, islands, strays
+from partmap.constraints.connectivity import absorb, connect, islands
 from partmap.constraints.floors import fill_empty_blocks
 from partmap.constraints.groups import link_fixed
 from partmap.constraints.slices import sliced
-from partmap.kernels.graphs.borders import components_of
 from partmap.kernels.refinement.floors import raise_floors
+from partmap.metrics.pieces import has_split_blocks
 from partmap.multilevel.driver import refined
 from partmap.multilevel.instance import Instance
 from partmap.multilevel.levels import Level
@@ -59,7 +59,7 @@ def enforce_expanded(instance: Instance, pes: Array, seed: int) -> Array:
     """Groups join components, so a block that was one piece may be two once they are expanded."""
     if not instance.connected or instance.groups is None or keeps_rules(instance, pes):
         return pes
-    pinned = _groups_fixed(instance, pes)
+    pinned = with_groups_fixed(instance, pes)
     linked = link_fixed(replace(pinned, groups=None))
     assert linked is not None
     return enforce(linked[0], linked[0].repair(pes), 0, seed)
@@ -69,29 +69,31 @@ def refined_within_rules(
     instance: Instance, pes: Array, refine: Callable[[Refiner, Level, Array], Array]
 ) -> Array:
     """Let `refine` change a copy of `pes`, with groups held still. Undo it if a rule was broken."""
-    instance = _groups_fixed(instance, pes)
+    instance = with_groups_fixed(instance, pes)
     refiner = instance.refiner(connected=instance.connected)
-    moved = _filled(instance, refiner, refine(refiner, instance.level, pes.copy()))
+    moved = refine(refiner, instance.level, pes.copy())
+    moved = moved if instance.halo else _filled(instance, refiner, moved)  # ranks have floors alone
     # The paths between fixed vertices are free here, and filling a block may have cut one.
     return moved if keeps_rules(instance, moved) else pes
 
 
 def keeps_rules(instance: Instance, pes: Array) -> bool:
     """Whether a mapping keeps fixed vertices, groups and connectedness, where those are rules."""
-    if instance.fixed is not None and ((instance.fixed >= 0) & (instance.fixed != pes)).any():
+    halo, fixed, groups = instance.halo, instance.fixed, instance.groups
+    if fixed is not None and halo.any(halo.own((fixed >= 0) & (fixed != pes)).any()):
         return False
-    if (groups := instance.groups) is not None:
-        homes = np.empty(groups.max() + 2, np.int32)
-        homes[groups] = pes
-        if ((groups >= 0) & (homes[groups] != pes)).any():
+    if groups is not None:
+        members = np.flatnonzero(halo.own(groups) >= 0)
+        count = max(halo.allgather(int(groups.max(initial=0)))) + 1
+        labels, blocks = halo.dealt(groups[members], count, pes[members])
+        homes = np.empty(count, np.int32)
+        homes[labels] = blocks
+        if halo.any((homes[labels] != blocks).any()):
             return False
-    return (
-        not instance.connected
-        or not strays(instance.level, pes, components_of(instance.graph)).any()
-    )
+    return not instance.connected or not has_split_blocks(instance.graph, pes, halo)
 
 
-def _groups_fixed(instance: Instance, pes: Array) -> Instance:
+def with_groups_fixed(instance: Instance, pes: Array) -> Instance:
     if instance.groups is None:
         return instance
     fixed = np.where(instance.groups >= 0, pes, -1 if instance.fixed is None else instance.fixed)

@@ -11,6 +11,7 @@ from partmap import loops
 from partmap.balance import Balance
 from partmap.checks import Array
 from partmap.graph import Graph, is_unit
+from partmap.halo import ALONE, Halo
 
 
 class Csr(NamedTuple):
@@ -82,7 +83,9 @@ class Anchors(NamedTuple):
         return Anchors(homes, np.bincount(clusters, self.ties, count))
 
 
-def to_csr(graph: Graph, loads: Array | None = None, weights: Array | None = None) -> Csr:
+def to_csr(
+    graph: Graph, loads: Array | None = None, weights: Array | None = None, halo: Halo = ALONE
+) -> Csr:
     """Pair the graph's edges with integer `loads`, by default ones, and maybe other `weights`."""
     loads = np.ones(graph.num_vertices, np.int64) if loads is None else loads
     weights = graph.edge_weights if weights is None else weights
@@ -91,6 +94,7 @@ def to_csr(graph: Graph, loads: Array | None = None, weights: Array | None = Non
         if is_unit(weights)
         else max(loops.over_slices("check", lambda part: weights[part].max(), len(weights)))
     )
+    heaviest = max(halo.allgather(heaviest * bool(len(weights))))
     floats = loops.converted(weights, np.float64)
     if heaviest and not 1e-30 < heaviest < 1e30:
         floats /= heaviest

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from partmap.checks import Array
+from partmap.machine import rank_of
 from partmap.metrics.step_model import Messages, StepModel, Timeline, link_name
 from partmap.result import StepParts
 from partmap.tuning import presets
@@ -43,6 +44,7 @@ def _slowest_rank(
         line.for_messages[rank].item(),
         line.for_bytes[rank].item(),
     )
+    rank = rank_of(model.machine, rank)
     parts = StepParts(rank, None, *times, least, model.assumed)
     return parts, (
         f"Rank {rank} is the slowest: {shown(parts.computation, 's')} of computation, "
@@ -64,6 +66,7 @@ def _slowest_message(
     )
     name = None if link < 0 else link_name(model.machine, link)
     times = computation, max(0.0, line.seconds - computation - for_bytes), for_bytes
+    rank = rank_of(model.machine, rank)
     parts = StepParts(rank, name, *times, least, model.assumed)
     what = (
         f"The link {name} is the bottleneck"

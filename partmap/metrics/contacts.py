@@ -10,6 +10,7 @@ from partmap import exact, loops
 from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.graph.csr import Csr
+from partmap.halo import ALONE, Halo
 from partmap.kernels.graphs.borders import border_of_rows
 
 _COUNTED = 8  # pairs for each arc, up to which counting them all is quicker than sorting the arcs
@@ -24,9 +25,11 @@ class Contacts(NamedTuple):
     sizes: Array  # of the sender's vertices that touch the receiver
 
 
-def contacts_of(graph: Graph | Csr, blocks: Array, sizes: Array | None, k: int) -> Contacts:
+def contacts_of(
+    graph: Graph | Csr, blocks: Array, sizes: Array | None, k: int, halo: Halo = ALONE
+) -> Contacts:
     """The sums are exact, if the weights and the vertices' `sizes` are whole."""
-    blocks = blocks.astype(np.int32, copy=False)
+    blocks = halo.refreshed(blocks.astype(np.int32, copy=False))
     sizes = np.broadcast_to(np.int64(1), len(blocks)) if sizes is None else sizes
 
     def of_rows(first: int, stop: int) -> tuple[Array, ...]:
@@ -34,11 +37,13 @@ def contacts_of(graph: Graph | Csr, blocks: Array, sizes: Array | None, k: int) 
         pairs = blocks[tails].astype(np.int64) * k + blocks[graph.adjncy[arcs]]
         return _by_pair(k, pairs, graph.edge_weights[arcs], sizes[tails] * is_copy)
 
-    parts = loops.over_rows("score", of_rows, graph.xadj)
-    if len(parts) > 1:
-        parts = [_by_pair(k, *map(np.concatenate, zip(*parts, strict=True)))]
-    pairs, weights, sent = parts[0]
+    parts = loops.over_rows("score", of_rows, halo.own(graph.xadj))
+    pairs, weights, sent = _added_up(k, halo.allgather(_added_up(k, parts)))
     return Contacts(*np.divmod(pairs, k), weights, sent)
+
+
+def _added_up(k: int, parts: list[tuple[Array, ...]]) -> tuple[Array, ...]:
+    return _by_pair(k, *map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
 
 def _by_pair(k: int, pairs: Array, *columns: Array) -> tuple[Array, ...]:

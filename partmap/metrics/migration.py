@@ -11,14 +11,18 @@ from partmap import exact
 from partmap.balance import Balance
 from partmap.checks import Array
 from partmap.graph.arcs import run_starts
+from partmap.halo import ALONE, Halo
 from partmap.machine import Machine
 from partmap.metrics.step_model import Messages, StepModel
 from partmap.migration import Migration
 from partmap.units import shown
 
 
-def transfers_of(senders: Array, receivers: Array, data: Array) -> Array:
+def transfers_of(senders: Array, receivers: Array, data: Array, halo: Halo = ALONE) -> Array:
     """A record for each pair of different blocks between which a vertex moves."""
+    if halo:
+        own = transfers_of(halo.own(senders), halo.own(receivers), halo.own(data))
+        senders, receivers, data = halo.joined(own["sender"], own["receiver"], own["data"])
     moves = (senders >= 0) & (senders != receivers)
     keys = senders[moves].astype(np.int64) << 32 | receivers[moves]
     pairs, which = np.unique(keys, return_inverse=True)
@@ -40,15 +44,19 @@ def priced(transfers: Array, machine: Machine | None) -> float:
     )
 
 
-def least_moved(migration: Migration, balances: Sequence[Balance]) -> float:
+def least_moved(migration: Migration, balances: Sequence[Balance], halo: Halo = ALONE) -> float:
     """What balance alone forces out of the old blocks, if vertices could be cut in two."""
-    old, data, k = migration.old, migration.data, balances[0].k
-    stays = (old >= 0) & (old < k)
-    forced = [shed(old[stays], data[stays], b.loads[stays], b.capacity) for b in balances]
-    return float(exact.total(data[old >= k])) + float(np.max(forced, axis=0).sum())
+    old, data, k = halo.own(migration.old), halo.own(migration.data), balances[0].k
+    stays, forced = np.flatnonzero((old >= 0) & (old < k)), []
+    for balance in balances:
+        held = halo.sum(exact.totals_by(old[stays], balance.loads[stays], k))
+        able = stays[(held > balance.capacity)[old[stays]]]
+        columns = halo.dealt(old[able], k, data[able], balance.loads[able])
+        forced.append(halo.sum(_shed(columns[0], columns[1], columns[2], balance.capacity)))
+    return float(halo.sum(exact.total(data[old >= k]))) + float(np.max(forced, axis=0).sum())
 
 
-def shed(blocks: Array, data: Array, loads: Array, capacity: Array) -> Array:
+def _shed(blocks: Array, data: Array, loads: Array, capacity: Array) -> Array:
     """The data that each block gives up with its excess, if the least for its load goes first."""
     excess = (exact.totals_by(blocks, loads, len(capacity)) - capacity).astype(np.float64)
     able = np.flatnonzero((excess[blocks] > 0) & (loads > 0))
@@ -59,7 +67,8 @@ def shed(blocks: Array, data: Array, loads: Array, capacity: Array) -> Array:
     blocks, data, loads = blocks[able], data[able], loads[able]
     before, starts = np.cumsum(loads) - loads, run_starts(blocks)
     before -= np.repeat(before[starts], np.diff(np.flatnonzero(starts), append=len(able)))
-    return np.bincount(blocks, data * ((excess[blocks] - before) / loads).clip(0, 1), len(capacity))
+    parts = data * ((excess[blocks] - before) / loads).clip(0, 1)
+    return np.bincount(blocks, parts, len(capacity)).astype(np.float64)
 
 
 def moving_time(model: StepModel, transfers: Array) -> float:

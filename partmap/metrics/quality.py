@@ -13,6 +13,7 @@ from partmap.balance import Balance, balances_of
 from partmap.checks import MAX_PES, Array, block_array, share_array, whole_number
 from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
+from partmap.halo import ALONE, Halo
 from partmap.machine import Machine, Tree, as_machine
 from partmap.result import Result
 from partmap.step import TYPICAL, Step, as_step
@@ -106,38 +107,39 @@ def score(
     machine: Machine | None = None,
     step: Step | None = TYPICAL,
     counts_pieces: bool = True,
+    halo: Halo = ALONE,
 ) -> Result:
     """Without a `step`, its time is not predicted."""
-    from partmap.kernels.graphs.borders import pieces_of  # they load Numba
-    from partmap.metrics.bottleneck import step_fields
+    from partmap.metrics.bottleneck import step_fields  # they load Numba
     from partmap.metrics.contacts import contacts_of
+    from partmap.metrics.pieces import named_pieces
     from partmap.metrics.step_model import StepModel
 
     k = balances[0].k
-    here, there, weights, sizes = contacts = contacts_of(graph, blocks, graph.vertex_sizes, k)
+    here, there, weights, sizes = contacts = contacts_of(graph, blocks, graph.vertex_sizes, k, halo)
     once, volumes = here < there, exact.totals_by(here, sizes, k)
     weights, cost, level_cuts, volume_cost = weights[once], None, None, None
     if machine is not None:
         half, level_cuts = _priced(machine, here[once], there[once], weights)
         cost, volume_cost = 2 * half, _priced(machine, here, there, sizes)[0]
     loads, imbalances, fits = zip(*(bound.measure(blocks) for bound in balances), strict=True)
-    counts = np.bincount(blocks, minlength=k)
+    counts = halo.sum(np.bincount(halo.own(blocks), minlength=k))
     timing = {}
     if step is not None:
-        model = StepModel.of(machine or Machine.hierarchy([k]), step, graph)
+        model = StepModel.of(machine or Machine.hierarchy([k]), step, graph, halo)
         messages, is_order = model.messages(contacts), counts.max() == 1 == counts.min()
         del contacts, here, there, once, sizes  # the prediction needs the memory
         timing = step_fields(model, loads[0], messages, is_order)
     return Result(
         **timing,
         assignment=blocks,
-        num_vertices=graph.num_vertices,
-        num_edges=graph.num_edges,
+        num_vertices=int(counts.sum()),
+        num_edges=halo.sum(int(halo.own(graph.xadj)[-1])) // 2,
         num_blocks=k,
         balanced=all(fits),
         imbalance=max(imbalances),
         imbalances=imbalances,
-        pieces=pieces_of(graph, blocks)[0] if counts_pieces else None,
+        pieces=named_pieces(graph, blocks, halo)[0] if counts_pieces else None,
         empty_blocks=k - int(np.count_nonzero(counts)),
         lightest_block=balances[0].lightest(loads[0]),
         cut=exact.total(weights),

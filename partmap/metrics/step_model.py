@@ -14,9 +14,10 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph import Graph, is_traffic
 from partmap.graph.arcs import run_starts
+from partmap.halo import ALONE, Halo
 from partmap.kernels.routes import Network, queue, remaining
 from partmap.kernels.topology import MESH, TORUS, TREE
-from partmap.machine import Grid, Machine, Tree
+from partmap.machine import Grid, Machine, Tree, rank_of
 from partmap.metrics.contacts import Contacts
 from partmap.step import Step
 from partmap.tuning import typical
@@ -82,11 +83,8 @@ class StepModel:
     assumed: tuple[str, ...]  # the figures that are typical, and not the user's
 
     @classmethod
-    def of(cls, machine: Machine, step: Step, graph: Graph | int) -> StepModel:
-        """A graph that is spread over ranks is given by its number of vertices."""
-        n, is_sum = (
-            (graph, False) if isinstance(graph, int) else (graph.num_vertices, is_traffic(graph))
-        )
+    def of(cls, machine: Machine, step: Step, graph: Graph, halo: Halo = ALONE) -> StepModel:
+        n, is_sum = halo.sum(graph.num_vertices - halo.ghosts), is_traffic(graph)
         sends_edges = step.sends == "edges" if step.sends else is_sum or n <= machine.num_pes
         assumed: list[str] = []
 
@@ -171,6 +169,9 @@ def link_name(machine: Machine, link: int) -> str:
             break
         place -= len(firsts) - 1
     first, last = firsts[place], firsts[place + 1] - 1
+    if machine._ranks is not None:
+        where = f"the node of rank {rank_of(machine, first)}"
+        return f"{'into' if is_second else 'out of'} {where}"
     hosts = set(machine.hosts[first : last + 1]) if machine.hosts else set()
     where = f"PEs {first}-{last}" + (f" on {hosts.pop()}" if len(hosts) == 1 else "")
     return f"{'into' if is_second else 'out of'} {where}"

@@ -16,31 +16,36 @@ from partmap.mpi.backends.library import Goal, Library, Share
 from partmap.mpi.backends.ptscotch import PtScotch
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.rows import Coarse, Rows
+from partmap.mpi.settings import Settings
 from partmap.mpi.team import Route, Team
 from partmap.multilevel.coarsening import shrink
+from partmap.multilevel.instance import Instance
 from partmap.scheduler.seeds import derive
 from partmap.tuning import presets
 
 
-def coarsen(team: Team, library: Library, rows: Rows, edges: int, least: int, seed: int) -> Coarse:
-    """Leave about `edges` edges, but `least` vertices. Vertex weights play no part."""
-    rows = replace(rows, vertex_weights=None)
+def coarsen(
+    team: Team, library: Library, rows: Rows, settings: Settings, edges: int, least: int
+) -> Coarse:
+    """Leave about `edges` edges, but `least` vertices. Vertex weights and rules play no part."""
+    rows = Rows(rows.starts, rows.num_edges, rows.xadj, rows.adjncy, None, rows.edge_weights)
+    seed = derive(settings.seed, "coarsen")
     if isinstance(library, PtScotch):
         return _matched(team, library, rows, edges, least, seed)
-    return _contracted(team, library, rows, edges, least, seed)
-
-
-def _contracted(
-    team: Team, library: Library, rows: Rows, edges: int, least: int, seed: int
-) -> Coarse:
-    """A library that cannot coarsen gives each rank a compact region, which it shrinks alone."""
+    # A library that cannot coarsen gives each rank a compact part, which it shrinks alone.
     work = replace(rows, vertex_weights=np.diff(rows.xadj) + 2)
     goal = Goal(np.full(team.size, 1 / team.size), presets.LEAST_SLACK, seed, is_rough=True)
     homes = running.partition(team, library, work, goal)
-    local = LocalGraph(team, rows, np.ones(rows.n, np.int64), homes, homes)
-    part = max(least / rows.starts[-1], edges / (2 * rows.size))  # up to twice as many are left
-    labels = np.zeros(len(local.ids), np.int32)
-    return local.contracted(labels, int(part * local.n), derive(seed, team.rank))
+    local, plain = LocalGraph(team, rows, homes, homes), settings.changed(balance="weight")
+    instance = Instance.of(local.problem(replace(plain, imbalance=0)))
+    return local.contracted(
+        replace(instance, connected=False), None, vertices_for(rows, edges, least), seed
+    )
+
+
+def vertices_for(rows: Rows, edges: int, least: int) -> int:
+    """To aim at, where each rank shrinks its own part. Up to twice as many are left."""
+    return int(max(least, edges * int(rows.starts[-1]) / (2 * rows.size)))
 
 
 class Dgraph:

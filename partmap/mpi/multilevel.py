@@ -13,15 +13,16 @@ from partmap.checks import Array
 from partmap.errors import BalanceWarning
 from partmap.graph import Graph
 from partmap.graph.arcs import tails_of
-from partmap.graph.csr import Anchors, to_csr
+from partmap.graph.csr import to_csr
 from partmap.kernels.graphs.walks import breadth_first
+from partmap.metrics.migration import priced
 from partmap.mpi import backends
-from partmap.mpi.coarsening import coarsen
-from partmap.mpi.gathering import Settings, gather, gather_old
+from partmap.mpi.coarsening import coarsen, vertices_for
+from partmap.mpi.gathering import gather
 from partmap.mpi.local_graph import LocalGraph
-from partmap.mpi.refining import SpreadRefiner, whole_loads
+from partmap.mpi.refining import Part, rings_for
 from partmap.mpi.rows import Coarse, Rows
-from partmap.mpi.scoring import scored
+from partmap.mpi.settings import Settings
 from partmap.mpi.subdividing import Top
 from partmap.mpi.team import Route, Team
 from partmap.result import Result, rank
@@ -31,19 +32,7 @@ from partmap.tuning import presets
 from partmap.tuning.configure import spread_effort
 
 _ONE_RUN: dict[str, Any] = {"repair": False, "threads": 1, "reproducible": True}
-
-
-def map_spread(team: Team, rows: Rows, settings: Settings, backend: str) -> Result:
-    edges, least = coarse_size(team, rows, settings, presets.COARSE_VERTICES)
-    with backends.opened(backend, team.mpi, rows.size) as library:
-        coarse = coarsen(team, library, rows, edges, least, derive(settings.seed, "coarsen"))
-    results = []
-    # The dearest borders come out shorter if they are refined before single PEs limit the moves.
-    if top := Top.of(settings.machine):
-        results.append(_top_first(team, rows, coarse, settings, top))
-    if not results or not results[0].balanced or results[0].empty_blocks:
-        results.append(scored(team, rows, *map_coarse(team, rows, coarse, settings), settings))
-    return min(results, key=lambda result: (result.empty_blocks, rank(result, result.cost)))
+_ADVICE = "; the graph could not be shrunk further"
 
 
 def coarse_size(team: Team, rows: Rows, settings: Settings, each: int) -> tuple[int, int]:
@@ -52,91 +41,144 @@ def coarse_size(team: Team, rows: Rows, settings: Settings, each: int) -> tuple[
     return edges, each * max(settings.machine.num_pes, team.size)
 
 
+def map_spread(team: Team, rows: Rows, settings: Settings, backend: str) -> tuple[Part, Array]:
+    """A mapping that keeps the rules and has a low J, on the local graphs that it ended on."""
+    size = coarse_size(team, rows, settings, presets.COARSE_VERTICES)
+    with backends.opened(backend, team.mpi, rows.size) as library:
+        coarse = coarsen(team, library, rows, settings, *size)
+    has_rules = rows.fixed is not None or rows.groups is not None or settings.shared["connected"]
+    if has_rules or settings.shared["objective"] == "volume":
+        coarse = _within_rules(team, rows, coarse, settings, vertices_for(rows, *size))
+    else:
+        loads = rows.loads(settings.shared["balance"])
+        loads = loads if team.sum(loads.sum(dtype=np.float64)) < 2**52 else loads.astype(np.float64)
+        loads = Route(team, coarse.rows.starts, coarse.clusters).add(loads, coarse.rows.n)
+        coarse = coarse._replace(rows=replace(coarse.rows, vertex_weights=loads))
+    # The dearest borders come out shorter if they are refined before single PEs limit the moves.
+    if not has_rules and rows.weights.ndim == 1 and (top := Top.of(settings.machine)):
+        part, pes = _top_first(team, rows, coarse, settings, top)
+        if not part.instance.refiner().evaluate(part.instance.level, pes).overload:
+            return part, pes
+        del part
+    return map_coarse(team, rows, coarse, settings, settings)
+
+
+def _within_rules(team: Team, rows: Rows, coarse: Coarse, settings: Settings, size: int) -> Coarse:
+    """A backend's clusters heed no rules, so they only serve to give each rank a compact part."""
+    keys, homes = _laid_out(team, rows, coarse, settings, None, 1)
+    local = LocalGraph(team, rows, homes, keys, rings_for(settings))
+    instance = Part.of(local, local.problem(settings)).instance
+    return local.contracted(instance, None, size, derive(settings.seed, "contract"))
+
+
 def map_coarse(
-    team: Team, rows: Rows, coarse: Coarse, settings: Settings, anchors: Anchors | None = None
-) -> tuple[LocalGraph, Array]:
+    team: Team, rows: Rows, coarse: Coarse, settings: Settings, for_clusters: Settings
+) -> tuple[Part, Array]:
     """Map the coarse graph onto all PEs at once, and refine the rows from there."""
-    loads, refiner = whole_loads(team, rows, settings)
-    pes, keys, *layouts = _plan(team, rows, coarse, loads, settings)
+    effort = spread_effort(settings.effort.spread, settings.machine.num_pes, team.size)
+    count = max(effort.layouts, presets.CONNECTED_LAYOUTS * settings.shared["connected"])
+    of_clusters = _best_mapping(team, coarse, for_clusters)
+    keys, *layouts = _laid_out(team, rows, coarse, settings, of_clusters, count)
+    pes = of_clusters[coarse.clusters]
     workers.shutdown()  # the local graphs need the memory
-    sweeps = spread_effort(settings.effort, settings.machine.num_pes, team.size).sweeps
     for layout, homes in enumerate(layouts):
-        local = None  # make room for the next
-        local = LocalGraph(team, rows, loads, homes, keys)
-        spread = SpreadRefiner(team, local, refiner)
-        spread = spread.tied(anchors, settings.machine) if anchors else spread
-        pes = spread.improve(pes, sweeps, derive(settings.seed, layout))
-        del spread
-    assert local is not None
-    return local, pes
+        part = local = None  # make room for the next
+        local = LocalGraph(team, rows, homes, keys, rings_for(settings))
+        part = Part.of(local, local.problem(settings))
+        found = part.improved(local.read(pes), effort.sweeps, derive(settings.seed, layout))
+        pes = local.written(found)
+    assert part is not None
+    return part, found
 
 
-def _top_first(team: Team, rows: Rows, coarse: Coarse, settings: Settings, top: Top) -> Result:
-    local, domains = map_coarse(team, rows, coarse, top.settings(settings))
-    size = int(coarse.rows.starts[-1] * local.n / rows.starts[-1])
-    coarse = local.contracted(
-        local.read(domains), size, derive(settings.seed, "contract", team.rank)
-    )
-    route, own = Route(team, coarse.rows.starts, coarse.clusters), np.empty(coarse.rows.n, np.int32)
-    route.write(own, domains)
+def _top_first(
+    team: Team, rows: Rows, coarse: Coarse, settings: Settings, top: Top
+) -> tuple[Part, Array]:
+    flat = top.settings(settings)
+    part, domains = map_coarse(team, rows, coarse, flat, flat)
+    local, seed = part.local, derive(settings.seed, "contract")
+    coarse = local.contracted(part.instance, domains, int(coarse.rows.starts[-1]), seed)
+    own = np.empty(coarse.rows.n, np.int32)
+    Route(team, coarse.rows.starts, coarse.clusters).write(own, local.written(domains))
+    del part
 
     roots, count = _roots(team, settings), len(top.machine.firsts[top.level]) - 1
-    gathered = [(gather(team, coarse.rows, root), team.gather(own, root)) for root in roots]
+    gathered = [
+        (gather(team, coarse.rows, root, _ADVICE), team.gather(own, root)) for root in roots
+    ]
     pes = np.zeros(coarse.rows.starts[-1], np.int32)
-    for turn, (graph, labels) in enumerate(gathered):
-        if graph is not None:
-            pes = top.map_within(graph, labels, range(turn, count, len(roots)), settings)
-    del gathered, graph
+    for turn, (whole, labels) in enumerate(gathered):
+        if whole is not None:
+            pes = top.map_within(whole.graph, labels, range(turn, count, len(roots)), settings)
+    del gathered, whole
     workers.shutdown()
-    pes = team.max(pes)[coarse.clusters]
+    pes, part = local.read(team.max(pes)[coarse.clusters]), Part.of(local, local.problem(settings))
     # The top level stays: this short annealing would only roughen its borders.
-    limits = whole_loads(team, rows, settings)[1], top.machine.domains(top.level)
-    refiner = SpreadRefiner(team, local, *limits)
-    pes = refiner.improve(pes, settings.effort.last_sweeps, settings.seed)
-    return scored(team, rows, local, pes, settings)
+    sweeps, domains = settings.effort.spread.last_sweeps, top.machine.domains(top.level)
+    return part, part.improved(pes, sweeps, settings.seed, domains)
 
 
 def _roots(team: Team, settings: Settings) -> range:
     """The ranks that map coarse graphs. They are far apart, to be on different nodes."""
-    return range(0, team.size, -(-team.size // settings.effort.tries))
+    return range(0, team.size, -(-team.size // settings.effort.spread.tries))
 
 
-def _plan(team: Team, rows: Rows, coarse: Coarse, loads: Array, settings: Settings) -> list[Array]:
-    """For each row: its PE, a key that is close to its neighbours', and its home in each layout."""
-    route = Route(team, coarse.rows.starts, coarse.clusters)
-    weighed = replace(coarse.rows, vertex_weights=route.add(loads, coarse.rows.n))
-    work = team.gather(route.add(np.diff(rows.xadj) + 2, coarse.rows.n))
-    roots = _roots(team, settings)
-    advice = "; the graph could not be shrunk further"
-    gathered = [(gather(team, weighed, r, advice), gather_old(team, weighed, r)) for r in roots]
-    graphs = [graph for graph, _ in gathered if graph is not None]
+def _best_mapping(team: Team, coarse: Coarse, settings: Settings) -> Array:
+    """The PE of every coarse vertex. Each root maps them with a seed of its own."""
+    wholes = [gather(team, coarse.rows, root, _ADVICE) for root in _roots(team, settings)]
     own = replace(settings, seed=derive(settings.seed, team.rank))
-    tries = [own.map(graph, old, is_coarse=True) for graph, old in gathered if graph is not None]
-    marks = [(*rank(result, settings.total(result)), team.rank) for result in tries]
+    tries = [whole.mapped_as_clusters(own) for whole in wholes if whole is not None]
+    marks = [(*rank(result, _total(result, settings)), team.rank) for result in tries]
     winner = min(mark for some in team.allgather(marks) for mark in some)[2]
-    pes = team.bcast(winner, tries[0].assignment if team.rank == winner else None)
+    return team.bcast(winner, tries[0].assignment if team.rank == winner else None)
 
-    count = spread_effort(settings.effort, settings.machine.num_pes, team.size).layouts
-    columns: list[Array] = [np.zeros(0, np.int32)] * (2 + count)
-    if team.rank == 0:
-        keys = np.argsort(breadth_first(to_csr(graphs[0])))
-        columns = [pes, keys, *_layouts(graphs[0], work, pes, team.size, count, settings)]
-    counts = np.diff(coarse.rows.starts) * (team.rank == 0)
-    return [route.read(team.exchange(column.astype(np.int32), counts)[0]) for column in columns]
+
+def _total(result: Result, settings: Settings) -> float:
+    price = settings.shared["migration"]
+    moved = (
+        0 if result.transfers is None else 2 * price * priced(result.transfers, settings.machine)
+    )
+    return float(result.cost or 0) + moved
+
+
+def _laid_out(
+    team: Team, rows: Rows, coarse: Coarse, settings: Settings, pes: Array | None, count: int
+) -> list[Array]:
+    """For each row: a key that is close to its neighbours', and its home in each layout."""
+    route = Route(team, coarse.rows.starts, coarse.clusters)
+    work = route.add(np.diff(rows.xadj) + 2, coarse.rows.n)
+    bare = Rows(
+        coarse.rows.starts,
+        coarse.rows.num_edges,
+        coarse.rows.xadj,
+        coarse.rows.adjncy,
+        work,
+        coarse.rows.edge_weights,
+    )
+    columns: list[Array] = [np.zeros(0, np.int32)] * (1 + count)
+    if whole := gather(team, bare, advice=_ADVICE):
+        keys = np.argsort(breadth_first(to_csr(whole.graph)))
+        columns = [keys, *_layouts(whole.graph, pes, team.size, count, settings)]
+    return [route.read(team.scatter(own.astype(np.int32), bare.starts)) for own in columns]
 
 
 def _layouts(
-    graph: Graph, work: Array, pes: Array, ranks: int, count: int, settings: Settings
+    graph: Graph, pes: Array | None, ranks: int, count: int, settings: Settings
 ) -> list[Array]:
     """Deal the coarse graph out to the ranks, cutting across dear borders and not along them."""
     tails, heads, layouts = tails_of(graph.xadj), graph.adjncy, []
-    distances = settings.machine.distance(pes[tails], pes[heads])
-    dearness = 1 + presets.SEAM_PRICE * distances / (distances.max(initial=0) or 1)
+    dearness = np.ones(len(heads))
+    if pes is not None:
+        distances = settings.machine.distance(pes[tails], pes[heads])
+        dearness += presets.SEAM_PRICE * distances / (distances.max(initial=0) or 1)
     for layout in range(count):
-        weighed = Graph((graph._xadj, graph._adjncy, graph.edge_weights * dearness), work)
+        adjacency = graph._xadj, graph._adjncy, graph.edge_weights * dearness
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BalanceWarning)  # uneven local graphs only cost time
-            seed = derive(settings.seed, "layout", layout)
+            weighed, seed = (
+                Graph(adjacency, graph.vertex_weights),
+                derive(settings.seed, "layout", layout),
+            )
             homes = partition(weighed, ranks, seed=seed, **_ONE_RUN).assignment
         layouts.append(homes)
         dearness += presets.SEAM_PRICE * (homes[tails] != homes[heads])

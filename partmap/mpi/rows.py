@@ -35,6 +35,8 @@ class Rows:
     edge_weights: Array | None
     vertex_sizes: Array | None = None
     old: Array | None = None  # int32; in rebalancing, each row's old block or -1
+    fixed: Array | None = None  # int32; a PE or -1, on which a group's members agree
+    groups: Array | None = None  # int32; a number from 0, or -1
 
     @property
     def n(self) -> int:
@@ -47,7 +49,13 @@ class Rows:
     @property
     def data(self) -> Array:
         """What moves with each vertex."""
-        return self.weights if self.vertex_sizes is None else self.vertex_sizes
+        if self.vertex_sizes is not None:
+            return self.vertex_sizes
+        return self.weights if self.weights.ndim == 1 else self.weights[:, 0]
+
+    def loads(self, balance: str) -> Array:
+        """What is to be balanced."""
+        return np.diff(self.xadj) if balance == "degree" else self.weights
 
     @property
     def size(self) -> int:
@@ -101,8 +109,12 @@ def _offsets(xadj: ArrayLike, arcs: int) -> Array:
 
 def _weights(team: Team, values: ArrayLike | None, name: str, size: int) -> Array | None:
     weights = None if values is None else weight_array(values, name, size)
-    if weights is not None and weights.ndim != 1:
-        raise InputError(f"{name} must have one dimension, not shape {weights.shape}")
+    if weights is not None and weights.shape[1:] == (1,):
+        weights = weights[:, 0]
+    if weights is not None and (
+        weights.ndim > 1 + (name == "vertex_weights") or 0 in weights.shape[1:]
+    ):
+        raise InputError(f"{name} must not have shape {weights.shape}")
     kinds = team.allgather("" if not size else "none" if weights is None else weights.dtype.kind)
     given = [rank for rank, kind in enumerate(kinds) if kind in ("i", "f")]
     if given and "none" in kinds:
@@ -110,7 +122,14 @@ def _weights(team: Team, values: ArrayLike | None, name: str, size: int) -> Arra
         raise team.refuse(InputError(text))
     if not given:
         return None
-    return np.asarray([] if weights is None else weights, np.float64 if "f" in kinds else np.int64)
+    shapes = team.allgather(None if weights is None else weights.shape[1:])
+    if odd := [rank for rank in given if shapes[rank] != shapes[given[0]]]:
+        text = f"rank {odd[0]} gives another number of weights for a vertex than rank {given[0]}"
+        raise team.refuse(InputError(text))
+    weights = np.asarray(
+        [] if weights is None else weights, np.float64 if "f" in kinds else np.int64
+    )
+    return weights.reshape(size, *shapes[given[0]] or ())
 
 
 def _simple(

@@ -29,6 +29,7 @@ def dolfinx_partitioner(
     vertex_weights: ArrayLike | None = None,
     backend: str | None = None,
     migration: float | None = None,
+    **shared: Any,
 ) -> Any:
     """Return a ``partitioner`` for the functions of DOLFINx 0.5 to 0.11 that make a mesh.
 
@@ -44,9 +45,11 @@ def dolfinx_partitioner(
         The load of each cell that this rank gives to ``create_mesh``.
     migration : float, optional
         The price of moving a cell from the rank that gives it, which in ``refine`` is its parent's.
+    shared
+        Any further keywords of `map_graph`, such as ``objective``, ``connected`` or ``fixed``.
     """
     options = preset, imbalance, seed
-    named: dict[str, Any] = {"backend": backend, "migration": migration}
+    named: dict[str, Any] = {"backend": backend, "migration": migration, **shared}
 
     def of_graph(comm: Any, parts: int, graph: Any, ghosting: bool) -> Any:
         xadj, adjncy = graph.offsets, graph.array
@@ -99,6 +102,7 @@ def partition_plex(
     vertex_weights: ArrayLike | None = None,
     backend: str | None = None,
     migration: float | None = None,
+    **shared: Any,
 ) -> Result:
     """Map the cells of a PETSc mesh, so that its next ``distribute`` follows. It is collective.
 
@@ -112,6 +116,8 @@ def partition_plex(
         The load of each of this rank's cells.
     migration : float, optional
         The price of moving a cell from the rank that holds it.
+    shared
+        Any further keywords of `map_graph`, such as ``objective``, ``connected`` or ``fixed``.
 
     Returns
     -------
@@ -131,7 +137,9 @@ def partition_plex(
     xadj, adjncy = _cell_graph(petsc, dm)
     target = _machine_for(comm, comm.size, machine)
     given = vertex_weights, None, preset, imbalance, seed
-    result = map_graph(comm, xadj, adjncy, target, *given, backend=backend, migration=migration)
+    result = map_graph(
+        comm, xadj, adjncy, target, *given, backend=backend, migration=migration, **shared
+    )
     sizes = np.bincount(result.assignment, minlength=comm.size)
     cells = np.argsort(result.assignment, kind="stable")
     partitioner = dm.getPartitioner()

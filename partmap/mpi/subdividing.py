@@ -9,7 +9,8 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.machine import Machine, Tree
-from partmap.mpi.gathering import Settings
+from partmap.mpi.gathering import Whole
+from partmap.mpi.settings import Settings
 from partmap.scheduler.seeds import derive
 from partmap.tuning.work_model import slack_claims
 
@@ -32,7 +33,9 @@ class Top:
         """A flat machine of the domains, with their part of the imbalance."""
         firsts, parts = self.machine.firsts[self.level], slack_claims(self.machine)
         speeds = np.add.reduceat(self.machine.speeds, firsts[:-1])
-        imbalance = whole.imbalance * float(parts[self.level + 1 :].sum() / parts.sum())
+        imbalance = float(np.min(whole.imbalance)) * float(
+            parts[self.level + 1 :].sum() / parts.sum()
+        )
         flat = Machine.hierarchy([len(speeds)], speeds=speeds)
         return replace(whole, machine=flat, imbalance=imbalance)
 
@@ -42,7 +45,8 @@ class Top:
         matrix, pes = graph.to_scipy(), np.zeros(graph.num_vertices, np.int32)
         loads, order = graph.vertex_weights, np.argsort(domains, kind="stable")
         bounds = np.searchsorted(domains[order], np.arange(len(firsts)))
-        most = (1 + whole.imbalance) * float(loads.sum()) / machine.speeds.sum()
+        bound = 1 + float(np.min(whole.imbalance))
+        most = bound * float(loads.sum()) / machine.speeds.sum()
         for domain in chosen:
             own, (first, stop) = order[bounds[domain] : bounds[domain + 1]], firsts[domain:][:2]
             inner = [
@@ -51,9 +55,8 @@ class Top:
             tree = Tree(inner, machine.distances[: self.level + 1], machine.speeds[first:stop])
             slack = max(0.0, float(most * tree.speeds.sum() / (loads[own].sum() or 1)) - 1)
             part = Graph.from_scipy(matrix[own][:, own]).replace(vertex_weights=loads[own])
-            least = min(1.0, whole.least * (1 + slack) / (1 + whole.imbalance))
-            settings = Settings(
-                tree, whole.preset, slack, derive(whole.seed, "within", domain), least
-            )
-            pes[own] = first + settings.map(part, is_coarse=True).assignment
+            seed, least = derive(whole.seed, "within", domain), whole.least * (1 + slack) / bound
+            settings = replace(whole, machine=tree, imbalance=slack, seed=seed)
+            settings = settings.changed(least=min(1.0, least))
+            pes[own] = first + Whole(part).mapped_as_clusters(settings).assignment
         return pes

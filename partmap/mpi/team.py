@@ -61,9 +61,16 @@ class Team:
         return self.comm.bcast(value, rank)
 
     def sum(self, value: Any) -> Any:
-        """The sum of numbers or arrays of any type. Integers of Python do not overflow."""
+        """The sum of numbers or arrays of any type. Whole numbers do not overflow."""
         self.roll_call()
-        return self.comm.allreduce(value)
+        return self.comm.allreduce(value, _added)
+
+    def sum_before(self, values: Array) -> Array:
+        """The sum of the arrays of all lower ranks."""
+        before = np.zeros_like(values := np.ascontiguousarray(values))
+        self.roll_call()
+        self.comm.Exscan(values, before)
+        return before if self.rank else np.zeros_like(values)
 
     def max(self, values: Array) -> Array:
         """The largest of each entry."""
@@ -78,6 +85,10 @@ class Team:
 
     def exchange(self, values: Array, counts: Array) -> tuple[Array, Array]:
         """Send each rank in turn its count of `values`. Return what arrives, and its counts."""
+        if values.ndim > 1:
+            width = values.shape[1]
+            arrived, arriving = self.exchange(values.ravel(), counts * width)
+            return arrived.reshape(-1, width), arriving // width
         values, counts = np.ascontiguousarray(values), counts.astype(np.int64)
         arriving = np.empty_like(counts)
         self.roll_call()
@@ -93,6 +104,10 @@ class Team:
         """All ranks' values on `root`, and none on the others."""
         return self.exchange(values, len(values) * (np.arange(self.size) == root))[0]
 
+    def scatter(self, values: Array, starts: Array) -> Array:
+        """Each rank's stretch of the values that rank 0 has."""
+        return self.exchange(values, np.diff(starts) * (self.rank == 0))[0]
+
     def by_rank(self, ranks: Array) -> tuple[Array, Array]:
         """The order in which to send items that go to `ranks`, and how many each gets."""
         keys = ranks.astype(np.min_scalar_type(self.size))  # short keys get a radix sort
@@ -107,6 +122,13 @@ class Team:
         return np.array(self.allgather(leader))
 
 
+def _added(a: Any, b: Any) -> Any:
+    is_whole = all(isinstance(own, np.ndarray) and own.dtype.kind == "i" for own in (a, b))
+    if is_whole and int(a.max(initial=0)) + int(b.max(initial=0)) >= 2**63:
+        return a.astype(object) + b
+    return a + b
+
+
 class Route:
     """The way to some entries of an array that is spread over the ranks from `starts` on."""
 
@@ -118,16 +140,38 @@ class Route:
 
     def read(self, own: Array) -> Array:
         """The entries, where `own` is this rank's part of the array."""
-        values = np.empty(len(self._order), own.dtype)
+        values = np.empty((len(self._order), *own.shape[1:]), own.dtype)
         values[self._order] = self._team.exchange(own[self._asked], self._askers)[0]
         return values
+
+    def read_rows(
+        self, xadj: Array, *columns: Array | None
+    ) -> tuple[Array, Array | None, Array | None]:
+        """The offsets of those rows, and their entries in two columns of 8 bytes an entry."""
+        from partmap.kernels.distributed.rows import take_rows  # it loads Numba
+
+        asked = np.append(0, np.cumsum(np.diff(xadj)[self._asked]))
+        counts = np.diff(asked[np.append(0, np.cumsum(self._askers))])
+        degrees = self.read(np.diff(xadj))
+        as_they_arrive, places = (
+            np.append(0, np.cumsum(degrees[self._order])),
+            np.empty_like(self._order),
+        )
+        places[self._order] = np.arange(len(places))
+
+        def read(column: Array) -> Array:
+            arrived = self._team.exchange(take_rows(xadj, column, self._asked), counts)[0]
+            return take_rows(as_they_arrive, arrived, places)
+
+        heads, weights = (None if column is None else read(column) for column in columns)
+        return np.append(0, np.cumsum(degrees)), heads, weights
 
     def write(self, own: Array, values: Array) -> None:
         own[self._asked] = self._team.exchange(values[self._order], self._counts)[0]
 
     def add(self, values: Array, count: int) -> Array:
         """The rank's `count` entries, each the sum of the values that are sent to it."""
-        sums = np.zeros(count, values.dtype)
+        sums = np.zeros((count, *values.shape[1:]), values.dtype)
         np.add.at(sums, self._asked, self._team.exchange(values[self._order], self._counts)[0])
         return sums
 

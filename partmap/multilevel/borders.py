@@ -17,9 +17,10 @@ from partmap.kernels import rng as random
 from partmap.kernels.refinement.anneal import Cooling, survey_border
 from partmap.kernels.refinement.floors import raise_floors
 from partmap.kernels.refinement.moves import ARCS_MOVED, LISTED, State
+from partmap.kernels.refinement.multiconstraint import rebalance_all
 from partmap.kernels.refinement.sharing import LOAD, STAKE, Totals, rejoin, report
 from partmap.multilevel.regions import Region, Regions
-from partmap.multilevel.rules import Rules, rebalance_all
+from partmap.multilevel.rules import Rules
 from partmap.tuning import cooling, grain
 from partmap.tuning.cooling import BorderVertex, Schedule
 

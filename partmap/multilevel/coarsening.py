@@ -24,6 +24,28 @@ L = TypeVar("L", bound=Any)  # a level of any kind, with `n` vertices
 
 def coarsen(finest: Level, plan: Coarsening, rng: np.random.Generator) -> list[Level]:
     """All levels, from `finest` on. It must be `labelled` if it has rules."""
+    if finest.halo:
+        return _coarsen_part(finest, plan, rng)
+    return _levels(finest, plan, rng)
+
+
+def _coarsen_part(finest: Level, plan: Coarsening, rng: np.random.Generator) -> list[Level]:
+    """Each process shrinks its own vertices alone, and all end with equally many levels."""
+    halo, own, load = finest.halo, finest.own, int(finest.graph.vertex_weights.sum())
+    size = int(plan.size * own / max(1, halo.sum(own))) + halo.ghosts
+    plan = plan._replace(size=size, clusters=plan.clusters * load / max(1, halo.sum(load)))
+    labels = np.zeros(finest.n, np.int32) if finest.labels is None else finest.labels.copy()
+    labels[own:] = -1 - np.arange(halo.ghosts)  # so that each stays alone, and at the end
+    own_rng = np.random.default_rng([int(rng.integers(2**63)), halo.rank])
+    levels = _levels(finest._replace(labels=labels), plan, own_rng)
+    for _ in range(max(halo.allgather(len(levels))) - len(levels)):
+        last = levels[-1]
+        same = last.graph._replace(edge_weights=last.graph.edge_weights.copy())
+        levels.append(last.coarser(same, np.arange(last.n, dtype=np.int32)))
+    return levels
+
+
+def _levels(finest: Level, plan: Coarsening, rng: np.random.Generator) -> list[Level]:
     limit = plan.heaviest(int(finest.graph.vertex_weights.sum()))
 
     def next_level(level: Level) -> Level | None:
@@ -34,7 +56,7 @@ def coarsen(finest: Level, plan: Coarsening, rng: np.random.Generator) -> list[L
         clusters, count = cluster(
             level.graph, level.labels, limit, rng, pairs=plan.pairs, rounds=plan.rounds
         )
-        if count > plan.stall * level.n:
+        if count - level.halo.ghosts > plan.stall * level.own:
             return None
         return level.coarser(contract(level.graph, clusters, count), clusters)
 

@@ -14,6 +14,7 @@ from partmap.adapters.split import Split, unless_equal
 from partmap.balance import Balance
 from partmap.checks import Array
 from partmap.graph.csr import Anchors, Csr, ExtraWeights, to_csr
+from partmap.halo import ALONE, Halo
 from partmap.kernels.graphs.subgraphs import coarse_values
 from partmap.kernels.refinement.diffusion import pressures_of
 from partmap.kernels.topology import Topology, topology_of
@@ -44,6 +45,7 @@ class Instance:
     connected: bool = False
     allow_empty: bool = False
     floor: Array | None = None  # the least load of each PE
+    halo: Halo = ALONE  # if this is only one process's part
     tolerance: int = 0  # as for a `Split`
     sizes: Array | None = None  # of each vertex, for backends that minimize the volume themselves
     is_network: bool = False  # found once, by a reduction
@@ -56,15 +58,26 @@ class Instance:
     def of(cls, p: Problem) -> Instance:
         first, *others = p.balances
         weights = p.graph.edge_weights
-        weights = weights if loops.all_are(weights, weights[:1]) else moderated(weights)
-        parts = to_csr(p.graph, first.loads, weights), p.machine, topology_of(p.machine), first
+        halo = p.halo
+        if any(halo.allgather(not loops.all_are(weights, weights[:1]))):
+            weights = moderated(weights, halo.sum)
+        parts = (
+            to_csr(p.graph, first.loads, weights, halo),
+            p.machine,
+            topology_of(p.machine),
+            first,
+        )
         extra = ExtraWeights.of(others) if others else None
-        floor = first.floor(p.least) if p.graph.num_vertices > first.k else None
-        return cls(*parts, extra, p.fixed, p.groups, p.start, p.connected, p.allow_empty, floor)
+        n = halo.sum(p.graph.num_vertices - halo.ghosts)
+        floor = first.floor(p.least) if n > first.k else None
+        return cls(
+            *parts, extra, p.fixed, p.groups, p.start, p.connected, p.allow_empty, floor, halo
+        )
 
     @property
     def traits(self) -> Traits:
-        n, size, is_lattice = self.graph.n, self.graph.size, self.lattice is not None
+        own, is_lattice = self.level.own, self.lattice is not None
+        n, size = self.halo.sum(own), self.halo.sum(own + int(self.graph.xadj[own]))
         return Traits(self.machine, n, size, self.is_network, is_lattice, self.has_hubs)
 
     @functools.cached_property
@@ -77,7 +90,7 @@ class Instance:
 
     @property
     def level(self) -> Level:
-        return Level(self.graph, self.fixed, extra=self.extra, anchors=self.anchors)
+        return Level(self.graph, self.fixed, extra=self.extra, anchors=self.anchors, halo=self.halo)
 
     @property
     def split(self) -> Split:

@@ -13,7 +13,7 @@ from partmap.kernels.graphs.subgraphs import group
 from partmap.kernels.graphs.walks import breadth_first
 from partmap.multilevel.coarsening import coarsen
 from partmap.multilevel.levels import Level
-from partmap.multilevel.regions import Regions, ThreadRegions
+from partmap.multilevel.regions import Regions, ThreadRegions, undivided
 from partmap.multilevel.survey import is_network
 from partmap.tuning import coarsening_plans, grain, work_model
 
@@ -28,7 +28,7 @@ class Layout:
         finest = levels[0]
         # In a network, the ghosts of each region would be most of the graph.
         has_regions = finest.graph.size >= grain.REGIONS_FROM and not is_network(finest.graph)
-        self._count = count_for(finest) if has_regions else 1
+        self._count = count_for(finest) if has_regions and not finest.halo else 1
         self._labels: Array | None = None
         self._least = coarsening_plans.for_layout(self._count).size  # vertices to lay them out on
 
@@ -40,7 +40,7 @@ class Layout:
     def regions(self, level: Level) -> Regions:
         count = min(self._count, self._count_for(level))
         if self._labels is None or count == 1:
-            return ThreadRegions(level)
+            return undivided(level)
         return ThreadRegions(level, self._labels // (self._count // count))
 
     def leave(self, level: Level) -> None:

@@ -11,6 +11,7 @@ from partmap import loops
 from partmap.adapters.split import Split
 from partmap.checks import Array
 from partmap.graph.csr import Anchors, Csr, ExtraWeights
+from partmap.halo import ALONE, Halo
 from partmap.kernels.graphs.subgraphs import coarse_values
 
 
@@ -24,6 +25,7 @@ class Level(NamedTuple):
     is_lattice: bool = False  # whether it is still worth coarsening into boxes
     anchors: Anchors | None = None
     sizes: Array | None = None  # that each vertex sends; a cluster has none, and sends its edges
+    halo: Halo = ALONE  # if this is only one process's part of the level
 
     @classmethod
     def of(cls, split: Split) -> Level:
@@ -41,6 +43,11 @@ class Level(NamedTuple):
     @property
     def n(self) -> int:
         return self.graph.n
+
+    @property
+    def own(self) -> int:
+        """Its vertices that are not the ghosts of other processes."""
+        return self.graph.n - self.halo.ghosts
 
     @property
     def pinned(self) -> Array | None:
@@ -64,7 +71,8 @@ class Level(NamedTuple):
         )
         extra = self.extra and self.extra.merged(clusters, graph.n)
         anchors = self.anchors and self.anchors.merged(clusters, graph.n)
-        return Level(graph, fixed, clusters, kinds, extra, labels, is_lattice, anchors)
+        coarse = Level(graph, fixed, clusters, kinds, extra, labels, is_lattice, anchors)
+        return coarse._replace(halo=self.halo.coarser(clusters))
 
     def part(self, graph: Csr, ids: Array, own: int) -> Level:
         """The level of `graph`, which has the vertices `ids`: first its `own`, then ghosts."""

@@ -9,14 +9,15 @@ import numpy as np
 from partmap import cancel, loops
 from partmap.checks import Array
 from partmap.kernels.refinement.floors import raise_floors
+from partmap.kernels.refinement.multiconstraint import rebalance_all
 from partmap.kernels.refinement.propagation import Propagation, Sweep
 from partmap.kernels.refinement.trading import trade
 from partmap.kernels.topology import UNIFORM
 from partmap.multilevel.borders import Borders
 from partmap.multilevel.levels import Level
 from partmap.multilevel.losses import Loss
-from partmap.multilevel.regions import Regions, ThreadRegions
-from partmap.multilevel.rules import Rules, rebalance_all
+from partmap.multilevel.regions import Regions, undivided
+from partmap.multilevel.rules import Rules
 from partmap.tuning import configure, cooling, grain
 
 
@@ -55,7 +56,7 @@ class Refiner(Rules):
         if passes := self._propagation_passes(level):
             blocks = self._propagated(level, blocks, passes, rng, finest)
             return self.repair(level, blocks) if finest else blocks
-        regions = regions or ThreadRegions(level)
+        regions = regions or undivided(level)
         annealing_rules = replace(self, connected=True) if self.loss.avoids_islands else self
         borders = Borders(annealing_rules, regions, blocks)
         self.loss.anneal(borders, self.sweeps, rng, finest)
@@ -73,6 +74,10 @@ class Refiner(Rules):
 
         Also tell whether all blocks are now known to fit, without any tolerance.
         """
+        if level.halo:
+            return Borders(
+                borders.rules, borders.regions, self.repair(level, borders.blocks)
+            ), False
         has_whole_state = borders.is_whole and not self.loss.avoids_islands
         is_overloaded = not self.tolerance or self.overload(level, borders.blocks)
         if not (has_whole_state or is_overloaded or self.shortfall(level, borders.blocks)):
@@ -91,7 +96,7 @@ class Refiner(Rules):
     def _propagation_passes(self, level: Level) -> int:
         """Label propagation knows only the cut, one weight and fixed vertices."""
         has_rules = self.connected or level.extra or level.anchors or level.kinds is not None
-        if not self.label_propagation or has_rules or self.topology.kind != UNIFORM:
+        if not self.label_propagation or has_rules or self.topology.kind != UNIFORM or level.halo:
             return 0
         return configure.propagation_passes(self.sweeps)
 

@@ -1,7 +1,7 @@
 """A level in compact parts with ghosts, which are searched side by side.
 
-The search sees only `Regions`. `ThreadRegions` serves it with the threads of one process, and the
-ranks of a job can serve it with one region each.
+The search sees only `Regions`. `ThreadRegions` serves it with the threads of one process, and
+`RankRegions` with the ranks of a job, which hold one region each.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ class Region(NamedTuple):
 class Regions(Protocol):
     """Every process makes the same calls in the same order, as each may be a collective one.
 
-    A vector has an entry for each vertex that this process owns. A list has an item for each of
+    A vector has an entry for each vertex of this process's level. A list has an item for each of
     the regions that it holds.
     """
 
@@ -98,3 +98,34 @@ class ThreadRegions:
     def write(self, region: Region, values: Array, vector: Array) -> None:
         ids = self._ids[region.number]
         vector[ids if isinstance(ids, slice) else ids[: region.own]] = values[: region.own]
+
+
+class RankRegions:
+    """The region of this process is its part of the level, which has its ghosts already."""
+
+    def __init__(self, level: Level) -> None:
+        self._halo, self.count = level.halo, level.halo.size
+        self.held: Sequence[Region] = [Region(level, level.own, level.halo.rank)]
+
+    def map(self, function: Callable[..., T], *lists: Sequence[Any]) -> list[T]:
+        return list(map(function, self.held, *lists))
+
+    def sum(self, arrays: Sequence[Any]) -> Array:
+        return self._halo.sum(np.asarray(arrays[0]))
+
+    def sums_before(self, arrays: Sequence[Array]) -> list[Array]:
+        return [self._halo.sum_before(arrays[0])]
+
+    def gather(self, items: Sequence[T]) -> list[T]:
+        return self._halo.allgather(items[0])
+
+    def read(self, region: Region, vector: Array) -> Array:
+        return self._halo.refreshed(vector)
+
+    def write(self, region: Region, values: Array, vector: Array) -> None:
+        vector[:] = values
+
+
+def undivided(level: Level) -> Regions:
+    """One region for each process."""
+    return RankRegions(level) if level.halo else ThreadRegions(level)

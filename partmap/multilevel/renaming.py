@@ -8,17 +8,21 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.graph.csr import Anchors
+from partmap.halo import ALONE, Halo
 from partmap.machine import Machine, Tree
 
 
-def renamed(machine: Machine, shares: Array, pes: Array, anchors: Anchors) -> Array:
+def renamed(
+    machine: Machine, shares: Array, pes: Array, anchors: Anchors, halo: Halo = ALONE
+) -> Array:
     """From the top of a tree down, the children of a domain that are alike change places."""
     if not isinstance(machine, Tree):
         return pes
     tied = anchors.ties > 0
     k, homes = machine.num_pes, anchors.homes[tied]
     pairs, which = np.unique(pes[tied].astype(np.int64) * k + homes, return_inverse=True)
-    (news, homes), ties = np.divmod(pairs, k), np.bincount(which, anchors.ties[tied])
+    pairs, ties = halo.joined(pairs, np.bincount(which, anchors.ties[tied]).astype(np.float64))
+    news, homes = np.divmod(pairs, k)
     names = np.arange(k)
     for level in reversed(range(machine.num_levels)):
         firsts = machine.firsts[level - 1] if level else np.arange(k + 1)

@@ -14,11 +14,11 @@ from partmap.checks import Array
 from partmap.kernels.graphs.subgraphs import cost_of, cost_of_ties, loads_of
 from partmap.kernels.refinement.floors import raise_floors
 from partmap.kernels.refinement.moves import State, new_state
-from partmap.kernels.refinement.multiconstraint import rebalance_multiconstraint
+from partmap.kernels.refinement.multiconstraint import rebalance_all
 from partmap.kernels.refinement.packing import repack
-from partmap.kernels.refinement.rebalance import rebalance
 from partmap.kernels.topology import CUT, Topology
 from partmap.multilevel.levels import Level
+from partmap.multilevel.turns import repaired_in_turns
 
 
 class Candidate(NamedTuple):
@@ -60,13 +60,16 @@ class Rules:
             ghosts=ghosts,
         )
 
+    def loads(self, level: Level, blocks: Array) -> Array:
+        return level.halo.sum(loads_of(level.graph, blocks, len(self.capacity)))
+
     def overload(self, level: Level, blocks: Array) -> float:
         """The excess of all blocks. Further weights count in proportion to their totals."""
-        loads = loads_of(level.graph, blocks, len(self.capacity))
+        loads = self.loads(level, blocks)
         excess = float(np.maximum(loads - self.capacity - self.tolerance, 0).sum())
         if level.extra is not None:
-            totals = level.extra.loads.sum(axis=0).clip(1)
-            shares = np.maximum(-level.extra.room(blocks), 0) / totals
+            held = level.halo.sum(level.extra.merged(blocks, len(loads)).loads)
+            shares = np.maximum(held - level.extra.capacity, 0) / held.sum(axis=0).clip(1)
             excess += float(shares.sum()) * max(1, int(loads.sum()))
         return excess
 
@@ -74,20 +77,20 @@ class Rules:
         """What all blocks lack of their floors."""
         if self.floor is None:
             return 0
-        return int(
-            (self.floor - self.tolerance - loads_of(level.graph, blocks, len(self.floor)))
-            .clip(0)
-            .sum()
-        )
+        return int((self.floor - self.tolerance - self.loads(level, blocks)).clip(0).sum())
 
     def evaluate(self, level: Level, blocks: Array) -> Candidate:
-        cost = cost_of(level.graph, self.topology, blocks)
+        halo, graph = level.halo, level.graph
+        blocks = halo.refreshed(blocks)
+        cost = cost_of(graph._replace(xadj=halo.own(graph.xadj)), self.topology, blocks)
         cost += cost_of_ties(level.anchors, self.topology, blocks) if level.anchors else 0
         lack = self.shortfall(level, blocks)
-        return Candidate(self.overload(level, blocks) + lack / (lack + 1), cost, blocks)
+        return Candidate(self.overload(level, blocks) + lack / (lack + 1), halo.sum(cost), blocks)
 
     def repair(self, level: Level, blocks: Array) -> Array:
         """Put every block within its capacity, if greedy packing can, and then above its floor."""
+        if level.halo:
+            return repaired_in_turns(self, level, blocks)
         if self.overload(level, blocks):
             fits = rebalance_all(
                 self.state(level, blocks := blocks.copy()), jump=not self.tolerance
@@ -98,15 +101,10 @@ class Rules:
         return blocks
 
     def packed(self, level: Level, blocks: Array) -> Array:
-        if not self.packs or self.connected or self.tolerance:
+        if not self.packs or self.connected or self.tolerance or level.halo:
             return blocks
         packed = repack(level.graph.vertex_weights, blocks, self.capacity, level.pinned)
         if level.extra is None:
             return packed
         rebalance_all(self.state(level, packed := packed.copy()))
         return min(blocks, packed, key=lambda tried: self.overload(level, tried))
-
-
-def rebalance_all(state: State, *, jump: bool = True) -> bool:
-    """Tell whether all blocks now fit, in every weight."""
-    return (rebalance_multiconstraint if state.extra.size else rebalance)(state, jump=jump)

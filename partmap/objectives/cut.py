@@ -19,6 +19,7 @@ from partmap.multilevel.instance import Instance
 from partmap.problem import Problem
 from partmap.result import Result
 from partmap.scheduler.task import Job
+from partmap.tuning import presets
 from partmap.tuning.presets import Preset
 
 
@@ -55,18 +56,32 @@ class Cut:
 
     def bytes_a_unit(self) -> float:
         """What a step sends for a unit of the weight that the strategy cuts."""
-        graph, migration, model = self.problem.graph, self.problem.migration, self.model
-        if model.sends_edges or not migration:
+        model = self.model
+        if model.sends_edges or not self.problem.migration:
             return 2 * model.bytes
-        old = migration.old + 1  # new vertices count as a block
-        contacts = contacts_of(graph, old, graph.vertex_sizes, int(old.max(initial=0)) + 1)
-        cut, sent = contacts.weights.sum(dtype=np.float64) / 2, contacts.sizes.sum(dtype=np.float64)
-        return model.bytes * (float(sent / cut) if sent and cut else 1)
+        cut, sent = self._old_border()
+        return model.bytes * (sent / cut if sent and cut else 1)
+
+    def _old_border(self) -> tuple[float, float]:
+        """The cut and the volume of the old mapping, in which new vertices count as a block."""
+        graph, migration, halo = self.problem.graph, self.problem.migration, self.problem.halo
+        assert migration
+        k = max(halo.allgather(int(migration.old.max(initial=0)))) + 2
+        contacts = contacts_of(graph, migration.old + 1, graph.vertex_sizes, k, halo)
+        return float(contacts.weights.sum(dtype=float)) / 2, float(contacts.sizes.sum(dtype=float))
+
+    def first_price(self) -> float:
+        """Of migration, to try for a limit on it."""
+        migration, (cut, sent) = self.problem.migration, self._old_border()
+        assert migration
+        data = self.problem.halo.sum(float(migration.data.sum(dtype=float)))
+        border = sent if self.has_own_loss and not self.model.sends_edges else cut
+        return presets.LIMIT_FIRST_PRICE * (border or 1) / (data or 1)
 
     @functools.cached_property
     def model(self) -> StepModel:
         problem = self.problem
-        return StepModel.of(problem.machine, problem.step, problem.graph)
+        return StepModel.of(problem.machine, problem.step, problem.graph, problem.halo)
 
     @property
     def steps(self) -> int | None:
@@ -93,10 +108,13 @@ class Cut:
             return instance
         reweighed = self.reduce(instance)
         graph = (reweighed[0] if reweighed else instance).graph
-        price, given = self.price, self.problem.graph.edge_weights
+        price, given, halo = self.price, self.problem.graph.edge_weights, instance.halo
         # Extreme weights are rescaled, and the price with them.
+        lightest = (np.inf, 1.0) if not given.any() else (1.0, 1.0)
         if not reweighed and not is_unit(given) and given.any():
-            lightest = (given == given[given > 0].min()).argmax()
-            price *= float(graph.edge_weights[lightest]) / float(given[lightest])
-        strength = loops.total(graph.edge_weights) / max(1, graph.n)
+            arc = (given == given[given > 0].min()).argmax()
+            lightest = float(given[arc]), float(graph.edge_weights[arc]) / float(given[arc])
+        price *= min(halo.allgather(lightest))[1]
+        own = graph.edge_weights[: halo.own(graph.xadj)[-1]]
+        strength = halo.sum(loops.total(own)) / max(1, instance.traits.n)
         return anchored(instance, migration.old, migration.data, price, strength)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from partmap import exact, loops
+from partmap import loops
 from partmap.checks import Array
 from partmap.constraints.enforcement import keeps_rules, refined_within_rules
 from partmap.graph import is_unit
@@ -71,8 +71,8 @@ class Time(Volume):
         self, instance: Instance, starts: list[Array], preset: Preset, seed: int
     ) -> Job[list[Array]]:
         instance, balance = self._in_bytes(instance), instance.balance
-        a_load = float(exact.total(balance.weights)) / max(1, int(balance.loads.sum()))
-        runs = configure.rival_runs(instance.graph.size)
+        a_load = float(balance.weight) / max(1, balance.total_load())
+        runs = 1 if instance.halo else configure.rival_runs(instance.graph.size)
         search = _Search(
             self.model,
             seconds=self.model.seconds * a_load,
@@ -82,7 +82,7 @@ class Time(Volume):
             shares=time_search.RIVAL_SHARES if runs > 1 else time_search.LONE_SHARES,
             preset=preset,
         )
-        if instance.traits.one_vertex_a_pe:
+        if instance.traits.one_vertex_a_pe and not instance.halo:
             launched = instance.machine.launch_order()[: instance.graph.n]
             starts = starts + [launched] * keeps_rules(instance, launched)
         if len(starts) == 1:
@@ -118,7 +118,7 @@ class _Search:
 
     def run(self, seed: int, refiner: Refiner, finest: Level, pes: Array) -> Array:
         rng = np.random.default_rng(seed)
-        if finest.n <= len(self.classes):
+        if finest.halo.sum(finest.own) <= len(self.classes):
             return self._swapped(finest, pes, self.work, rng)
         if finest.anchors:
             return self._annealed(refiner, finest, pes, rng)
@@ -144,7 +144,7 @@ class _Search:
             self.model,
             self.seconds,
             is_mesh=not is_network(finest.graph),
-            has_equal_sizes=self.sizes is not None and loops.all_are(self.sizes, self.sizes[0]),
+            has_equal_sizes=self.sizes is not None and loops.all_are(self.sizes, self.sizes[:1]),
             coarse_offers=self.shares.coarse * self.work / max(1, len(coarse)),
             finest_offers=self.shares.finest * self.work,
             most_sweeps=int(self.shares.sweeps * self.preset.time_sweeps),
@@ -156,7 +156,7 @@ class _Search:
         """The loads at which all ranks would end together, if that gains more than prices can."""
         if not self.seconds.all():
             return None
-        line, total = self._timeline(level, pes), int(level.graph.vertex_weights.sum())
+        line, total = self._timeline(level, pes), int(refiner.loads(level, pes).sum())
         exchange = line.for_messages + line.for_bytes
         end = _common_end(refiner, self.seconds, exchange, total)
         whole_exchange = max(exchange.max(), line.seconds - line.computation.max())
@@ -167,14 +167,15 @@ class _Search:
         return np.ceil(loads).astype(np.int64).clip(max=refiner.capacity)
 
     def _timeline(self, level: Level, pes: Array) -> Timeline:
-        loads = loads_of(level.graph, pes, len(self.classes))
+        loads = level.halo.sum(loads_of(level.graph, pes, len(self.classes)))
         return self.model.timeline(loads * self.seconds, self._messages(level, pes))
 
     def _swapped(self, level: Level, pes: Array, work: float, rng: np.random.Generator) -> Array:
         """With whole ranks in other places, to relieve the links."""
         messages, classes = self._messages(level, pes), self.classes.copy()
         if level.fixed is not None:
-            classes[level.fixed[level.fixed >= 0]] = -1
+            held = np.bincount(level.fixed[level.fixed >= 0], minlength=len(classes))
+            classes[level.halo.sum(held) > 0] = -1
         k, count = len(classes), len(messages.sizes)
         offers = work_model.swap_offers(work, k, count, self.preset.time_sweeps)
         steps = nearby_steps(self.model.machine)
@@ -184,18 +185,19 @@ class _Search:
     def _coarse_levels(self, finest: Level, pes: Array, rng: np.random.Generator) -> list[Level]:
         """They send their edges, which are weighed so that as much is sent in all."""
         graph, k = finest.graph, len(self.classes)
-        if self.sizes is not None and not (graph.has_equal_edges and graph.edge_weights[:1].all()):
+        is_plain = not finest.halo and graph.has_equal_edges and graph.edge_weights[:1].all()
+        if self.sizes is not None and not is_plain:
             graph = graph._replace(edge_weights=np.ones(len(graph.adjncy)))
         labelled = finest._replace(graph=graph).labelled(pes)
         levels = coarsen(labelled, coarsening_plans.for_time(k), rng)[1:]
         if self.sizes is not None:
-            contacts = contacts_of(graph, pes, self.sizes, k)
+            contacts = contacts_of(graph, pes, self.sizes, k, finest.halo)
             for level in levels:
                 level.graph.edge_weights[:] *= contacts.sizes.sum() / (contacts.weights.sum() or 1)
         return levels
 
     def _messages(self, level: Level, pes: Array) -> Messages:
-        contacts = contacts_of(level.graph, pes, self.sizes, len(self.classes))
+        contacts = contacts_of(level.graph, pes, self.sizes, len(self.classes), level.halo)
         return Messages.across(contacts, sends_edges=self.sizes is None)
 
 

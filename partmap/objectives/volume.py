@@ -63,7 +63,7 @@ class Volume(Cut):
     ) -> Job[list[Array]]:
         """Anneal the true volume, of which the strategy saw only a likeness."""
         sizes = self.problem.graph.vertex_sizes.astype(np.float64)
-        count = configure.rival_runs(instance.graph.size)
+        count = 1 if instance.halo else configure.rival_runs(instance.graph.size)
         runs = [(starts[0], preset.volume * presets.RIVAL_RUNS // count)] * count
         own = (yield from self._from_backend(instance, sizes, seed)) if preset.searches else None
         if own is not None:
@@ -78,7 +78,7 @@ class Volume(Cut):
     def _from_backend(self, instance: Instance, sizes: Array, seed: int) -> Job[Array | None]:
         """Around hubs, edge weights are a poor likeness, so a backend's own objective competes."""
         has_rules = instance.connected or instance.groups is not None or instance.fixed is not None
-        if has_rules or instance.anchors or instance.topology.kind != UNIFORM:
+        if has_rules or instance.halo or instance.anchors or instance.topology.kind != UNIFORM:
             return None
         backend = next(iter(registry.usable(["volume", "reproducible"])), None)
         if not backend or not is_network(instance.graph):
@@ -94,11 +94,13 @@ def _anneal(
 ) -> Array:
     graph = level.graph
     # Where sizes differ, a vertex may gain by leaving many small neighbours for one large one.
-    is_plain_mesh = np.ptp(sizes) == 0 and not is_network(graph)
+    is_plain_mesh = loops.all_are(sizes, sizes[:1]) and not is_network(graph)
+    sums = level.own, sizes[: level.own].sum(), graph.vertex_weights.sum(), graph.xadj[level.own]
+    n, size, load, arcs = level.halo.sum(np.array(sums, np.float64)).tolist()
     loss = VolumeLoss(
-        mean_size=float(sizes.mean()) or 1.0,
-        mean_load=float(graph.vertex_weights.mean()),
-        thrift=Thrift(*cooling.thrift(len(graph.adjncy) / graph.n, is_plain_mesh)),
+        mean_size=size / n or 1.0,
+        mean_load=load / n,
+        thrift=Thrift(*cooling.thrift(arcs / n, is_plain_mesh)),
     )
     refiner = replace(refiner, loss=loss, sweeps=sweeps, packs=False)
     return uncoarsen(refiner, [level._replace(sizes=sizes)], [pes], np.random.default_rng(seed))

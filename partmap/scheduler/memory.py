@@ -15,6 +15,12 @@ def available_memory() -> int:
     groups = re.findall(r"^0::/(.*)", _text(Path("/proc/self/cgroup")), re.M)
     folders = [folder for group in map(Path, groups) for folder in (group, *group.parents)]
     rooms = [_room_in("/sys/fs/cgroup" / folder) for folder in folders]
+    # Under the first version of control groups, one figure has the least limit of all above.
+    for group in re.findall(r"^\d+:memory:/(.*)", _text(Path("/proc/self/cgroup")), re.M):
+        figures = _text(Path("/sys/fs/cgroup/memory", group, "memory.stat"))
+        if limit := re.search(r"^hierarchical_memory_limit (\d+)", figures, re.M):
+            held = re.findall(r"^total_(?:rss|shmem) (\d+)", figures, re.M)
+            rooms.append(int(limit[1]) - sum(map(int, held)))
     return min([1024 * int(found[1]), *(room for room in rooms if room is not None)])
 
 

@@ -13,11 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from partmap import loops
 from partmap.checks import Array
+from partmap.constraints.shedding import without_excess
 from partmap.kernels.refinement.diffusion import worth_of_excess
 from partmap.multilevel.coarsening import coarsen, on_the_coarsest
 from partmap.multilevel.context import Context
-from partmap.multilevel.driver import cycle, refined, uncoarsen
+from partmap.multilevel.driver import refined, uncoarsen, v_cycle
 from partmap.multilevel.instance import Draft, Instance, Strategy
 from partmap.multilevel.levels import Level
 from partmap.multilevel.losses import PressureLoss
@@ -48,44 +50,67 @@ def rebalance(afresh: Strategy, instance: Instance, context: Context, seed: int)
     levels, old = yield from single(Task(partial(_coarsen, instance, seed), n, "coarsen"))
 
     settler, work = replace(refiner, sweeps=effort.coarse_sweeps), list[Task | Job[_Try]]()
-    for i, calm in enumerate(effort.calms):
-        call = partial(_settle, settler, levels[-1], old, calm, derive(seed, i))
+    detours = _detours(levels[0])
+    ways = [(calm, 1.0) for calm in effort.calms] + [(effort.calms[0], own) for own in detours]
+    for i, (calm, detour) in enumerate(ways):
+        call = partial(_settle, settler, levels[-1], old, calm, detour, derive(seed, i))
         work.append(Task(call, len(old), "refine"))
     if not context.serial:
-        quickly = replace(context, preset=presets.QUICKEST)
-        work.append(_settled_afresh(afresh, instance, levels[-1], quickly, settler, seed))
+        quickly, detour = replace(context, preset=presets.QUICKEST), min([1.0, *detours[-1:]])
+        work.append(_settled_afresh(afresh, instance, levels[-1], quickly, settler, detour, seed))
     tries = yield work
     tries.sort(key=lambda found: found.rank)
 
+    is_small = instance.graph.size < presets.SMALL_MOVING
+    finalists = tries[: max(effort.finalists, presets.SMALL_FINALISTS * is_small)]
     calls = [
         partial(_carried_up, refiner, list(levels), found, derive(seed, "uncoarsen", i))
-        for i, found in enumerate(tries[: effort.finalists])
+        for i, found in enumerate(finalists)
     ]
     del levels
     # Clusters follow the old blocks, so a mapping that leaves those is better made without them.
-    if _is_outdone(tries) or context.serial:
+    if context.serial or _is_outdone(
+        tries, -presets.FRESH_CHANCE if is_small else presets.FRESH_LEAD
+    ):
         pes = yield from _fresh(afresh, instance, context, seed)
-        calls.append(partial(cycle, refiner, instance.level, pes, seed))
+        calls.append(
+            partial(v_cycle, refiner, instance.level, refiner.evaluate(instance.level, pes), seed)
+        )
     found = yield [Task(call, n, "refine") for call in calls]
-    pes = min(found, key=Candidate.rank).blocks
-    if instance.dearer > 1:
-        pes = yield from single(Task(partial(_at_full_price, instance, pes, seed), n, "refine"))
-    return Draft(pes)
+    last = partial(at_true_price, instance, min(found, key=Candidate.rank).blocks, seed)
+    return Draft((yield from single(Task(last, n, "refine"))))
 
 
-def _is_outdone(tries: list[_Try]) -> bool:
-    """Whether the fresh try is far ahead of all that kept the old mapping."""
-    (excess, cost), kept = tries[0].rank, next(found for found in tries if not found.is_fresh)
-    return (excess, cost) < (kept.rank[0], (1 - presets.FRESH_LEAD) * kept.rank[1])
-
-
-def _at_full_price(instance: Instance, pes: Array, seed: int) -> Array:
-    """Send home whatever still fits there."""
-    assert instance.anchors
+def at_true_price(instance: Instance, pes: Array, seed: int) -> Array:
+    """Send home whatever still fits there, and let the old mapping without its excess compete."""
+    assert instance.anchors and instance.start is not None
     anchors = instance.anchors._replace(ties=instance.anchors.ties * instance.dearer)
-    level = instance.level._replace(anchors=anchors)
-    refiner = instance.refiner(connected=instance.connected)
-    return refined(refiner, level, pes, np.random.default_rng(seed)).blocks
+    level, rng = instance.level._replace(anchors=anchors), np.random.default_rng(seed)
+    refiner, fixed = instance.refiner(connected=instance.connected), instance.fixed
+    best = (
+        refined(refiner, level, pes, rng) if instance.dearer > 1 else refiner.evaluate(level, pes)
+    )
+    if instance.connected:  # its pieces would have to be joined again
+        return best.blocks
+    start = instance.start if fixed is None else np.where(fixed >= 0, fixed, instance.start)
+    bare = refiner.evaluate(level, without_excess(instance, start))
+    if best.overload or bare.cost < presets.SHEDDING_CHANCE * best.cost:
+        best = min(best, bare, refined(refiner, level, bare.blocks, rng), key=Candidate.rank)
+    return best.blocks
+
+
+def _detours(level: Level) -> list[float]:
+    """Other prices, as multiples of the level's own. A search at one price has its blind spots."""
+    assert level.anchors
+    ties, edges = level.anchors.ties.sum(), loops.total(level.graph.edge_weights)
+    factors = [own * edges / ties for own in presets.DETOURS] if ties and edges else []
+    return [own for own in factors if max(own, 1 / own) > presets.DETOUR_APART]
+
+
+def _is_outdone(tries: list[_Try], lead: float) -> bool:
+    """Whether the fresh try has this `lead` over all that kept the old mapping."""
+    fresh, kept = (next(own for own in tries if own.is_fresh == is_so) for is_so in (True, False))
+    return fresh.rank < (kept.rank[0], (1 - lead) * kept.rank[1])
 
 
 def _coarsen(instance: Instance, seed: int) -> tuple[list[Level], Array]:
@@ -113,18 +138,27 @@ def _settled_afresh(
     level: Level,
     context: Context,
     refiner: Refiner,
+    detour: float,
     seed: int,
 ) -> Job[_Try]:
     pes = yield from _fresh(afresh, instance.at(level), context, seed)
-    call = partial(_settle, refiner, level, pes, 1, derive(seed, "fresh"))
+    call = partial(_settle, refiner, level, pes, 1, detour, derive(seed, "fresh"))
     return (yield from single(Task(call, level.n, "refine")))._replace(is_fresh=True)
 
 
-def _settle(refiner: Refiner, level: Level, start: Array, calm: float, seed: int) -> _Try:
+def _settle(
+    refiner: Refiner, level: Level, start: Array, calm: float, detour: float, seed: int
+) -> _Try:
     """Clusters cannot fill a block exactly, so what is left over is priced at its pressure."""
     assert isinstance(refiner.loss, PressureLoss)
     loss = replace(refiner.loss.afresh(), jumping_size=np.inf, calm=calm, fits_all_levels=False)
     rng = np.random.default_rng(seed)
+    if detour != 1:
+        assert level.anchors
+        other = level._replace(anchors=level.anchors._replace(ties=level.anchors.ties * detour))
+        start = replace(refiner, loss=loss).refine_level(other, start, rng, finest=False)
+        loss = replace(loss, calm=1)
+        loss.pressures.values[:] /= detour
     blocks = replace(refiner, loss=loss).refine_level(level, start, rng, finest=False)
     owed = worth_of_excess(refiner.state(level, blocks), loss.pressures)
     lenient = replace(refiner, tolerance=2 * int(level.graph.vertex_weights.max()), floor=None)

@@ -19,6 +19,7 @@ CYCLE_CLUSTERS = 8  # a block; heavier clusters would not fit into any other blo
 MOVING_SIZE = 25  # vertices a block on which load is shifted; each should be worth a jump
 MOVING_CLUSTERS = 16  # a block; heavier ones would move more data than need be
 TIME_SIZE = 12  # vertices a block; coarser ones are too heavy to move within the slack
+GATHERING_LIMIT = 3  # as CLUSTER_LIMIT, for the coarse graph that a few ranks map
 LAYOUT_SIZE = 100  # vertices a region; with fewer, regions would be uneven and ragged
 
 
@@ -55,6 +56,11 @@ def for_cycle(k: int, is_network: bool) -> Coarsening:
 
 def for_rebalancing(k: int, is_network: bool) -> Coarsening:
     return Coarsening(MOVING_SIZE * k, MOVING_CLUSTERS * k, rounds=PROPAGATION_ROUNDS * is_network)
+
+
+def for_gathering(size: int) -> Coarsening:
+    """Of a graph that is spread over ranks, to between one and two times `size` vertices."""
+    return Coarsening(2 * size, size / GATHERING_LIMIT, stall=presets.SPREAD_STALL)
 
 
 def for_time(k: int) -> Coarsening:

@@ -347,7 +347,20 @@ HIGHEST_PRICE = 1.0  # a vertex's tie over its edges; past that no more stays, a
 DEAREST = 1e6  # times that, in the last local search; with more, rounding would hide the edges
 JUMPING_SIZE = 100  # vertices a block, up to which they may jump; finer ones would be confetti
 MOVING_CALM = 0.3  # share of such a level's sweeps before jumps, in which its pressures settle
-FRESH_LEAD = 0.1  # of the objective on the coarsest level, which is worth mapping all of it afresh
+FRESH_LEAD = 0.03  # of the objective on the coarsest level, which is worth mapping all of it afresh
+FRESH_CHANCE = 0.15  # how far behind there it may be on a small graph, where mapping it is cheap
+# Ties over edges at which the coarsest level is also settled first: one at which borders flow
+# freely, and one at which little more than the least moves while they still can.
+DETOURS = 0.012, 0.15
+DETOUR_APART = 2  # times the price itself, within which a detour would find nothing new
+SMALL_MOVING = 200_000  # size below which cuts vary by several per cent, and more tries are cheap
+SMALL_FINALISTS = 3  # of those tries, at least, that are carried up to the finest level
+SHEDDING_CHANCE = 1.25  # times the best total, past which polishing bare shedding cannot catch up
+NEAREST_RECEIVERS = 2000  # blocks with room, up to which each sender sorts them by their distance
+LIMIT_FIRST_PRICE = 2.0  # times the old cut over all data; about 1.5 times the least then moves
+LIMIT_TRIES = 5  # prices that are tried for a limit on migration
+LIMIT_USED = 0.88  # share of that limit, from which another price would gain less than noise
+LIMIT_STEP = 8  # the most that one try changes the price by, as a factor
 WORTH_MOVING = 0.05  # of the objective; a balanced start is not given up for less
 
 # Time limits
@@ -365,5 +378,7 @@ SPREAD_MOVING_SIZE = 50  # the same in rebalancing, where clusters must also be 
 SPREAD_UNSHRUNK = 8  # times the wanted size, past which old blocks have kept a graph from shrinking
 SPREAD_PES = 6  # past which effort falls by the root of the PEs, as the borders grow by that
 BORDER_TURNS = 3  # of each rank to pass excess along borders, before vertices may jump
+CONNECTED_LAYOUTS = 3  # at least, for connected blocks, whose vertices on a seam cannot move
+WHOLE_BLOCK = 1.3  # times a rank's share of the vertices, up to which an old block goes to one rank
 MORE_LAYOUTS = 2  # at most, one for each doubling of the ranks, since that brings more seams
 SEAM_PRICE = 4  # times an edge, for a seam along a border or an earlier seam, which stay unrefined

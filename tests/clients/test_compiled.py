@@ -7,6 +7,7 @@ import itertools
 import os
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -129,8 +130,7 @@ def test_itr_is_a_price(mpi):
     for (parts, said, real, _), itr in zip(results, [0.01, 1000, 1000], strict=True):
         assert said == cut(MESH, parts) and check_balance(parts, 6, 1.05, LOADS) >= 0.9
         totals = [itr * cut(MESH, own) + sizes[own != old].sum() for own in (parts, real)]
-        loads = np.bincount(real, LOADS) * 6 / LOADS.sum()
-        assert totals[0] <= totals[1] or loads.max() > 1.05 or loads.min() < 0.9
+        assert totals[0] <= totals[1]
         moved.append(sizes[parts != old].sum())
     assert moved[0] < moved[1] and results[1][1] < results[0][1]
 
@@ -149,7 +149,7 @@ def test_parts_go_where_their_ranks_run(most_edges):
     calls = [spread(KWAY, strip, 8, 1, 8)]
     [(parts, said, real, _)], lines = both(MPICH, calls, *flags, launcher=launcher)
     assert said == cut(strip, parts) and cut(strip, parts % 2) <= 16 < cut(strip, real % 2)
-    assert "the ranks where they run, 4:2" in lines[0] and f"cut {said}" in lines[0]
+    assert "8 ranks on 2 nodes" in lines[0] and f"cut {said}" in lines[0]
     if most_edges == 1000:
         assert "partmap placed its parts" in lines[0]
         assert len(set(zip(parts, real, strict=True))) == 8
@@ -184,6 +184,17 @@ def test_a_call_that_parmetis_refuses_on_one_rank_fails_on_all(mpi):
     faulty.ranks[2]["ubvec"] = [0.5]
     [results], lines = made(mpi.build, [faulty], launcher=mpi.launcher())
     assert {own["status"] for own in results} == {-4} and "refused" in lines[0]
+
+
+def test_a_rank_that_lost_the_stand_ins_hangs_nobody_even_after_another_launch(mpi):
+    asked, plain = spread(KWAY, MESH, 7, ranks=2), replace(mpi.build, is_sanitized=False)
+    words = command(plain, [asked])
+    whole_launch = *mpi.launcher(2), *words
+    half = *mpi.launcher(1), *words, ":", "-n", 1, "env", "LD_PRELOAD=", *words
+    script = "; ".join(shlex.join(map(str, own)) for own in (whole_launch, half, whole_launch))
+    lines = run(*RUN, "sh", "-c", script, timeout=100).stderr.splitlines()
+    assert ["partmap answered" in line for line in lines] == [True, False, True]
+    assert "only 1 of 2 ranks were seen" in lines[1]
 
 
 def test_linked_stand_ins_for_parmetis(mpi):
@@ -263,7 +274,7 @@ def test_before_srun_with_ranks_dealt_out_over_switches():
         said = slurm.run(*job, shlex.join(map(str, words))).stderr
     results = asked.read(build)
     assert len({own["part"].tobytes() for own in results}) == 1
-    assert "the ranks where they run, 2:2:2" in said and "asked 8 times" in said
+    assert "8 ranks on 4 nodes under 2 switches" in said and "asked 8 times" in said
     assert cut(strip, results[0]["part"] % 4) <= 55  # of the 70 or more that are cut
 
 

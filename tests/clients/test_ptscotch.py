@@ -30,7 +30,7 @@ WIDE = {} if IS_CONDA else {64: using("ptscotch", next(Path("/usr/lib").glob("*/
 def found(tmp_path_factory):
     cases = cases_for(GOOD)
     failing = rows_of(SMALL, [5, 900], before=using("ptscotch", ""))
-    failing[1]["before"] += "; pm.mpi.refining.SpreadRefiner._fixed = lambda *_: bytearray(2**62)"
+    failing[1]["before"] += "; pm.mpi.refining._without_islands = lambda *_: bytearray(2**62)"
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("ptscotch"))
         foreign = [using("ptscotch", path) for path in foreign_libraries()]

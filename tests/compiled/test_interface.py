@@ -91,7 +91,7 @@ def test_the_three_functions_give_what_python_gives():
 
 def test_rules_and_counting_from_one():
     loads = np.column_stack([np.ones(N, int), np.arange(N) % 3])
-    fixed, groups = np.zeros(N, np.int32), np.full(N, -1)
+    fixed, groups = np.full(N, -1, np.int32), np.full(N, -1)
     fixed[7], groups[[0, MESH.adjncy[0]]] = 6, 3
     [[said]] = obeyed(
         [
@@ -116,6 +116,8 @@ def test_errors_are_codes_with_a_message():
         ([array("weights", [1]), ask, array("weights", np.zeros(0))], "unknown array 'weights'"),
         ([["array", "fixed", 9, 0], ask], "fixed could not be set: its type"),
         ([["array", "fixed", 1, -1], ask], "its length is impossible"),
+        ([option("imbalance", 1.03), ask, option("imbalance", None)], "such as 0.03 for 3%"),
+        ([call("rebalance", 4, N)], "parts has -7 for vertex 0"),
         ([option("x" * 99, 1), ask], "there is no such name"),
         ([call("partition", 4, N - 1)], "xadj has 3001 entries, but 2999 vertices need 3000"),
         ([call("partition", 0, N)], "k must be at least 1"),

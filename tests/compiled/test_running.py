@@ -107,7 +107,7 @@ def test_all_ranks_get_one_answer_for_where_they_run():
     call = Call(KWAY, *[of_graph(MESH, 8)] * 8)
     [results], lines = made(DEBIAN, [call], "--step-bytes", "4kB", launcher=launcher(*hosts))
     assert len({(own["part"].tobytes(), own["random"]) for own in results}) == 1
-    assert len(lines) == 1 and "the ranks where they run, 4:2" in lines[0]
+    assert len(lines) == 1 and "8 ranks on 2 nodes" in lines[0]
     assert "partmap answered" in lines[0] and lines[0].endswith("asked 8 times")
     parts = results[0]["part"]
     assert pm.evaluate(MESH, parts % 2).cut < 1.25 * pm.partition(MESH, 2).cut
@@ -221,9 +221,9 @@ def test_a_job_script_can_export_the_variables(hosts):
     program = shlex.join(map(str, [*launcher(*hosts), *command(PLAIN, [call])]))
     lines = run("sh", "-c", f"{exports}{program}; {program}").stderr.splitlines()
     assert lines and all(
-        "partmap answered, judged by the time of a step on 3:3" in x for x in lines
+        "partmap answered, judged by the time of a step on the machine 3:3" in x for x in lines
     )
-    assert len(lines) in ([2] if len(hosts) > 1 else [1, 2])  # an answer may still be stored
+    assert len(lines) in (1, 2)  # an answer may still be stored
     eventually(lambda: not any(x.status() != psutil.STATUS_ZOMBIE for x in helpers()))
 
 

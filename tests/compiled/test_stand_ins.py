@@ -65,7 +65,7 @@ def test_weights_targets_and_bounds_are_honoured(is_wide):
         assert check_balance(ours["part"], K, bound, given.get("vwgt"), given.get("tpwgts")) >= 0.9
         assert ours["objval"] == cut(MESH, ours["part"], weights)
         assert f"cut {ours['objval'][0]} by partmap, {real['objval'][0]} by METIS" in line
-        assert ours["objval"] < real["objval"] or "METIS's answer has a part" in line
+        assert ours["objval"] < real["objval"]
     assert np.bincount(results[3][0]["part"]).max() > 1.05 * N / K, "the slack was not used"
 
 
@@ -76,7 +76,7 @@ def test_each_weight_has_its_own_bound_and_targets(second):
     given = of_graph(MESH, K, ncon=2, vwgt=loads, tpwgts=targets, ubvec=bounds)
     [(ours, real)], lines = both([Call(KWAY, given)])
     assert "judged by the cut" in lines[0]
-    assert ours["objval"] <= real["objval"] or "METIS's answer has a part" in lines[0]
+    assert ours["objval"] <= real["objval"]
     if "partmap answered" in lines[0] or second is TARGETS:
         for weights, shares, bound in zip(loads.T, targets.T, bounds, strict=True):
             check_balance(ours["part"], K, bound, weights, shares)
@@ -164,7 +164,22 @@ def test_parts_that_are_pes_are_mapped_for_the_time_of_a_step():
     assert check_balance(ours["part"], K, 1.03) >= 0.9
     assert check_balance(uneven["part"], K, 1.03, None, TARGETS) >= 0.9
     goals = [re.search(r"judged by (.*?);", line)[1] for line in lines]
-    assert goals == ["the time of a step on 4:3 at 1:10"] * 2 + ["the cut"]
+    assert goals == ["the time of a step on the machine 4:3 at 1:10"] * 2 + ["the cut"]
+    assert "the given machine has 12 PEs, so it was not used" in lines[2]
+
+
+def test_an_array_that_metis_does_not_read_may_be_a_dummy():
+    dummies = [{"vsize": [1]}, {"adjwgt": [1], "options": options(objtype=1)}]
+    _, lines = both([Call(KWAY, of_graph(MESH, K, **dummy)) for dummy in dummies])
+    assert [line.count("partmap answered") for line in lines] == [1, 1]
+
+
+def test_where_metis_gains_by_missing_the_bound_the_answer_is_no_worse_in_either():
+    loads = np.random.default_rng(1).integers(1, 100, N)
+    [(ours, real)], lines = both([Call(RECURSIVE, of_graph(MESH, 64, vwgt=loads))])
+    heaviest = [np.bincount(own["part"], loads).max() for own in (ours, real)]
+    assert ours["objval"] < real["objval"] and heaviest[0] <= heaviest[1]
+    assert re.search("METIS's answer has a part .* over the bound", lines[0])
 
 
 def test_the_real_answer_stays_where_none_is_better():

@@ -52,7 +52,7 @@ def make_moves(state, terms, seed):
 def test_moves_keep_the_table_and_lose_what_they_were_priced_at(case, sends_vertices):
     k, rng = case.k, case.rng
     sizes = rng.integers(1, 5, case.n * sends_vertices).astype(float)
-    network = StepModel.of(case.machine, pm.Step(), 0).network
+    network = StepModel.of(case.machine, pm.Step(), pm.generate.grid([1])).network
     ranks, starts, queues, seconds = rng.random((4, k))
     links, width = rng.random(len(network.slowness)), 50.0
 
@@ -88,7 +88,7 @@ def test_moves_keep_the_table_and_lose_what_they_were_priced_at(case, sends_vert
 
 @given(cases)
 def test_swaps_keep_classes_and_never_make_the_busiest_link_busier(case):
-    network = StepModel.of(case.machine, pm.Step(), 0).network
+    network = StepModel.of(case.machine, pm.Step(), pm.generate.grid([1])).network
     messages = as_messages(sent(case, case.blocks, np.ones(case.n)))
     classes = np.append([-1, 1], np.zeros(case.k - 2, int))
     pes = link_swaps.relieve_links(network, messages, classes, np.arange(case.k), 500, case.rng)

@@ -84,7 +84,7 @@ def test_links_carry_what_their_routes_bring(graph, machine, seed):
     expected = {}
     for link in (link for v, pe in copies for link in plain_route(machine, pes[v], pe)):
         expected[link] = expected.get(link, 0) + 8
-    model = StepModel.of(machine, pm.Step(0, 8, sends="vertices"), 0)
+    model = StepModel.of(machine, pm.Step(0, 8, sends="vertices"), pm.generate.grid([1]))
     busy = model.timeline(
         np.zeros(12), model.messages(contacts_of(graph, pes, graph.vertex_sizes, 12))
     ).busy

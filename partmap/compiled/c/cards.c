@@ -15,23 +15,22 @@
 /* Ranks that do not wait for each other in MPI_Init still start within seconds. */
 enum { PATIENCE_MS = 5000, LOOK_MS = 50 };
 
-static int has_asked, all_are_here;
-static char launch[PM_PLACE_SIZE];
+static int has_used_folder, all_are_here;
 
 static void read_link(const char *path, char text[PM_PLACE_SIZE]) {
     const ssize_t length = readlink(path, text, PM_PLACE_SIZE - 1);
     text[length > 0 ? length : 0] = '\0';
 }
 
-static void card_path(char path[PM_PATH_SIZE], int rank) {
-    pm_format(path, PM_PATH_SIZE, "%s/%d", pm_this_job()->cards, rank);
+static void card_path(char path[PM_PATH_SIZE], const char *cards) {
+    pm_format(path, PM_PATH_SIZE, "%s/%d", cards, pm_this_job()->rank);
 }
 
 /* The process that left this rank's card, if that was on this host, and otherwise 0. */
-static long holder(void) {
+static long holder(const char *cards) {
     char path[PM_PATH_SIZE], card[PM_PLACE_SIZE], host[PM_HOST_SIZE];
     long process;
-    card_path(path, pm_this_job()->rank);
+    card_path(path, cards);
     read_link(path, card);
     const int is_read = sscanf(card, "%ld %64s", &process, host) == 2;
     return is_read && !strcmp(host, pm_this_job()->host) ? process : 0;
@@ -43,12 +42,12 @@ __attribute__((constructor)) static void leave_card(void) {
     if (!job->is_run || job->size == 1)
         return;
     const int error = errno;
-    const long other = holder();
+    const long other = holder(job->cards);
     /* A process that a rank starts inherits its variables, but is no rank. */
     if ((!other || other == getpid() || kill((pid_t)other, 0)) && pm_make_folder()) {
         mkdir(job->cards, S_IRWXU);
         pm_place(place);
-        card_path(path, job->rank);
+        card_path(path, job->cards);
         pm_format(draft, sizeof draft, "%s/.%d", job->cards, job->rank);
         if (symlink(place, path) && !symlink(place, draft))
             rename(draft, path);
@@ -67,14 +66,7 @@ static int count_cards(void) {
     return count;
 }
 
-static void read_first_card(char card[PM_PLACE_SIZE]) {
-    char path[PM_PATH_SIZE];
-    card_path(path, 0);
-    read_link(path, card);
-}
-
-/* Ranks may count differently on a slow file system, so the first verdict holds for all. It is
- * "some", or else a copy of the card of rank 0. */
+/* Ranks may count differently on a slow file system, so the first verdict holds for all. */
 static void call_the_roll(void) {
     char path[PM_PATH_SIZE], verdict[PM_PLACE_SIZE], text[PM_TEXT_SIZE];
     const pm_job *job = pm_this_job();
@@ -84,19 +76,13 @@ static void call_the_roll(void) {
     for (read_link(path, verdict); !*verdict; read_link(path, verdict)) {
         count = count_cards();
         if (count == job->size || pm_milliseconds() > until) {
-            read_first_card(verdict);
-            is_first = !symlink(count == job->size && *verdict ? verdict : "some", path);
+            is_first = !symlink(count == job->size ? "all" : "some", path);
             read_link(path, verdict);
             break;
         }
         pm_nap(LOOK_MS);
     }
-    all_are_here = *verdict && strcmp(verdict, "some");
-    /* Under `partmap run` the verdict outlasts a launch. Without it, a card may be gone early. */
-    if (job->is_watched)
-        read_first_card(launch);
-    else
-        memcpy(launch, verdict, PM_PLACE_SIZE);
+    all_are_here = !strcmp(verdict, "all");
     pm_format(
         text, sizeof text,
         "the program's own library answered all calls, because only %d of %d ranks were seen; "
@@ -108,27 +94,35 @@ static void call_the_roll(void) {
 
 int pm_all_ranks_are_here(void) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    has_asked = 1;
+    has_used_folder = 1;
     if (pm_this_job()->size == 1)
         return 1;
     pthread_once(&once, call_the_roll);
     return all_are_here;
 }
 
-const char *pm_launch_name(void) { return launch; }
+/* Takes this process's card, if it is there, and after the last card their folder. */
+static void take_card_from(const char *cards) {
+    char path[PM_PATH_SIZE];
+    if (holder(cards) != getpid())
+        return;
+    card_path(path, cards);
+    if (unlink(path) || rmdir(cards))
+        return;
+    pm_format(path, sizeof path, "%s.roll", cards);
+    unlink(path);
+    has_used_folder = 1;
+}
 
 /* Where no `partmap run` waits to remove the folder, the last rank to leave does. */
 __attribute__((destructor)) static void take_card(void) {
-    char path[PM_PATH_SIZE];
     const pm_job *job = pm_this_job();
-    if (!job->is_run || job->is_watched || (job->size == 1 ? !has_asked : holder() != getpid()))
+    if (!job->is_run || job->is_watched)
         return;
     if (job->size > 1) {
-        card_path(path, job->rank);
-        if (unlink(path) || rmdir(job->cards))
-            return;
-        pm_format(path, sizeof path, "%s.roll", job->cards);
-        unlink(path);
+        take_card_from(job->cards);
+        take_card_from(job->wrappers_cards);
     }
-    pm_sweep_folder();
+    if (has_used_folder)
+        pm_sweep_folder();
 }

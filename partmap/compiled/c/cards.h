@@ -11,7 +11,5 @@
 
 /* The same on all ranks. If it is 0, one of them has said so. */
 int pm_all_ranks_are_here(void);
-/* After that, a text that tells this launch from the one before. It is empty without ranks. */
-const char *pm_launch_name(void);
 
 #endif

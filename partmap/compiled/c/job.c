@@ -1,5 +1,6 @@
 #include "job.h"
 
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <pthread.h>
@@ -9,9 +10,12 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
+
+#include "record.h"
 
 #ifndef PM_PYTHON /* `partmap install` names the interpreter that it runs in */
 #define PM_PYTHON "python3"
@@ -26,6 +30,10 @@ static const char *const LAUNCHERS[][2] = {
     {"FLUX_TASK_RANK", "FLUX_JOB_SIZE"},
     {"SLURM_PROCID", "SLURM_STEP_NUM_TASKS"},
 };
+
+/* Any of these that is set is the same on all ranks of a launch, and differs for the next. */
+static const char *const LAUNCH_NAMES[] = {"PMIX_NAMESPACE", "PALS_APID", "FLUX_JOB_ID",
+                                           "I_MPI_HYDRA_UUID"};
 
 static pm_job job;
 
@@ -47,6 +55,48 @@ static const char *kept(const char *variable, const char *otherwise) {
     return copy ? copy : otherwise;
 }
 
+static int is_slurms_task(void) {
+    return number("SLURM_PROCID", -1) == job.rank && number("SLURM_STEP_NUM_TASKS", 0) == job.size;
+}
+
+/* MPICH's launcher sets no variable for the launch, but all its proxies report to one address. */
+static const char *hydras_address(char words[PM_TEXT_SIZE]) {
+    struct ucred proxy;
+    socklen_t size = sizeof proxy;
+    if (getsockopt((int)number("PMI_FD", -1), SOL_SOCKET, SO_PEERCRED, &proxy, &size))
+        return "";
+    pm_format(words, PM_TEXT_SIZE, "/proc/%ld/cmdline", (long)proxy.pid);
+    const int file = open(words, O_RDONLY | O_CLOEXEC);
+    const ssize_t length = file < 0 ? 0 : read(file, words, PM_TEXT_SIZE - 1);
+    if (file >= 0)
+        close(file);
+    words[length > 0 ? length : 0] = '\0';
+    for (const char *word = words; word < words + length; word += strlen(word) + 1)
+        if (!strcmp(word, "--control-port") && word + strlen(word) + 1 < words + length)
+            return word + strlen(word) + 1;
+    return "";
+}
+
+/* Each launch has its own cards. A wrapper has others than the MPI program that it starts, since
+ * it may have taken the stand-ins away from that. */
+static void name_cards(int launcher) {
+    char words[PM_TEXT_SIZE], key[PM_KEY_SIZE];
+    pm_record launch = {0};
+    pm_add_number(&launch, "launcher", launcher);
+    for (int i = 0; i < (int)(sizeof LAUNCH_NAMES / sizeof *LAUNCH_NAMES); i++)
+        if (getenv(LAUNCH_NAMES[i]))
+            pm_add_text(&launch, LAUNCH_NAMES[i], getenv(LAUNCH_NAMES[i]));
+    /* Under another launcher, only some ranks may have come through srun. */
+    const char *address = hydras_address(words);
+    if (launcher > 0 && !*address && is_slurms_task() && !getenv("I_MPI_HYDRA_UUID"))
+        pm_add_number(&launch, "step", number("SLURM_STEP_ID", 0));
+    pm_record_key(&launch, address, key);
+    const char *kind = dlsym(RTLD_DEFAULT, "MPI_Init") ? "mpi" : "any";
+    dlerror();
+    pm_format(job.cards, PM_PATH_SIZE, "%s/ranks-%s-%s-%d", job.folder, key, kind, job.size);
+    pm_format(job.wrappers_cards, PM_PATH_SIZE, "%s/ranks-%s-any-%d", job.folder, key, job.size);
+}
+
 static void find_rank(void) {
     job.size = 1;
     for (int i = 0; i < (int)(sizeof LAUNCHERS / sizeof *LAUNCHERS); i++) {
@@ -54,7 +104,7 @@ static void find_rank(void) {
         if (rank >= 0 && rank < size) {
             job.rank = (int)rank;
             job.size = (int)size;
-            pm_format(job.cards, PM_PATH_SIZE, "%s/ranks-%d-%d", job.folder, i, job.size);
+            name_cards(i);
             return;
         }
     }
@@ -62,9 +112,7 @@ static void find_rank(void) {
 
 /* The launcher's name for the node, which is the one that a user's machine has too. */
 static void find_host(void) {
-    const int is_slurms =
-        number("SLURM_PROCID", -1) == job.rank && number("SLURM_STEP_NUM_TASKS", 0) == job.size;
-    const char *name = is_slurms ? getenv("SLURMD_NODENAME") : NULL;
+    const char *name = is_slurms_task() ? getenv("SLURMD_NODENAME") : NULL;
     if (!name)
         name = getenv("PMI_HOSTNAME");
     if (!name)

@@ -12,8 +12,9 @@ typedef struct {
     int64_t min_vertices;
     int64_t deadline; /* in milliseconds for each call, or 0 */
     const char *python, *options;
-    char folder[PM_PATH_SIZE]; /* that only this user can enter */
-    char cards[PM_PATH_SIZE];  /* in it, a folder in which the ranks say where they run */
+    char folder[PM_PATH_SIZE];         /* that only this user can enter */
+    char cards[PM_PATH_SIZE];          /* in it, a folder in which the ranks say where they run */
+    char wrappers_cards[PM_PATH_SIZE]; /* the same for processes without MPI, such as `env` */
     char host[PM_HOST_SIZE];
     int rank, size; /* 0 and 1 without a launcher */
 } pm_job;

@@ -234,7 +234,11 @@ void pm_sweep_folder(void) {
     DIR *folder = opendir(pm_this_job()->folder);
     if (!folder)
         return;
+    int has_ranks = 0;
     for (const struct dirent *file; (file = readdir(folder));)
+        has_ranks |= !strncmp(file->d_name, "ranks-", 6);
+    rewinddir(folder);
+    for (const struct dirent *file; !has_ranks && (file = readdir(folder));)
         if (!strncmp(file->d_name, "answer-", 7))
             unlinkat(dirfd(folder), file->d_name, 0);
     const struct sockaddr_un address = address_in(dirfd(folder));

@@ -22,7 +22,8 @@ void pm_send_memory(pm_line *line, const pm_memory *memory);
 void pm_send_record(pm_line *line, const pm_record *record);
 /* Returns the message's byte, which says whether the helper had not given this answer before. */
 int pm_receive(pm_line *line, pm_memory *memory);
-/* Removes the stored answers, the socket of a helper that has died, and the folder if it is empty.
+/* Removes the answers if no rank is left, the socket of a helper that has died, and the folder if
+ * it is empty.
  */
 void pm_sweep_folder(void);
 

@@ -1,11 +1,12 @@
 /* The stand-ins for METIS's four partitioning functions. Arguments have their names in metis.h. */
 #include <stdlib.h>
 
-#include "cards.h"
 #include "stand_in.h"
 
 PM_DECLARE_COMPANION(METIS_MeshToDual);
 PM_DECLARE_COMPANION(METIS_MeshToNodal);
+
+enum { OBJTYPE_OPTION = 1, VOLUME = 1 };
 
 typedef struct {
     pm_call *call;
@@ -45,8 +46,11 @@ static void record_question(const graph_call *given, pm_question *question) {
     pm_add_indices(record, call, "xadj", n + 1, given->xadj);
     pm_add_indices(record, call, "adjncy", question->arcs, given->adjncy);
     pm_add_indices(record, call, "vwgt", n * weights, given->vwgt);
-    pm_add_indices(record, call, "vsize", n, given->vsize);
-    pm_add_indices(record, call, "adjwgt", question->arcs, given->adjwgt);
+    /* METIS reads only one of these, so the other may be a dummy. */
+    if (given->options && pm_index(call, given->options, OBJTYPE_OPTION) == VOLUME)
+        pm_add_indices(record, call, "vsize", n, given->vsize);
+    else
+        pm_add_indices(record, call, "adjwgt", question->arcs, given->adjwgt);
     pm_add_reals(record, call, "tpwgts", k * weights, given->tpwgts);
     pm_add_reals(record, call, "ubvec", weights, given->ubvec);
     /* It is the last that matters, so the length tells the release. */
@@ -69,7 +73,7 @@ static void ask(graph_call *given) {
     question.context = given;
     question.parts = calloc(question.count, sizeof(int32_t));
     record_question(given, &question);
-    const pm_reply reply = pm_ask(&question, pm_launch_name());
+    const pm_reply reply = pm_ask(&question, pm_this_job()->cards);
     if (pm_has_answer(&reply)) {
         pm_set_indices(call, given->part, question.parts, n);
         pm_set_indices(call, given->other_part, question.parts + n, others);
@@ -86,7 +90,7 @@ static int is_for_partmap(const graph_call *given) {
     pm_call *call = given->call;
     return given->nvtxs && given->nparts && given->objval && given->part &&
            pm_is_for_partmap(call, pm_index(call, given->nvtxs, 0),
-                             pm_index(call, given->nparts, 0));
+                             pm_index(call, given->nparts, 0), 1);
 }
 
 static void part_graph(pm_call *call) {

@@ -138,9 +138,14 @@ static int is_for_partmap(pm_spread_call *given) {
         return 0;
     }
     read_sizes(given);
-    return pm_is_for_partmap(call, all_vertices(given), given->k) &&
-           pm_on_all_ranks(&given->ranks, given->n > 0 && given->xadj && given->adjncy &&
-                                              given->edgecut && given->part);
+    if (!pm_is_for_partmap(call, all_vertices(given), given->k, given->ranks.rank == 0))
+        return 0;
+    if (pm_on_all_ranks(&given->ranks, given->n > 0 && given->xadj && given->adjncy &&
+                                           given->edgecut && given->part))
+        return 1;
+    const pm_reply reply = pm_refusal(PM_BAD_INPUT, "a rank has no vertices, or lacks an array");
+    report(given, &reply);
+    return 0;
 }
 
 static void part_graph(pm_spread_call *given) {

@@ -14,7 +14,7 @@ struct partmap_problem {
     pm_record given; /* the arrays and options, whose data it owns */
     int has_comm, comm;
     /* The first setting that failed, which fails the next question too, on all ranks. */
-    char lost[PM_TEXT_SIZE];
+    char lost[PM_TEXT_SIZE], lost_name[PM_NAME_SIZE];
     char message[PM_TEXT_SIZE];
     pm_reply last;
 };
@@ -38,8 +38,10 @@ static int finish(partmap_problem *problem, int status, const char *message) {
 
 static int lose(partmap_problem *problem, int status, const char *name, const char *why) {
     pm_format(problem->message, PM_TEXT_SIZE, "%s could not be set: %s", name ? name : "NULL", why);
-    if (!*problem->lost)
+    if (!*problem->lost) {
         memcpy(problem->lost, problem->message, PM_TEXT_SIZE);
+        pm_format(problem->lost_name, PM_NAME_SIZE, "%s", name ? name : "");
+    }
     return status;
 }
 
@@ -60,6 +62,8 @@ static int set(partmap_problem *problem, const char *sort, const char *name, int
         return lose(problem, PARTMAP_BAD_INPUT, name, "there is no such name");
     pm_format(full_name, sizeof full_name, "%s%s", sort, name);
     remove_setting(&problem->given, full_name);
+    if (!strcmp(name, problem->lost_name))
+        *problem->lost = '\0';
     if (!values)
         return finish(problem, PARTMAP_OK, "");
     if (problem->given.count == MOST_SETTINGS)

@@ -185,9 +185,10 @@ __attribute__((destructor)) static void log_small_calls(void) {
         pm_log("small", count);
 }
 
-int pm_is_for_partmap(pm_call *call, int64_t vertices, int64_t parts) {
+int pm_is_for_partmap(pm_call *call, int64_t vertices, int64_t parts, int is_counted) {
     if (vertices < pm_this_job()->min_vertices || parts < 2 || parts > vertices) {
-        count_small_call();
+        if (is_counted)
+            count_small_call();
         return 0;
     }
     if (!pm_all_ranks_are_here())

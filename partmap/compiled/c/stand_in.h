@@ -38,7 +38,7 @@ struct pm_call {
 /* Finds the real function, and has `answer` try the call. Returns the status for the program. */
 int pm_stand_in(pm_call *call);
 /* Whether the call is worth asking about, and all ranks will. If so, it completes `build`. */
-int pm_is_for_partmap(pm_call *call, int64_t vertices, int64_t parts);
+int pm_is_for_partmap(pm_call *call, int64_t vertices, int64_t parts, int is_counted);
 /* Runs the real function, unless it has run. Returns whether it succeeded. */
 int pm_run_real(pm_call *call);
 void pm_report(const pm_call *call, const pm_reply *reply, int64_t vertices, int64_t parts);

@@ -36,12 +36,6 @@ class Pressures(NamedTuple):
     distances: Array  # for each of those columns, what leaving such a domain adds to a distance
     values: Array  # for each domain and vertex weight; the price of a unit of load, at distance 1
 
-    def among(self, blocks: Array) -> Pressures:
-        """For some of the blocks, numbered from 0."""
-        domains = self.domains[blocks]
-        domains[:, 0] = np.arange(len(blocks))
-        return self._replace(domains=domains)
-
 
 def pressures_of(machine: Machine, weights: int = 1) -> Pressures:
     """All zero, for this many weights a vertex."""

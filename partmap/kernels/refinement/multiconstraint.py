@@ -24,6 +24,7 @@ from partmap.kernels.refinement.moves import (
     move,
     stays_connected,
 )
+from partmap.kernels.refinement.rebalance import rebalance
 from partmap.tuning import kernel_presets as tuned
 
 
@@ -118,3 +119,8 @@ def _relieve(state: State, heap: Heap, margins: Array, jump: bool) -> int:
                 push(heap, wide(adjncy[e]), np.inf)
     clear(heap)
     return moves if over else -1
+
+
+def rebalance_all(state: State, *, jump: bool = True) -> bool:
+    """Tell whether all blocks now fit, in every weight."""
+    return (rebalance_multiconstraint if state.extra.size else rebalance)(state, jump=jump)

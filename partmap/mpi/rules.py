@@ -1,0 +1,82 @@
+"""The rules' columns for a rank's rows, checked once: old blocks, fixed vertices and groups."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partmap.api.options import NO_WEIGHT
+from partmap.checks import MAX_PES, Array, block_array, first_true, id_array
+from partmap.errors import InputError, InputWarning
+from partmap.migration import warn_if_from_one
+from partmap.mpi.rows import Rows
+from partmap.mpi.settings import MIGRATION, Settings, renumbered
+from partmap.mpi.team import Team
+
+_CALLER = 4  # the stack level of the user's call
+
+
+def with_rules(
+    team: Team,
+    rows: Rows,
+    settings: Settings,
+    initial: ArrayLike | None,
+    fixed: ArrayLike | None,
+    groups: ArrayLike | None,
+) -> Rows:
+    """A rank that gives no column has only free vertices, whose old block is that rank."""
+    k, ranks = settings.machine.num_pes, settings.machine._ranks
+
+    def pes_of(blocks: Array) -> Array:
+        return blocks if ranks is None else renumbered(blocks, np.argsort(ranks))
+
+    if any(settings.shared[name] is not None for name in MIGRATION):
+        rows = replace(rows, old=pes_of(_old(team, rows, initial, k)))
+    homes = block_array(
+        np.full(rows.n, -1) if fixed is None else fixed, "fixed", rows.n, k, start=-1
+    )
+    labels = id_array(np.full(rows.n, -1) if groups is None else groups, "groups", 2**63, start=-1)
+    if len(labels) != rows.n:
+        raise InputError(f"groups has {len(labels)} entries, but this rank has {rows.n} rows")
+    if any(team.allgather(bool((labels >= 0).any()))):
+        labels, homes = _numbered(team, labels.astype(np.int64), homes)
+        rows = replace(rows, groups=labels)
+    if any(team.allgather(bool((homes >= 0).any()))):
+        rows = replace(rows, fixed=pes_of(homes))
+    is_weightless = not any(team.allgather(bool(rows.weights.any()))) and rows.starts[-1]
+    if is_weightless and settings.shared["balance"] == "weight":
+        warnings.warn(NO_WEIGHT, InputWarning, stacklevel=_CALLER - 1)
+        rows = replace(rows, vertex_weights=np.ones(rows.weights.shape, np.int64))
+    return rows
+
+
+def _old(team: Team, rows: Rows, initial: ArrayLike | None, k: int) -> Array:
+    given = np.full(rows.n, team.rank) if initial is None else initial
+    old = block_array(given, "initial", rows.n, MAX_PES, start=-1)
+    ends = int(old[old >= 0].min(initial=MAX_PES)), int(old.max(initial=0))
+    lowest, highest = zip(*team.allgather(ends), strict=True)
+    warn_if_from_one("initial", k, min(lowest), max(highest), _CALLER)
+    return old
+
+
+def _numbered(team: Team, labels: Array, fixed: Array) -> tuple[Array, Array]:
+    """Groups numbered from 0, and `fixed` with a whole group fixed where one of its members is."""
+    members = np.flatnonzero(labels >= 0)
+    order, counts = team.by_rank(labels[members] % team.size)
+    members = members[order]
+    (held, askers), homes = (team.exchange(column[members], counts) for column in (labels, fixed))
+    names, groups = np.unique(held, return_inverse=True)
+    home = np.full(len(names), -1, np.int32)
+    np.maximum.at(home, groups, homes[0])
+    if (i := first_true((homes[0] >= 0) & (homes[0] != home[groups]))) is not None:
+        raise InputError(
+            f"vertices with the label {held[i]} are in one group, but are fixed to {homes[0][i]} "
+            f"and {home[groups[i]]}"
+        )
+    numbers, fixed = np.full(len(labels), -1, np.int32), fixed.copy()
+    numbers[members] = team.exchange(groups + team.starts(len(names))[team.rank], askers)[0]
+    fixed[members] = team.exchange(home[groups], askers)[0]
+    return numbers, fixed
