@@ -60,6 +60,7 @@ test-debian: client-packages $(CLIENTS)/installed $(PROGRAMS)
 # MPICH with conda-forge's partitioners and current solvers. Its ranks spin, so tests run one by one.
 FORGE := .venv/conda
 UNDER_BOTH_MPIS := tests/mpi tests/clients/test_ptscotch.py tests/clients/test_solvers.py \
+	tests/clients/test_spread_soak.py \
 	tests/scheduler/test_workers.py::test_from_mpi_ranks \
 	$(addprefix tests/scheduler/test_executors.py::test_,the_mpi_executor_gives_the_local_answer \
 		a_lost_mpi_worker_ends_the_job a_sweep_on_mpi)

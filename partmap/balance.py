@@ -44,6 +44,8 @@ class Balance:
                 "say which with --weight-column or read_graph(weight_column=...), counting from 0"
             )
         self.imbalance = real_number(imbalance, "imbalance")
+        if halo.any(weights.dtype.kind == "f"):  # another process may have the fractions
+            weights = weights.astype(np.float64, copy=False)
         self.weights, self._halo = weights, halo
         self.shares = shares / shares.max() / (shares / shares.max()).sum()
         self._whole = weights.dtype.kind == "i"

@@ -119,6 +119,12 @@ def graphs(draw, most=40, least=1):
     )
 
 
+def as_weighed(graph):
+    """If all vertices weigh nothing, partmap shares them out as if each weighed 1."""
+    weights = graph.vertex_weights
+    return graph if weights.any() else graph.replace(vertex_weights=np.ones_like(weights))
+
+
 def relabelled(graph, seed=0):
     order = np.random.default_rng(seed).permutation(graph.num_vertices)
     return pm.Graph.from_scipy(graph.to_scipy()[order][:, order])

@@ -42,9 +42,17 @@ class Standing(NamedTuple):
     total: float
 
     @property
+    def is_usable(self) -> bool:
+        return not (self.has_split_parts or self.empty_parts) and self.overload <= compiled.LIBERTY
+
+    @property
     def is_loose(self) -> bool:
-        """Whether it is of use, but misses the bound or the floor."""
-        return not any(self[:2]) and (self.overload > 1 or self.is_below_floor)
+        """Whether it is usable, but misses the bound or the floor."""
+        return self.is_usable and (self.overload > 1 or self.is_below_floor)
+
+    def beats(self, other: Standing) -> bool:
+        """A usable answer is never given up for one that is worse by the objective."""
+        return self < other and (self.total <= other.total or not other.is_usable)
 
     @property
     def flaws(self) -> str:
@@ -72,7 +80,7 @@ def answer(pieces: list[Record], asker: Asker, rival: Callable[[], list[Record]]
     real = contest.judged(contest.seating.pes_of(real_parts))
     if real.standing.total <= ours.standing.total:
         ours = contest.from_real(ours, real)
-    is_ours = contest.prefers(ours, real)
+    is_ours = ours.standing.beats(real.standing)
     best = (ours if is_ours else real).result
     parts = contest.seating.parts[best.assignment]
     if "eptr" in pieces[0]:
@@ -145,16 +153,6 @@ class Contest:
         balances = list(map(_balance, _weights(self.problem.graph).T, self.shares.T, bounds))
         least = min(self.problem.least, real.result.lightest_block or 0)
         return self.solved(replace(self.problem, balances=balances, least=least, start=start))
-
-    def prefers(self, ours: Entry, real: Entry) -> bool:
-        """Unless the real answer is of no use, ours must be at least as good in every way."""
-        if ours.standing[:2] != real.standing[:2]:
-            return ours.standing < real.standing
-        lead = 1 - ours.standing.total / (real.standing.total or 1)
-        is_guess = self.problem.objective == "time" and self.problem.step.bytes is None
-        if is_guess and ours.result.cut > real.result.cut and not real.standing.is_loose:
-            return lead > compiled.WORTH_A_CUT and ours.standing < real.standing
-        return ours.standing.total <= real.standing.total and ours.standing < real.standing
 
     def judged(self, pes: Array) -> Entry:
         """By the caller's own bound, which unlike ours does not round a target up first."""

@@ -135,6 +135,8 @@ class LocalGraph:
         )
         matrix = csr_array(parts, shape=(n, starts[-1]))
         matrix.sum_duplicates()
+        # Huge sums would be taken for whole numbers, whose two directions must agree exactly.
+        unit = max(team.allgather(matrix.data.max(initial=0))) or 1
         loads = graph.vertex_weights
         loads = np.column_stack([loads, level.extra.loads]) if level.extra else loads
         return Rows(
@@ -143,8 +145,8 @@ class LocalGraph:
             matrix.indptr.astype(np.int64),
             matrix.indices,
             loads[:n],
-            matrix.data,
-            vertex_sizes=level.anchors and level.anchors.ties[:n].astype(np.float64),
+            matrix.data / unit,
+            vertex_sizes=level.anchors and level.anchors.ties[:n] / unit,
             fixed=None if level.fixed is None else level.fixed[:n],
         )
 

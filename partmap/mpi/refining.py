@@ -124,7 +124,8 @@ def _without_empty_blocks(instance: Instance) -> Instance:
 
 def _without_islands(instance: Instance, pes: Array) -> Array:
     """A piece that reaches a ghost may be part of a large one, and so stays."""
-    level = instance.level
+    if not (level := instance.level).n:
+        return pes
     fixed = np.full(level.n, -1, np.int32) if level.fixed is None else level.fixed.copy()
     fixed[level.own :] = pes[level.own :]
     stray = islands(level._replace(fixed=fixed), pes, instance.balance.capacity)

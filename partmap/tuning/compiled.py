@@ -2,7 +2,7 @@
 
 PRESET = "fast"  # the program waits for the answer
 LEAST = 0.9  # of a part's share; METIS's lightest has about 0.97, and solvers count on that
-WORTH_A_CUT = 0.01  # share of a step; a gain below it does not make up for a larger cut
+LIBERTY = 1.1  # times the bound; a real answer with a heavier part is not worth its smaller cut
 MIN_VERTICES = 2000  # below this METIS takes a millisecond, and its callers make thousands of calls
 MAX_EDGES = 10**8  # that are brought to one process; they take about 20 GB, and minutes
 DEADLINE = 600.0  # seconds for a call; enough for MAX_EDGES, or to compile the kernels first

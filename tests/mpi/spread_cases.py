@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import support
+from support import as_weighed
 
 import partmap as pm
 
@@ -67,6 +68,7 @@ def checked(graph, machine, outcome, imbalance=0.03):
     results = [result for result, _ in outcome]
     assert all(isinstance(result, pm.Result) for result in results), results
     pes = np.concatenate([result.assignment for result in results])
+    graph = as_weighed(graph)
     whole = pm.evaluate(graph, pes, machine, imbalance=imbalance)
     for result in results:
         for name in METRICS:

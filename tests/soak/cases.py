@@ -23,7 +23,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from soak import oracle
-from support import cut, fine_grain, is_balanced
+from support import as_weighed, cut, fine_grain, is_balanced
 
 import partmap as pm
 from partmap.adapters import registry
@@ -145,6 +145,7 @@ def placed(call, graph, shares, options, machine=None):
         if is_rightly_refused(error, options):
             return None
         raise
+    graph = graph if options.get("balance") else as_weighed(graph)
     oracle.check_metrics(result, graph, len(shares), machine)
     oracle.check_balance(result, graph, shares, options, caught)
     oracle.check_rules(result, graph, shares, options)
@@ -186,6 +187,7 @@ def refine(rng):
     call = lambda **options: pm.refine(graph, start, machine, **options)  # noqa: E731
     result = placed(call, graph, shares, options, machine)
     judged = {key: options[key] for key in ("imbalance", "balance", "step") if key in options}
+    graph = graph if options.get("balance") else as_weighed(graph)
     before = pm.evaluate(graph, start, machine, **judged)
     oracle.check_metrics(before, graph, machine.num_pes, machine)
     is_lawful = before.balanced and before.lightest_block >= options.get("least", 0.5)
@@ -197,6 +199,13 @@ def refine(rng):
         assert getattr(result, figure) <= getattr(before, figure)
 
 
+def draw_migration(rng):
+    price, limit = rng.choice([0, 0.01, 1, 1e300]), rng.choice([1, 1.5, 20])
+    return rng.choice(
+        [{"steps": 50}, {"migration": price}, {"migration": price}, {"migration_limit": limit}]
+    )
+
+
 def rebalance(rng):
     graph, machine = draw_graph(rng, rng.choice([1, 1, 1, 2])), draw_machine(rng)
     n, k = graph.num_vertices, machine.num_pes
@@ -204,7 +213,7 @@ def rebalance(rng):
         graph = graph.replace(vertex_sizes=rng.choices(rng.choice(WEIGHTS), k=n))
     options, blocks = draw_options(rng, graph, k), rng.choice([k, k, 1, k + 2])
     old = rng.choice([[v * blocks // n for v in range(n)], rng.choices(range(-1, blocks), k=n)])
-    options |= rng.choice([{"steps": 50}, {"migration": rng.choice([0, 0.01, 1, 1e300])}])
+    options |= draw_migration(rng)
     if rng.random() < 0.5:
         call = lambda **options: pm.map_graph(graph, machine, initial=old, **options)  # noqa: E731
         result = placed(call, graph, machine.speeds.tolist(), options, machine)
@@ -212,7 +221,7 @@ def rebalance(rng):
         call = lambda **options: pm.partition(graph, k, initial=old, **options)  # noqa: E731
         result = placed(call, graph, [1] * k, options)
     if result:
-        oracle.check_migration(result, graph, old)
+        oracle.check_migration(result, graph if options.get("balance") else as_weighed(graph), old)
 
 
 def coupling_options(rng):
