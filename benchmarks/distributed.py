@@ -82,12 +82,14 @@ def on_each_rank(folder):
     comm.Barrier()
     with peak_memory() as peak:
         result = pm.mpi.map_graph(comm, *own, MACHINE)
+    step = pm.mpi.map_graph(comm, *own, MACHINE, objective="time").step_time
     blocks, seconds = flat_partition(comm, *own)
     reports = comm.gather((blocks, peak[0]))
     if comm.rank == 0:
         blocks, peaks = zip(*reports, strict=True)
         np.save(folder / "flat.npy", np.concatenate(blocks))
-        print(json.dumps([result.cost, result.imbalance, result.seconds, seconds, max(peaks)]))
+        figures = result.cost, step, result.imbalance, result.seconds, seconds, max(peaks)
+        print(json.dumps(figures))
 
 
 def measure(name, edges, counts, folder):
@@ -95,18 +97,20 @@ def measure(name, edges, counts, folder):
     np.save(folder / "xadj.npy", graph.xadj)
     np.save(folder / "adjncy.npy", graph.adjncy)
     alone = pm.map_graph(graph, MACHINE, "fast", threads=1).cost
+    step_alone = pm.map_graph(graph, MACHINE, "fast", threads=1, objective="time").step_time
     launcher = Path(sys.executable).with_name("mpirun")
     command = [launcher if launcher.exists() else "mpirun", "--oversubscribe", "--bind-to", "none"]
     command += ["--allow-run-as-root"] * (os.geteuid() == 0)
     for ranks in counts:
         job = [*command, "-n", str(ranks), sys.executable, __file__, "--rank-of", folder]
-        cost, imbalance, ours, theirs, peak = json.loads(subprocess.check_output(job))
+        cost, step, imbalance, ours, theirs, peak = json.loads(subprocess.check_output(job))
         flat = pm.evaluate(graph, np.load(folder / "flat.npy"), MACHINE)
         yield {
             "mesh": f"{name}, {graph.num_edges / 1e6:.1f} M edges",
             "ranks": ranks,
             "J, M": cost / 1e6,
             "J / one process": cost / alone,
+            "step / one process": step / step_alone,
             "imbalance, %": 100 * imbalance,
             "s": ours,
             "peak, MiB": round(peak / 2**20),

@@ -18,6 +18,7 @@ from partmap.graph.arcs import tails_of
 
 PRICES = {
     "partmap": (0.01, 0.03, 0.065, 0.2, 0.6, 1, 3, 1000),
+    "partmap, limit": (1.5,),  # no price, but a multiple of the least that must move
     "ParMETIS": (1000, 10, 1, 0.001),  # itr, which is the inverse of a price
     "Scotch": (0.01, 0.1, 1),
 }
@@ -25,6 +26,11 @@ PRICES = {
 
 def ours(price, graph, k, old):
     result, seconds = timed(pm.partition, graph, k, initial=old, migration=price, threads=1)
+    return result.assignment, seconds
+
+
+def limited(limit, graph, k, old):
+    result, seconds = timed(pm.partition, graph, k, initial=old, migration_limit=limit, threads=1)
     return result.assignment, seconds
 
 
@@ -86,24 +92,30 @@ def step_seconds(name, size, entrants, steps=3):
     first, *stages = itertools.islice(SCENARIOS[name](size), steps + 1)
     blocks, seconds = afresh(0, first.graph, first.k, None)[0], {}
     ours(0.1, first.graph, first.k, blocks)  # loads the kernels
-    calls = {"afresh": partial(afresh, 0), "partmap": partial(ours, 0.1)}
+    calls = {"afresh": partial(afresh, 0), "limit": partial(limited, 1.5)}
+    calls["partmap"] = partial(ours, 0.1)
     if "ParMETIS" in entrants:
-        calls = {"ParMETIS": partial(entrants["ParMETIS"], 1000)} | calls
+        calls = {"ParMETIS": partial(entrants["ParMETIS"], 10)} | calls
     for stage in stages:
         old = stage.carried(blocks)
         for entrant, call in calls.items():
             blocks, spent = call(stage.graph, stage.k, old)
             seconds[entrant] = seconds.get(entrant, 0) + spent / steps
-    own = seconds.pop("partmap")
+    own, with_limit = seconds.pop("partmap"), seconds.pop("limit")
     ratios = {f"time / {entrant}": own / spent for entrant, spent in seconds.items()}
-    return {"case": name, "vertices": size, "seconds": own} | ratios
+    return (
+        {"case": name, "vertices": size, "seconds": own}
+        | ratios
+        | {"limit / price": with_limit / own}
+    )
 
 
 @contextlib.contextmanager
 def installed(launcher):
     """The entrants. ParMETIS is one of them if there is a launcher for it."""
     with parmetis_job(launcher) if launcher else contextlib.nullcontext() as parmetis:
-        yield {"partmap": ours, "Scotch": scotch} | ({"ParMETIS": parmetis} if launcher else {})
+        entrants = {"partmap": ours, "partmap, limit": limited, "Scotch": scotch}
+        yield entrants | ({"ParMETIS": parmetis} if launcher else {})
 
 
 def cuts(arguments):
@@ -115,7 +127,7 @@ def cuts(arguments):
 
 
 def times(arguments):
-    """The time of a step at a price of 0.1, on one thread."""
+    """The time of a step at a price of 0.1, on one thread, and that under a limit of 1.5."""
     with installed(arguments.parmetis) as entrants:
         for name, factor in itertools.product(arguments.cases, (1, 10)):
             yield step_seconds(name, factor * arguments.size, entrants)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 
 from partmap import exact
 from partmap.checks import Array, first_true, one_of, real_number, weight_array
-from partmap.errors import BalanceWarning, InputError
+from partmap.errors import BalanceWarning, InputError, warn
 from partmap.graph import Graph
 from partmap.halo import ALONE, Halo
 
@@ -157,9 +156,9 @@ def is_below(lightest: float, least: float) -> bool:
     return lightest < least * (1 - _ROUNDING)
 
 
-def warn_of_imbalance(what: str, found: float, bound: float, cause: str, stacklevel: int) -> None:
+def warn_of_imbalance(what: str, found: float, bound: float, cause: str) -> None:
     message = f"the result is not balanced: {what} is {found:.2%} and the bound {bound:.2%}"
-    warnings.warn(f"{message}, because {cause}", BalanceWarning, stacklevel=stacklevel + 1)
+    warn(f"{message}, because {cause}", BalanceWarning)
 
 
 def _distinct_shares(shares: Array) -> tuple[list[Fraction], Array]:

@@ -1,6 +1,8 @@
 """Everything partmap raises or warns about."""
 
 import importlib
+import inspect
+import warnings
 from typing import Any
 
 
@@ -30,6 +32,14 @@ class InputWarning(UserWarning):
 
 class BalanceWarning(UserWarning):
     """A result does not meet the balance bound."""
+
+
+def warn(text: str, category: type[Warning] = InputWarning) -> None:
+    """Warn at the line of the user's call, however deep within partmap the cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, category, stacklevel=level)
 
 
 def import_extra(module: str, extra: str) -> Any:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from partmap.checks import MAX_PES, Array, block_array, real_number, whole_number
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.graph import Graph
 
 
@@ -42,14 +41,12 @@ def check_terms(
     return price, steps, limit
 
 
-def warn_if_from_one(name: str, k: int, lowest: int, highest: int, stacklevel: int) -> None:
+def warn_if_from_one(name: str, k: int, lowest: int, highest: int) -> None:
     """`lowest` and `highest` are among the old blocks, of the vertices that have one."""
     if (lowest, highest) == (1, k):
-        warnings.warn(
+        warn(
             f"{name} has the blocks 1 to {k}, so block {k} is taken to be gone and block 0 to be "
-            "new; if it counts from 1, subtract 1",
-            InputWarning,
-            stacklevel=stacklevel + 1,
+            "new; if it counts from 1, subtract 1"
         )
 
 
@@ -66,7 +63,7 @@ def check_migration(
         return None
     old = block_array(old, name, n, MAX_PES, start=-1) if what else block_array(old, name, n, k)
     if old.max(initial=0) == k:
-        warn_if_from_one(name, k, int(old[old >= 0].min()), k, stacklevel=6)
+        warn_if_from_one(name, k, int(old[old >= 0].min()), k)
     weights = graph.vertex_weights
     first = weights if weights.ndim == 1 else weights[:, 0]
     return Migration(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from partmap.api.provenance import check_seed, with_provenance
 from partmap.checks import one_of, whole_number
-from partmap.errors import BalanceWarning, InputError
+from partmap.errors import BalanceWarning, InputError, warn
 from partmap.graph import Graph, as_graph
 from partmap.metrics.coupling import CoupledResult, Interedges, score_coupling
 from partmap.scheduler.engine import Engine, Progress
@@ -165,7 +164,7 @@ def _run(
     ]
     result, failures = score_coupling(graphs, engine.run(job()), edges, bounds)
     for failure in failures:
-        warnings.warn(f"the result is not balanced: {failure}", BalanceWarning, stacklevel=3)
+        warn(f"the result is not balanced: {failure}", BalanceWarning)
     settings = {"method": method, "parts": list(parts), "coupled_parts": list(counts), "seed": seed}
     settings |= {"imbalance": imbalance, "preset": preset, "backend": backend}
     return with_provenance(result, engine, started, settings)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, TypeVar, cast
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from partmap.balance import balances_of
 from partmap.checks import Array, one_of, real_number
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.graph import as_graph, ties_of
 from partmap.machine import Machine
 from partmap.migration import check_migration
@@ -152,7 +151,7 @@ def problem_of(
     """Check what is wanted. `shares` make it a plain partition; `start` names its argument."""
     graph, k = as_graph(graph), machine.num_pes
     if given["balance"] == "weight" and graph.num_vertices and not graph.vertex_weights.any():
-        warnings.warn(NO_WEIGHT, InputWarning, stacklevel=5)
+        warn(NO_WEIGHT)
         graph = graph.replace(vertex_weights=np.ones_like(graph.vertex_weights))
     n, targets = graph.num_vertices, machine.speeds if shares is None else shares
     balances = balances_of(graph, given["balance"], targets, given["imbalance"])

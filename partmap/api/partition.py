@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
@@ -23,7 +22,7 @@ from partmap.api.options import (
 from partmap.api.pipeline import solve
 from partmap.balance import Balance
 from partmap.checks import Array, first_true, weight_array
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.graph.arcs import tails_of
 from partmap.machine import Machine
 from partmap.metrics.quality import block_shares
@@ -135,7 +134,7 @@ def _posed(
     if is_plain or options:
         chosen = _backend(problem, backend, bool(is_plain), repair).with_options(options)
         for remark in chosen.adapter.check_options(chosen.config, chosen.options):
-            warnings.warn(remark, InputWarning, stacklevel=5)
+            warn(remark)
         if "volume" in chosen.rules():
             problem = replace(problem, objective="volume")
         given["backend"] = str(chosen)

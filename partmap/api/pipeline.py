@@ -67,8 +67,8 @@ def solve(pose: Callable[[], Problem], given: Options) -> Result:
             replace(problem, migration=local.migration),
         )
     cause = _cause(problem, result) if context.repair else "repair is off"
-    warn_if_unbalanced(result, problem.balances, problem.fixed, problem.groups, cause, 4)
-    warn_of_limits(result, given, stacklevel=3)
+    warn_if_unbalanced(result, problem.balances, problem.fixed, problem.groups, cause)
+    warn_of_limits(result, given)
     return with_provenance(result, engine, started, settings_of(problem, given, context))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,7 +10,7 @@ from partmap.adapters import registry
 from partmap.adapters.registry import Backend
 from partmap.api.options import Backends, Options
 from partmap.checks import one_of, seconds_or_none
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.machine import Tree
 from partmap.multilevel.context import Context
 from partmap.multilevel.initial import default_runs
@@ -106,7 +105,7 @@ def _warn_of_idle_options(name: str, problem: Problem, preset: Preset, given: Op
         "thread each": preset.searches and given["backend"] and given["parallel_backend"],
     }
     for message in filter(idle.get, idle):
-        warnings.warn(message, InputWarning, stacklevel=5)
+        warn(message)
 
 
 def _backends(

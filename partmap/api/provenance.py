@@ -6,7 +6,6 @@ import contextlib
 import functools
 import os
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
@@ -16,7 +15,7 @@ import partmap
 from partmap.adapters import libraries, registry
 from partmap.balance import TOO_UNEVEN, Balance, is_below, warn_of_imbalance
 from partmap.checks import Array, whole_number
-from partmap.errors import InputWarning
+from partmap.errors import warn
 from partmap.result import Report, Result
 from partmap.scheduler import native
 from partmap.scheduler.engine import Engine
@@ -44,18 +43,17 @@ def warn_if_unbalanced(
     fixed: Array | None = None,
     groups: Array | None = None,
     cause: str = TOO_UNEVEN,
-    stacklevel: int = 3,
 ) -> None:
     """`cause` is given where no vertex, group or fixed set is too heavy by itself."""
     for i, balance in enumerate([] if result.balanced else balances):
         if not balance.measure(result.assignment)[2]:
             what = f"the imbalance of weight {i}" if len(balances) > 1 else "its imbalance"
             cause = balance.obstacle(fixed, groups) or cause
-            warn_of_imbalance(what, result.imbalances[i], balance.imbalance, cause, stacklevel)
+            warn_of_imbalance(what, result.imbalances[i], balance.imbalance, cause)
             return
 
 
-def warn_of_limits(result: Result, given: Mapping[str, Any], stacklevel: int) -> None:
+def warn_of_limits(result: Result, given: Mapping[str, Any]) -> None:
     """Of a floor or a limit on migration that the user gave, and that is missed."""
     least, limit, texts = given["least"], given["migration_limit"], []
     if least and is_below(result.lightest_block or 0, least):
@@ -71,7 +69,7 @@ def warn_of_limits(result: Result, given: Mapping[str, Any], stacklevel: int) ->
         )
     for text in texts:
         text += "; the weights or the other rules forced that"
-        warnings.warn(text, InputWarning, stacklevel=stacklevel + 1)
+        warn(text)
 
 
 @functools.cache

@@ -32,7 +32,7 @@ def best_of(
     first, others = result_of(problem, mappings[0], True), list(map(scored, mappings[1:]))
     is_order = problem.priced and not problem.halo and instance.traits.one_vertex_a_pe
     default = scored(machine.launch_order()[: instance.graph.n]) if is_order else None
-    old = None if start is None else scored(start)
+    old = scored(start) if start is not None and _may_count(objective, start, first) else None
     rivals = [rival for rival in (default if beats_default else None, old) if rival]
     others += [rival for rival in rivals if enforcement.keeps_rules(instance, rival.assignment)]
     others = [other for other in others if _is_as_full(instance, other, first)]
@@ -49,6 +49,16 @@ def best_of(
     best = replace(best, pieces=named_pieces(problem.graph, best.assignment, problem.halo)[0])
     best = _with_migration(objective, best, old) if problem.migration else best
     return replace(best, default_order_cost=default.cost) if default else best
+
+
+def _may_count(objective: Cut, start: Array, first: Result) -> bool:
+    """An overloaded start cannot win against a balanced mapping, and so need not be scored."""
+    balances = objective.problem.balances
+    return (
+        bool(objective.steps)
+        or not first.balanced
+        or all(own.measure(start)[2] for own in balances)
+    )
 
 
 def leader(objective: Cut, mappings: list[Array]) -> Array:

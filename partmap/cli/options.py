@@ -4,13 +4,12 @@ import dataclasses
 import functools
 import inspect
 import math
-import warnings
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar, get_args
 
 from typer import Argument, Option
 
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 
 T = TypeVar("T")
 
@@ -94,7 +93,7 @@ def imbalances(text: str) -> Any:
         text = (
             f"--imbalance {largest:g} means {largest:.0%}; for {largest:g}%, give {largest / 100:g}"
         )
-        warnings.warn(text, InputWarning, stacklevel=2)
+        warn(text)
     return values[0] if len(values) == 1 else values
 
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 
-from partmap.errors import InputWarning
+from partmap.errors import warn
 
 _IDS_A_LINE = 16  # hydra reads lines into a buffer of fixed size
 _LONGEST_MAPPING = 1024  # characters; MPICH's PMI_MAXVALLEN
@@ -22,11 +21,9 @@ def machine_file(hosts: list[str]) -> list[str]:
     for line, (host, _) in enumerate(runs):
         first_lines.setdefault(host, line)
     if _mapping_length([(first_lines[host], count) for host, count in runs]) > _LONGEST_MAPPING:
-        warnings.warn(
+        warn(
             f"MPICH's mpiexec may crash on an order of ranks that changes host {len(runs) - 1:,} "
-            "times. Intel MPI takes it; under MPICH, launch with srun or use partmap.mpi.reorder",
-            InputWarning,
-            stacklevel=3,
+            "times. Intel MPI takes it; under MPICH, launch with srun or use partmap.mpi.reorder"
         )
     ids = [str(first_lines[host]) for host in hosts]
     rows = (",".join(ids[at : at + _IDS_A_LINE]) for at in range(0, len(ids), _IDS_A_LINE))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,7 +16,7 @@ from partmap.clusters.hwloc import read_node
 from partmap.clusters.network import Network
 from partmap.clusters.node_files import HostList, Hosts, host_list
 from partmap.clusters.slurm import read_network
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.graph.arcs import run_starts
 from partmap.io.text.source import PathLike, Source
 from partmap.machine import Tree, changed
@@ -208,12 +207,10 @@ class Site:
                 raise InputError("core speeds need an hwloc file or the cores per node")
             return share_array(self.core_speeds, "core speeds", node.num_cores)[cores].mean(axis=1)
         if node and len(node.kinds) > 1 and not self.has_speeds:
-            warnings.warn(
+            warn(
                 f"{self.hwloc}: its cores are of unequal kinds: {'; '.join(node.kinds)}. They "
                 f"count as equally fast, unless --core-speeds (core_speeds=) gives all "
-                f"{node.num_cores} a speed",
-                InputWarning,
-                stacklevel=4,
+                f"{node.num_cores} a speed"
             )
         return None
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import shlex
-import warnings
 from collections import Counter
 
 import numpy as np
@@ -15,7 +14,7 @@ from partmap.clusters import hydra, schedulers
 from partmap.clusters.allocation import Allocation
 from partmap.clusters.cores import as_ranges
 from partmap.clusters.hosts import check_host
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.graph import Graph
 from partmap.io.text.output import write_lines
 from partmap.io.text.source import PathLike
@@ -55,12 +54,10 @@ def write_rankfile(path: PathLike, assignment: ArrayLike, machine: Machine) -> N
         cores = cores + turns[:, None] * cores.shape[1]
     elif turns.any():
         rank = int(turns.argmax())
-        warnings.warn(
+        warn(
             f"{path}: ranks share cores, such as {turns[rank] + 1} on slot "
             f"{as_ranges(cores[rank])} of {hosts[rank]}. Open MPI 4 overloads those cores, and 5 "
-            "refuses the file",
-            InputWarning,
-            stacklevel=2,
+            "refuses the file"
         )
     lines = enumerate(zip(hosts, map(as_ranges, cores.tolist()), strict=True))
     write_lines(path, (f"rank {rank}={host} slot={slot}" for rank, (host, slot) in lines))
@@ -205,7 +202,7 @@ def _check_allotment(machine: Tree, hosts: list[str]) -> None:
         cause += ": weights, speeds, groups or the imbalance let ranks share a PE"
     if machine.is_allotted:
         raise InputError(cause)
-    warnings.warn(cause, InputWarning, stacklevel=4)
+    warn(cause)
 
 
 def _turns(pes: Array) -> Array:

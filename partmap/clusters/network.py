@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections import defaultdict
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
@@ -13,7 +12,7 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.clusters.hosts import expand, expand_labels
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.io.text.source import Source
 
 Layers = list[list[list[str]]]
@@ -105,7 +104,7 @@ class Network:
         for name in (name for name in leaves if 0 < len(leaves[name]) < len(cabled[name])):
             host = min(cabled[name].difference(leaves[name]))
             cause = f"{host} is under both {homes[host]} and {name}; it counts under {homes[host]}"
-            warnings.warn(str(self.units[name].place.error(cause)), InputWarning, stacklevel=2)
+            warn(str(self.units[name].place.error(cause)))
             break
         return leaves
 

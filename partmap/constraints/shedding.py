@@ -14,8 +14,11 @@ from partmap.multilevel.instance import Instance
 from partmap.tuning import presets
 
 
-def without_excess(instance: Instance, start: Array) -> Array:
-    """Whole vertices may leave a block a little too full, and only the first weight is heeded."""
+def without_excess(instance: Instance, start: Array, is_compact: bool) -> Array:
+    """Whole vertices may leave a block a little too full, and only the first weight is heeded.
+
+    The vertices that leave a block lie together if that `is_compact`, which takes a walk.
+    """
     graph, halo, k = instance.graph, instance.halo, instance.balance.k
     held = loads_of(graph, start, k)
     loads = halo.sum(held)
@@ -25,7 +28,7 @@ def without_excess(instance: Instance, start: Array) -> Array:
     # The transfers lie end to end on a line. Each process fills its stretch of each sender's.
     sent = np.bincount(senders, amounts, k)
     first, quota = (sent * (own / loads.clip(1)) for own in (halo.sum_before(held), held))
-    order = _cheapest_first(instance, start, sent > 0)
+    order = _cheapest_first(instance, start, sent > 0, is_compact)
     blocks, weights = start[order], graph.vertex_weights[order]
     before, starts = np.cumsum(weights) - weights, run_starts(blocks)
     before -= np.repeat(before[starts], np.diff(np.flatnonzero(starts), append=len(order)))
@@ -37,12 +40,15 @@ def without_excess(instance: Instance, start: Array) -> Array:
     return pes
 
 
-def _cheapest_first(instance: Instance, start: Array, sends: Array) -> Array:
-    """The senders' vertices: by block, by data for their load, and then in a compact order."""
+def _cheapest_first(instance: Instance, start: Array, sends: Array, is_compact: bool) -> Array:
+    """The senders' vertices: by block, and then by their data for their load."""
     graph, anchors = instance.graph, instance.anchors
     assert anchors
-    border = np.flatnonzero(mark_border(graph, start))
-    order = breadth_first(graph, start, border[np.unique(start[border], return_index=True)[1]])
+    order = np.arange(graph.n)
+    if is_compact:
+        border = np.flatnonzero(mark_border(graph, start))
+        roots = border[np.unique(start[border], return_index=True)[1]]
+        order = breadth_first(graph, start, roots)
     is_able = sends[start] & (graph.vertex_weights > 0)
     order = order[(is_able if instance.fixed is None else is_able & (instance.fixed < 0))[order]]
     # As narrow floats, ratios that differ by rounding alone are equal.

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.checks import MAX_PES, Array, block_array, first_true, one_of, whole_number
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.graph import Graph, as_graph
 from partmap.io.graphs.scotch import keeps_ids, vertex_ids
 from partmap.io.ids import ID_WORDS, id_column, lost_ids, row_order
@@ -57,7 +56,7 @@ def write_assignment(
     has_place = format == "pairs" or (format == "scotch" and has_ids and keeps_ids(graph))
     if has_ids and not has_place and (loss := lost_ids(graph)):
         cause = f"{path}: {loss}; the format pairs writes each id beside its block"
-        warnings.warn(cause, InputWarning, stacklevel=2)
+        warn(cause)
     if format == "openfoam":
         check_decomposable(path)
         start = f"{LIST_HEADER}\n{n}\n(\n".encode()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from partmap.balance import TOO_UNEVEN, warn_of_imbalance
 from partmap.checks import Array
-from partmap.errors import InputError
+from partmap.errors import InputError, warn
 from partmap.machine import Machine
 from partmap.mpi import backends
 from partmap.mpi.team import Team, together
@@ -111,9 +110,9 @@ def map_graph(
     if settings.machine._ranks is not None:
         result = _by_rank(result, settings.machine._ranks)
     if remark:
-        warnings.warn(remark, RuntimeWarning, stacklevel=2)
+        warn(remark, RuntimeWarning)
     _warn_if_unbalanced(result, rows, settings)
-    warn_of_limits(result, settings.given, stacklevel=2)
+    warn_of_limits(result, settings.given)
     told = {**settings.shared, **result.settings, "least": settings.least}
     told |= {"preset": settings.preset, "imbalance": settings.imbalance, "seed": settings.seed}
     told |= {"machine": str(settings.machine), "ranks": team.size}
@@ -130,7 +129,7 @@ def _warn_if_unbalanced(result: Result, rows: Rows, settings: Settings) -> None:
     what = f"the imbalance of weight {worst}" if len(bounds) > 1 else "its imbalance"
     has_rules = settings.shared["connected"] or rows.fixed is not None or rows.groups is not None
     cause = "no balanced way was found to keep the rules" if has_rules else TOO_UNEVEN
-    warn_of_imbalance(what, result.imbalances[worst], bounds[worst], cause, 3)
+    warn_of_imbalance(what, result.imbalances[worst], bounds[worst], cause)
 
 
 def _by_rank(result: Result, ranks: Array) -> Result:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +9,11 @@ from numpy.typing import ArrayLike
 
 from partmap.api.options import NO_WEIGHT
 from partmap.checks import MAX_PES, Array, block_array, first_true, id_array
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.migration import warn_if_from_one
 from partmap.mpi.rows import Rows
 from partmap.mpi.settings import MIGRATION, Settings, renumbered
 from partmap.mpi.team import Team
-
-_CALLER = 4  # the stack level of the user's call
 
 
 def with_rules(
@@ -48,7 +45,7 @@ def with_rules(
         rows = replace(rows, fixed=pes_of(homes))
     is_weightless = not any(team.allgather(bool(rows.weights.any()))) and rows.starts[-1]
     if is_weightless and settings.shared["balance"] == "weight":
-        warnings.warn(NO_WEIGHT, InputWarning, stacklevel=_CALLER - 1)
+        warn(NO_WEIGHT)
         rows = replace(rows, vertex_weights=np.ones(rows.weights.shape, np.int64))
     return rows
 
@@ -58,7 +55,7 @@ def _old(team: Team, rows: Rows, initial: ArrayLike | None, k: int) -> Array:
     old = block_array(given, "initial", rows.n, MAX_PES, start=-1)
     ends = int(old[old >= 0].min(initial=MAX_PES)), int(old.max(initial=0))
     lowest, highest = zip(*team.allgather(ends), strict=True)
-    warn_if_from_one("initial", k, min(lowest), max(highest), _CALLER)
+    warn_if_from_one("initial", k, min(lowest), max(highest))
     return old
 
 

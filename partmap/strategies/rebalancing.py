@@ -16,6 +16,7 @@ import numpy as np
 from partmap import loops
 from partmap.checks import Array
 from partmap.constraints.shedding import without_excess
+from partmap.kernels.graphs.subgraphs import cost_of_ties
 from partmap.kernels.refinement.diffusion import worth_of_excess
 from partmap.multilevel.coarsening import coarsen, on_the_coarsest
 from partmap.multilevel.context import Context
@@ -93,8 +94,16 @@ def at_true_price(instance: Instance, pes: Array, seed: int) -> Array:
     if instance.connected:  # its pieces would have to be joined again
         return best.blocks
     start = instance.start if fixed is None else np.where(fixed >= 0, fixed, instance.start)
-    bare = refiner.evaluate(level, without_excess(instance, start))
-    if best.overload or bare.cost < presets.SHEDDING_CHANCE * best.cost:
+
+    def ties_of(blocks: Array) -> float:
+        return instance.halo.sum(cost_of_ties(anchors, instance.topology, blocks))
+
+    bare = refiner.evaluate(level, without_excess(instance, start, is_compact=False))
+    ties = ties_of(best.blocks)
+    if best.overload or ties - ties_of(bare.blocks) > presets.WASTED_TIES * (best.cost - ties):
+        shaped = refined(refiner, level, without_excess(instance, start, is_compact=True), rng)
+        best = min(best, shaped, key=Candidate.rank)
+    if bare.cost < best.cost:
         best = min(best, bare, refined(refiner, level, bare.blocks, rng), key=Candidate.rank)
     return best.blocks
 

@@ -19,6 +19,7 @@ WEIGHTED = pm.Graph.from_edges(
     UPPER, vertex_weights=RNG.random(600), edge_weights=RNG.integers(1, 9, len(UPPER))
 )
 UNEQUAL = pm.Machine.hierarchy("2:3", "1:10", speeds=[1, 2, 1, 1, 3, 1])
+HEAVY_STEP = pm.Step(seconds=1)
 NO_LIBRARY = """
 pm.mpi.backends.library.libraries.find = lambda *_: None
 pm.mpi.mapping.presets.GATHERED = 100
@@ -57,6 +58,14 @@ BAD = {
     "no name": (spoilt(backend=["parhip"]), "rank 2: unknown backend ['parhip']"),
     "one backend": (spoilt(backend="parhip"), "rank 2: backend is parhip, but None on rank 0"),
     "speeds": (spoilt(machine=pm.Machine.hierarchy("2:2", speeds=[1, 1, 1, 2])), "2: machine is"),
+    "misspelt": (spoilt(conected=True), "conected"),
+    "objective": (spoilt(objective="time"), "rank 2: objective is time, but cut on rank 0"),
+    "executor": (spoilt(executor="mpi"), "executor cannot apply to a collective call"),
+    "fixed": (spoilt(fixed=[0]), "rank 2: fixed has 1 entr"),
+    "torn group": (
+        [rows | {"groups": [7], "fixed": [r]} for r, rows in enumerate(by_hand([[]], [[]], [[]]))],
+        "vertices with the label 7 are in one group, but are fixed to",
+    ),
     "no machine": (spoilt(machine=None), "rank 2: machine is None"),
 }
 
@@ -76,6 +85,10 @@ def found(tmp_path_factory):
             for rows, weight in zip(by_hand([[1]], [[0]], [[]]), [1, 1, 50], strict=True)
         ],
         "nodes": rows_of(pm.generate.grid([90]), [10, 20], before=two_nodes, imbalance=0),
+        "round robin": [
+            rows | {"fixed": np.full(len(rows["xadj"]) - 1, r), "imbalance": 2, "least": 0}
+            for r, rows in enumerate(rows_of(pm.generate.grid([90]), [10, 80], step=HEAVY_STEP))
+        ],
         "large": rows_of(MESH, CUTS, machine="2:2", before=NO_LIBRARY),
         "missing": rows_of(MESH, CUTS, backend="parmetis"),
         "too large": rows_of(MESH, CUTS, before=no_memory),
@@ -110,6 +123,12 @@ def test_without_a_machine_the_pes_are_the_ranks_by_node(found):
     pes = np.concatenate([result.assignment for result, _ in found["nodes"]])
     assert pes[45] != 1  # the rank that is alone on its node takes an end of the path
     assert found["nodes"][0][0].cost == 2 * (1 + 10)
+
+
+def test_the_figures_name_ranks_when_those_are_dealt_out_to_the_nodes(found):
+    for result, _ in found["round robin"]:
+        assert result.loads.tolist() == [10, 70, 10]
+        assert result.step_parts.rank == 1 and "rank 1" in result.bottleneck
 
 
 def test_without_a_backend_a_large_graph_is_gathered_if_it_fits(found):

@@ -56,6 +56,11 @@ def found(request, olds, tmp_path_factory):
         "unequal": on_rank_2(good, migration=2),
         "sizes on one": on_rank_2(good, vertex_sizes=SIZES[2000:]),
         **{price: case(HOT, olds["good"], machine=FLAT, migration=price) for price in PRICES},
+        "limit": case(HOT, olds["good"], migration=None, migration_limit=1.5),
+        "fractions": case(HOT.replace(vertex_weights=HOT.vertex_weights * 0.37), olds["good"]),
+        "huge": case(HOT.replace(vertex_weights=HOT.vertex_weights * 10**16), olds["good"]),
+        "weightless": case(MESH.replace(vertex_weights=np.zeros(N)), np.arange(N) // 7000),
+        "from one": case(MESH, olds["good"] + 1),
         "still": case(MESH, olds["good"], migration=0.05),
         "gone": case(HOT, olds["gone"], sizes=SIZES),
         "new": case(HOT, olds["new"]),
@@ -110,6 +115,26 @@ def test_a_good_start_moves_nothing(found, olds):
     assert moved(MESH, MACHINE, olds["good"], found["still"], MESH.vertex_weights) == (0, 0)
 
 
+def test_a_limit_on_the_data_is_kept(found, olds):
+    volume, least = moved(HOT, MACHINE, olds["good"], found["limit"], HOT.vertex_weights)
+    assert 0 < volume <= 1.5 * least
+
+
+@pytest.mark.parametrize(("name", "unit"), [("fractions", 0.37), ("huge", 1e16)])
+def test_the_least_migration_is_in_the_unit_of_the_weights(found, olds, name, unit):
+    loads = np.bincount(olds["good"], HOT.vertex_weights * unit)
+    forced = (loads - 1.03 * loads.mean()).clip(0).sum()
+    for result, _ in found[name]:
+        assert result.balanced and float(result.least_migration) == pytest.approx(forced, rel=0.01)
+        assert float(result.migration_volume) >= float(result.least_migration)
+
+
+def test_zero_weights_and_blocks_from_one_are_warned_of_on_all_ranks(found):
+    assert np.bincount(checked(MESH, MACHINE, found["weightless"])).max() <= 1.03 * N / 6
+    assert all("zero" in said for _, (said,) in found["weightless"])
+    assert all("if it counts from 1" in said for _, (said,) in found["from one"])
+
+
 def test_pes_may_be_gone_and_vertices_new(found, olds):
     volume, least = moved(
         HOT.replace(vertex_sizes=SIZES), MACHINE, olds["gone"], found["gone"], SIZES
@@ -130,14 +155,18 @@ def test_by_default_the_old_block_is_the_rank(found):
     assert results[0].least_migration == 4000 - 3090
 
 
-def test_scattered_blocks_are_mapped_afresh():
-    old = np.random.default_rng(0).integers(0, 40, N)
+def test_scattered_blocks_are_mapped_afresh_unless_moving_is_dear():
+    old, nearly = (np.random.default_rng(0).integers(0, k, N) for k in (40, 6))
+    nearly[:300] = 0
     setup = (
         "p = mapping.presets; p.GATHERED, p.COARSE_EDGES, p.SPREAD_UNSHRUNK = 0, (3000, 3000), 3"
     )
-    outcome = outcomes({"": case(MESH, old, migration=0.001)}, setup)[""]
-    checked(MESH, MACHINE, outcome)
-    assert outcome[0][0].cost < 1.3 * pm.map_graph(MESH, MACHINE, "fast").cost
+    cases = {"cheap": case(MESH, old, migration=0.001), "dear": case(MESH, nearly, migration=1000)}
+    found = outcomes(cases, setup)
+    checked(MESH, MACHINE, found["cheap"])
+    assert found["cheap"][0][0].cost < 1.3 * pm.map_graph(MESH, MACHINE, "fast").cost
+    volume, least = moved(MESH, MACHINE, nearly, found["dear"], MESH.vertex_weights)
+    assert 0 < volume <= 1.05 * least
 
 
 def test_the_example_solver_keeps_its_answer():

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from soak import oracle
 from support import cut, is_balanced
@@ -58,6 +58,73 @@ def test_a_good_start_with_nothing_changed_moves_nothing(old, price):
     result = pm.partition(BEFORE, K, initial=old, migration=price, **SAME)
     assert result.assignment.tolist() == old.tolist()
     assert (result.migration_volume, result.least_migration, len(result.transfers)) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("preset", ["fast", "eco"])
+@pytest.mark.parametrize("seed", range(2))
+def test_scattered_blocks_shed_only_their_excess_at_a_huge_price(preset, seed):
+    mesh = pm.generate.delaunay(3000, seed=seed)
+    old = np.random.default_rng(seed).integers(8, size=3000) if seed else np.arange(3000) % 8
+    old[:80] = 0
+    result = pm.partition(mesh, 8, preset=preset, initial=old, migration=1000, threads=1)
+    assert is_balanced(mesh, result.assignment, 8, 0.03)
+    assert 0 < (result.assignment != old).sum() <= 1.02 * excess(mesh, old, 8)
+
+
+@settings(max_examples=6)
+@given(st.sampled_from([8, 12, 16, 20, 32]), st.floats(0.3, 0.7), st.integers(0, 9))
+def test_no_other_price_and_no_fresh_partition_is_much_better_at_a_price(old, k, x, seed):
+    graph, prices = heated(x), (0.01, 0.1, 1, 10)
+    found = [pm.partition(graph, k, initial=old, migration=p, seed=seed, **SAME) for p in prices]
+    rivals = [own.assignment for own in (*found, pm.partition(graph, k, seed=seed, **SAME))]
+    figures = [(cut(graph, new), graph.vertex_weights[new != old].sum()) for new in rivals]
+    for price, (own_cut, own_data) in zip(prices, figures, strict=False):
+        best = min(edges + price * data for edges, data in figures)
+        assert own_cut + price * own_data <= 1.03 * best, price
+
+
+@pytest.mark.parametrize("k", [K, K - 1, K + 4])
+def test_a_limit_is_kept_and_a_wider_one_buys_a_lower_cut(old, k):
+    limits = 1.1, 1.5, 5
+    found = [pm.partition(AFTER, k, initial=old, migration_limit=own, **SAME) for own in limits]
+    for limit, result in zip(limits, found, strict=True):
+        oracle.check_migration(result, AFTER, old.tolist())
+        assert is_balanced(AFTER, result.assignment, k, 0.03)
+        assert result.migration_volume <= limit * result.least_migration
+    dearest = pm.partition(AFTER, k, initial=old, migration=1000, **SAME)
+    assert found[2].cut < found[0].cut and found[1].cut < dearest.cut
+
+
+def test_under_a_limit_a_balanced_start_stays(old):
+    result = pm.partition(BEFORE, K, initial=old, migration_limit=3, **SAME)
+    assert result.assignment.tolist() == old.tolist()
+
+
+def test_a_limit_that_whole_vertices_cannot_keep_is_reported():
+    path = pm.Graph.from_edges([(0, 1), (1, 2), (2, 3)], vertex_weights=[4, 4, 3, 1])
+    with pytest.warns(pm.InputWarning, match="migration_limit"):
+        result = pm.partition(path, 2, imbalance=0.2, initial=[0, 0, 1, 1], migration_limit=1.5)
+    assert result.balanced and (result.least_migration, result.migration_volume) == (1, 5)
+
+
+@pytest.mark.parametrize("price", [0, 1])
+def test_a_balanced_start_is_not_moved_for_no_gain(price):
+    loose, old = pm.Graph.from_edges([], num_vertices=400), np.arange(400) % 4
+    assert pm.partition(loose, 4, initial=old, migration=price).migration_volume == 0
+
+
+def test_weightless_vertices_are_shared_out_evenly_with_a_warning(old):
+    idle = MESH.replace(vertex_weights=np.zeros(len(old)))
+    for options in {}, {"initial": old, "migration": 1}:
+        with pytest.warns(pm.InputWarning, match="zero"):
+            result = pm.partition(idle, K, **options, **SAME)
+        assert is_balanced(MESH, result.assignment, K, 0.03)
+
+
+def test_old_blocks_that_count_from_one_get_a_warning(old):
+    with pytest.warns(pm.InputWarning, match="if it counts from 1") as said:
+        pm.partition(BEFORE, K, initial=old + 1, migration=1, **SAME)
+    assert said[0].filename == __file__
 
 
 def test_a_poor_start_is_given_up_only_if_moving_is_cheap():
@@ -134,13 +201,15 @@ def test_data_moves_within_a_node_before_it_crosses_the_network():
     ],
     ids=lambda options: next(iter(options)),
 )
-def test_it_combines_with_each_rule_and_objective(options):
+@pytest.mark.parametrize("terms", [{"migration": 3}, {"migration_limit": 2.5}], ids=min)
+def test_it_combines_with_each_rule_and_objective(options, terms):
     options = SAME | options
     old = pm.map_graph(BEFORE, MACHINE, **options).assignment
-    free, dear = (pm.refine(AFTER, old, MACHINE, migration=p, **options) for p in (None, 3))
+    free, dear = (pm.refine(AFTER, old, MACHINE, **own, **options) for own in ({}, terms))
     oracle.check_rules(dear, AFTER, [1] * K, options)
     assert is_balanced(AFTER, dear.assignment, K, 0.03)
-    assert dear.migration_volume < min(free.migration_volume, 2.5 * dear.least_migration)
+    assert dear.migration_volume <= 2.5 * dear.least_migration
+    assert dear.migration_volume < free.migration_volume or "migration_limit" in terms
 
 
 def test_several_weights_are_rebalanced_at_once():
@@ -183,6 +252,9 @@ def test_steps_set_the_price_and_tell_whether_it_pays(objective):
         ({"initial": [0, 1, 1], "migration": np.nan}, "migration must be a finite number"),
         ({"initial": [0, 1, 1], "steps": 0}, "steps must be"),
         ({"initial": [0, 1, 1], "migration": 0, "repair": False}, "cannot apply with repair"),
+        ({"initial": [0, 1, 1], "migration_limit": 0.5}, "a multiple of the least"),
+        ({"initial": [0, 1, 1], "migration_limit": 2, "migration": 1}, "but not both"),
+        ({"migration_limit": 2}, "migration_limit needs the old assignment"),
         ({"migration": 1}, "migration needs the old assignment; give it as initial"),
     ],
 )

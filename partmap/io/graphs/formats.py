@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from partmap.checks import one_of, whole_number
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.graph import Graph, as_graph, is_unit
 from partmap.io import vertex_data
 from partmap.io.catalogue import BY_NAME, BY_SUFFIX, Format, mesh_format, recognise
@@ -228,7 +227,7 @@ def write_graph(path: PathLike, graph: Any, format: str | None = None) -> None:
     graph, format = as_graph(graph), output_format(path, format)
     write_chunks(path, WRITERS[format](graph))
     for loss in _losses(graph, format):
-        warnings.warn(f"{path}: {loss}", InputWarning, stacklevel=2)
+        warn(f"{path}: {loss}")
 
 
 def output_format(path: PathLike, format: str | None) -> str:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import glob
 import os
 import re
-import warnings
 
 import numpy as np
 
 from partmap.checks import Array
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.graph import Graph
 from partmap.graph.derived import from_messages
 from partmap.io.text.source import COMPRESSIONS, Source
@@ -87,7 +86,7 @@ def _from_profiles(sources: list[Source], n: int, name: str) -> Graph:
         raise InputError(f"{name}: the profile has no traffic between its {n} ranks. {_MISSED}")
     if n > 1 and (sign := _sign_of_gaps(graph, table, has_own)):
         cause = f"{name}: the profile is nearly empty: {sign}. {_MISSED}"
-        warnings.warn(cause, InputWarning, stacklevel=4)
+        warn(cause)
     graph.reading = "Open MPI profiles, bytes of both directions added"
     return graph
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-import warnings
 from functools import partial
 
 from numpy.typing import ArrayLike
 
 from partmap.checks import MAX_PES, Array, block_array
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.graph import Graph
 from partmap.io.graphs.archived import unpacked
 from partmap.io.meshes import openfoam, paraview, readers
@@ -29,7 +28,7 @@ def dual_graph(mesh: Mesh, name: str, ncommon: int | None) -> tuple[Graph, Field
     if not graph.num_edges and graph.num_vertices > 1 and ncommon is None:
         mesh.doubts.append("its cells share no faces, so the graph has no edges")
     for doubt in dict.fromkeys(mesh.doubts):
-        warnings.warn(f"{name}: {doubt}", InputWarning, stacklevel=4)
+        warn(f"{name}: {doubt}")
     rule = [f"neighbours share {ncommon} or more corners"] if ncommon else []
     graph = graph.replace(coordinates=centres)
     graph.reading = ", ".join([census(mesh.shapes), *mesh.notes, *rule])

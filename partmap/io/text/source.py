@@ -10,12 +10,11 @@ import json
 import os
 import re
 import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from partmap.errors import InputError, InputWarning
+from partmap.errors import InputError, warn
 from partmap.io.text.compression import compression_of, expand
 
 PathLike = str | os.PathLike[str]
@@ -144,7 +143,7 @@ class Source:
 
     def warn(self, cause: str, line: int | None = None) -> None:
         if not self._quiet:
-            warnings.warn(str(self.error(cause, line)), InputWarning, stacklevel=2)
+            warn(str(self.error(cause, line)))
 
     @contextlib.contextmanager
     def blamed(self, line: int | None = None) -> Iterator[None]:
