@@ -44,6 +44,8 @@ def coarse_size(team: Team, rows: Rows, settings: Settings, each: int) -> tuple[
 def map_spread(team: Team, rows: Rows, settings: Settings, backend: str) -> tuple[Part, Array]:
     """A mapping that keeps the rules and has a low J, on the local graphs that it ended on."""
     size = coarse_size(team, rows, settings, presets.COARSE_VERTICES)
+    if _is_lattice(team, rows):
+        settings = replace(settings, patience=min(team.size, presets.LATTICE_PATIENCE))
     with backends.opened(backend, team.mpi, rows.size) as library:
         coarse = coarsen(team, library, rows, settings, *size)
     has_rules = rows.fixed is not None or rows.groups is not None or settings.shared["connected"]
@@ -61,6 +63,11 @@ def map_spread(team: Team, rows: Rows, settings: Settings, backend: str) -> tupl
             return part, pes
         del part
     return map_coarse(team, rows, coarse, settings, settings)
+
+
+def _is_lattice(team: Team, rows: Rows) -> bool:
+    highest = max(team.allgather(int(np.diff(rows.xadj).max(initial=0))))
+    return 2 * rows.num_edges >= presets.LATTICE * int(rows.starts[-1]) * highest
 
 
 def _within_rules(team: Team, rows: Rows, coarse: Coarse, settings: Settings, size: int) -> Coarse:
@@ -85,7 +92,8 @@ def map_coarse(
         part = local = None  # make room for the next
         local = LocalGraph(team, rows, homes, keys, rings_for(settings))
         part = Part.of(local, local.problem(settings))
-        found = part.improved(local.read(pes), effort.sweeps, derive(settings.seed, layout))
+        sweeps = effort.sweeps * settings.patience
+        found = part.improved(local.read(pes), sweeps, derive(settings.seed, layout))
         pes = local.written(found)
     assert part is not None
     return part, found
@@ -114,8 +122,8 @@ def _top_first(
     workers.shutdown()
     pes, part = local.read(team.max(pes)[coarse.clusters]), Part.of(local, local.problem(settings))
     # The top level stays: this short annealing would only roughen its borders.
-    sweeps, domains = settings.effort.spread.last_sweeps, top.machine.domains(top.level)
-    return part, part.improved(pes, sweeps, settings.seed, domains)
+    sweeps = settings.effort.spread.last_sweeps * settings.patience
+    return part, part.improved(pes, sweeps, settings.seed, top.machine.domains(top.level))
 
 
 def _roots(team: Team, settings: Settings) -> range:

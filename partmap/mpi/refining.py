@@ -57,9 +57,8 @@ class Part:
         if domains is not None:
             level = level._replace(kinds=domains[pes])
             refiner = replace(refiner, allowed=np.unique(domains)[:, None] == domains)
-        if (
-            instance.connected or instance.anchors
-        ):  # the coarse graph has placed all but the borders
+        if instance.connected or instance.anchors:
+            # The coarse graph has placed all but the borders.
             trial = refined(refiner, level, pes, np.random.default_rng(seed))
         else:
             trial = cycle(refiner, level, pes, seed)
@@ -67,10 +66,8 @@ class Part:
         best = min(trial, free.evaluate(level, pes), key=Candidate.rank)
         if best.overload:
             best = free.evaluate(level, free.repair(level, best.blocks))
-        if (
-            instance.connected or instance.anchors
-        ):  # in rebalancing, an island may be worth its borders
-            return best.blocks
+        if instance.connected or instance.anchors:
+            return best.blocks  # in rebalancing, an island may be worth its borders
         tidy = free.evaluate(level, free.repair(level, _without_islands(instance, best.blocks)))
         return tidy.blocks if tidy.overload <= best.overload else best.blocks
 

@@ -32,6 +32,7 @@ class Settings:
     imbalance: Any  # one for all weights, or a list
     seed: int
     shared: Mapping[str, Any]  # the further keywords of `partmap.map_graph`, checked
+    patience: int = 1  # times the preset's sweeps, with which a spread graph is annealed
 
     @property
     def effort(self) -> presets.Preset:

@@ -381,4 +381,5 @@ BORDER_TURNS = 3  # of each rank to pass excess along borders, before vertices m
 CONNECTED_LAYOUTS = 3  # at least, for connected blocks, whose vertices on a seam cannot move
 WHOLE_BLOCK = 1.3  # times a rank's share of the vertices, up to which an old block goes to one rank
 MORE_LAYOUTS = 2  # at most, one for each doubling of the ranks, since that brings more seams
+LATTICE_PATIENCE = 4  # times the sweeps, at most; ranks make no boxes, and borders flatten slowly
 SEAM_PRICE = 4  # times an edge, for a seam along a border or an earlier seam, which stay unrefined
