@@ -67,7 +67,7 @@ def read(arguments, names=SET):
 
 
 def sweep(arguments, graphs, machines, entrants, *, threads=2, seeds=1):
-    """Yield the runs of `pm.bench`, in which the entrants take turns on each instance."""
+    """Yield the runs of `pm.bench`, in which the entrants take turns on each graph."""
     plan = pm.bench.Sweep(graphs, machines, entrants, range(arguments.seeds or seeds), [threads])
     for run in pm.bench.run(plan, arguments.records):
         yield {key: run.get(key) for key in _KEPT_OF_A_RUN}

@@ -113,12 +113,16 @@ class Request:
 
     @contextlib.contextmanager
     def metis_file(self) -> Iterator[str]:
-        """Give the path of the graph as a METIS file, which is kept in memory on Linux."""
+        """Give the path of the graph as a METIS file, which other programs can read too.
+
+        On Linux it is kept in memory, so no file can be written beside it.
+        """
         text = metis_text(self.xadj, self.adjncy, None, self.vertex_weights, self.edge_weights)
         with contextlib.ExitStack() as stack:
             if sys.platform == "linux":
                 with_no_name = stack.enter_context(anonymous_file())
-                path = f"/proc/self/fd/{with_no_name.fileno()}"
+                # By its number, since /proc/self would be another folder for a child.
+                path = f"{os.path.realpath('/proc/self')}/fd/{with_no_name.fileno()}"
             else:
                 path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "graph")
             with open(path, "wb") as file:

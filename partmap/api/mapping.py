@@ -14,6 +14,7 @@ from partmap.api.options import (
     options_of,
     problem_of,
     shows_shared_options,
+    switch_of,
 )
 from partmap.api.pipeline import solve
 from partmap.errors import InputError
@@ -37,6 +38,7 @@ def map_graph(
     adaptive: bool = True,
     refine: bool | None = None,
     options: Mapping[str, Any] | None = None,
+    repair: bool = True,
     **shared: Unpack[MappingOptions],
 ) -> Result:
     """Give each vertex a PE, so that loads are balanced and the cost J is low.
@@ -65,6 +67,9 @@ def map_graph(
         Whether to refine against J at the end. By default the method and the preset decide.
     options : mapping, optional
         The method's own: ``tree_volume`` for core-tree, ``multilevel`` and ``steps`` for som.
+    repair : bool
+        If false, each split of a multisection stays as its backend made it, balanced or not. That
+        needs a tree, a `backend` and no preset.
 
     Returns
     -------
@@ -102,6 +107,7 @@ def map_graph(
     """
     given = options_of(shared, preset=preset, imbalance=imbalance, threads=threads, seed=seed)
     given |= {"method": method, "parallel_backend": parallel_backend, "scheduler": scheduler}
+    given |= {"repair": switch_of(repair, "repair")}
     given |= {"adaptive": adaptive, "refine": refine, "options": dict(options or {})}
     return solve(lambda: problem_of(given, graph, as_machine(machine), initial=initial), given)
 

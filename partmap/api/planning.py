@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from partmap.adapters import registry
 from partmap.adapters.registry import Backend
 from partmap.api.options import Backends, Options
 from partmap.checks import one_of, seconds_or_none
-from partmap.errors import InputError, warn
+from partmap.errors import CapabilityError, InputError, warn
 from partmap.machine import Tree
 from partmap.multilevel.context import Context
 from partmap.multilevel.initial import default_runs
@@ -31,6 +33,8 @@ def choose(problem: Problem, given: Options) -> tuple[Method | None, Context]:
     for option in given["options"]:
         one_of(option, f"{name} option", method.options or ["(it has none)"])
     serial, parallel = _backends(name, problem, given)
+    if not given["repair"] and not given["single_run"]:
+        _check_unrepaired(name, problem, given, [*(serial or []), *filter(None, parallel or [])])
     refines, preset = problem.start is not None and not given["single_run"], presets.PLAIN
     if given["preset"] is not None or serial is None or refines or problem.rebalances:
         default = method.preset if problem.priced else "fast"
@@ -72,6 +76,27 @@ def settings_of(problem: Problem, given: Options, context: Context) -> dict[str,
     # A plain partition names one backend: the user's, or the one that leads the preset's.
     backend = (context.serial or default_runs())[0]
     return settings | {"k": problem.machine.num_pes, "backend": str(backend)}
+
+
+def _check_unrepaired(
+    method: str, problem: Problem, given: Options, backends: list[Backend]
+) -> None:
+    """Refuse all that partmap could do only by changing the backend's answers."""
+    if method != "multisection" or not backends:
+        raise CapabilityError("only the multisection of a tree by a backend can stay unrepaired")
+    plain: Mapping[str, Any] = given
+    asked = list(filter(plain.get, ("preset", "time_limit", "refine", "connected", "least")))
+    asked += ["initial"] * bool(problem.migration) + ["objective"] * (problem.objective != "cut")
+    for name in asked:
+        raise InputError(f"{name} cannot apply with repair=False, which keeps each split as it is")
+    machine = problem.machine
+    needs = {
+        "target_weights": np.ptp(machine.speeds) > 0 or not getattr(machine, "sizes", None),
+        "fixed_vertices": problem.fixed is not None,
+        "several_weights": len(problem.balances) > 1,
+    }
+    for backend in backends:
+        backend.require(filter(needs.get, needs))
 
 
 def _cycles(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import os
 import time
 from collections.abc import Mapping, Sequence
@@ -12,7 +11,7 @@ from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import partmap
-from partmap.adapters import libraries, registry
+from partmap.adapters import Adapter, libraries, registry
 from partmap.balance import TOO_UNEVEN, Balance, is_below, warn_of_imbalance
 from partmap.checks import Array, whole_number
 from partmap.errors import warn
@@ -21,6 +20,7 @@ from partmap.scheduler import native
 from partmap.scheduler.engine import Engine
 
 R = TypeVar("R", bound=Report)
+_versions: dict[str, tuple[Adapter, str | None]] = {}
 
 
 def check_seed(seed: int) -> int:
@@ -32,7 +32,8 @@ def with_provenance(result: R, engine: Engine, started: float, settings: dict[st
     trace = tuple(sorted(engine.trace, key=lambda task: task.start))
     used = sorted({task.backend.partition(":")[0] for task in trace})
     versions = {"partmap": partmap.__version__}
-    versions |= {name: version for name in used if (version := _installed_version(name))}
+    adapters = [registry.load(name) for name in used if name in registry.names()]
+    versions |= {own.name: version for own in adapters if (version := _version_of(own))}
     settings = settings | {"threads": engine.budget, "versions": versions}
     return replace(result, seconds=time.perf_counter() - started, trace=trace, settings=settings)
 
@@ -72,15 +73,23 @@ def warn_of_limits(result: Result, given: Mapping[str, Any]) -> None:
         warn(text)
 
 
-@functools.cache
-def _installed_version(backend: str) -> str | None:
-    """A package's version is known without loading it. A plain library is asked, in a worker."""
+def _version_of(adapter: Adapter) -> str | None:
+    """Asked once. An adapter need not be hashable, and a new one may take an old one's name."""
+    if _versions.get(adapter.name, (None,))[0] is not adapter:
+        _versions[adapter.name] = adapter, _found_version(adapter)
+    return _versions[adapter.name][1]
+
+
+def _found_version(adapter: Adapter) -> str | None:
+    """A wheel's version is known without loading it. Any other library is asked, in a worker."""
     from importlib import metadata
 
-    if backend not in registry.names() or not (package := registry.load(backend).package):
-        return None
-    variable = libraries.VARIABLES.get(backend)
-    if not variable or (find_spec(package) and not os.environ.get(variable)):
+    variable, package = libraries.VARIABLES.get(adapter.name), adapter.package
+    if variable:
+        is_wheel = find_spec(package) is not None and not os.environ.get(variable)
+    else:
+        is_wheel = type(adapter).version is Adapter.version
+    if is_wheel and package:
         with contextlib.suppress(metadata.PackageNotFoundError):
             return metadata.version(package)
-    return native.describe(backend).version if variable else None
+    return native.describe(adapter.name).version if variable or not is_wheel else None

@@ -18,6 +18,8 @@ _START = f'{{"format": "{KIND}"'
 def read_records(path: PathLike) -> list[Record]:
     """Read the runs in a file, leaving out any that an interruption cut short.
 
+    A run that gave no result is also left out if it was made again later.
+
     Parameters
     ----------
     path : path
@@ -43,7 +45,8 @@ def read_records(path: PathLike) -> list[Record]:
         ):
             raise source.error(f"the record lacks {key!r}", number)
         records.append(record)
-    return records
+    last = {repr(key_of(record)): record for record in records}
+    return [own for own in records if has_result(own) or own is last[repr(key_of(own))]]
 
 
 def append_record(path: PathLike, record: Record) -> None:
@@ -57,6 +60,10 @@ def append_record(path: PathLike, record: Record) -> None:
             os.fsync(file.fileno())
     except OSError as error:
         raise unwritable(path, error) from None
+
+
+def has_result(record: Record) -> bool:
+    return record["status"] in ("ok", "unbalanced")
 
 
 def instance_of(record: Record) -> tuple[Any, ...]:

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import inspect
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from glob import glob
 from pathlib import Path
 from typing import Any
 
+from partmap import generate
 from partmap.bench.entrants import Entrant
+from partmap.bench.programs import words_of
 from partmap.checks import MAX_PES, one_of, real_number, seconds_or_none, whole_number
 from partmap.errors import InputError
 from partmap.io.machines import read_machine
@@ -33,7 +38,7 @@ class Sweep:
     entrants : sequence of str or Entrant
         See `Entrant.parse`.
     seeds, threads : sequence of int
-    imbalance : float
+    imbalance : float or sequence of float
     timeout : float, optional
         Seconds after which a run is stopped, and recorded as timed out.
     """
@@ -43,7 +48,7 @@ class Sweep:
     entrants: Sequence[str | Entrant]
     seeds: Sequence[int] = (0,)
     threads: Sequence[int] = (1,)
-    imbalance: float = 0.03
+    imbalance: float | Sequence[float] = 0.03
     timeout: float | None = None
 
     def __post_init__(self) -> None:
@@ -55,7 +60,8 @@ class Sweep:
             whole_number(seed, "each seed", 0, 2**31 - 1)
         for threads in self.threads:
             whole_number(threads, "each thread count", 1, 2**16)
-        real_number(self.imbalance, "imbalance")
+        if not self._bounds():
+            raise InputError("a sweep's imbalance must be a number, or a list with at least one")
         seconds_or_none(self.timeout, "timeout")
 
     @classmethod
@@ -65,8 +71,9 @@ class Sweep:
         Parameters
         ----------
         path : path
-            Graphs are paths or patterns, relative to it. An entrant may be a table with a
-            ``name`` and its settings.
+            Graphs are paths or patterns, relative to it, or tables such as
+            ``{generate = "delaunay", n = 1000}``. An entrant may be a table with a ``name`` and
+            its settings.
         """
         source = Source(path)
         with source.blamed():
@@ -81,16 +88,12 @@ class Sweep:
                 value = content.get(key, getattr(cls, key, []))
                 content[key] = list(value) if isinstance(value, list | tuple) else [value]
             folder = Path(source.path).parent
-            content["graphs"] = [
-                str(folder / match)
-                for pattern in map(str, content["graphs"])
-                for match in sorted(glob(pattern, root_dir=folder)) or [pattern]
-            ]
+            content["graphs"] = _graphs(content["graphs"], folder)
             content["machines"] = [
                 str(folder / str(m)) if os.path.isfile(folder / str(m)) else m
                 for m in content["machines"]
             ]
-            content["entrants"] = list(map(_from_table, content["entrants"]))
+            content["entrants"] = [_from_table(entry, folder) for entry in content["entrants"]]
             return cls(**content)
 
     def named_graphs(self) -> dict[str, Any]:
@@ -98,14 +101,15 @@ class Sweep:
             return dict(self.graphs)
         if not all(isinstance(path, str | os.PathLike) for path in self.graphs):
             raise InputError("graphs that are not files need names: pass {name: graph}")
-        paths = list(dict.fromkeys(os.fspath(path) for path in self.graphs))
-        names = [Path(path).name for path in paths]
-        return {
-            path if names.count(n) > 1 else n: path for n, path in zip(names, paths, strict=True)
-        }
+        return _by_name(self.graphs)
+
+    def _bounds(self) -> list[float]:
+        bounds: Any = self.imbalance
+        is_list = isinstance(bounds, list | tuple) or getattr(bounds, "ndim", 0) == 1
+        return [real_number(own, "imbalance") for own in (bounds if is_list else [bounds])]
 
     def targets(self) -> list[Target]:
-        return list(map(_target, self.machines))
+        return list(map(target_of, self.machines))
 
     def checked_entrants(self) -> list[Entrant]:
         entrants = [e if isinstance(e, Entrant) else Entrant.parse(str(e)) for e in self.entrants]
@@ -116,17 +120,47 @@ class Sweep:
         return entrants
 
 
-def _from_table(entry: Any) -> Any:
+def _by_name(files: Sequence[PathLike]) -> dict[str, Any]:
+    paths = list(dict.fromkeys(os.fspath(file) for file in files))
+    names = [Path(path).name for path in paths]
+    return {path if names.count(n) > 1 else n: path for n, path in zip(names, paths, strict=True)}
+
+
+def _graphs(entries: list[Any], folder: Path) -> list[str] | dict[str, Any]:
+    files = [
+        str(folder / match)
+        for pattern in (str(entry) for entry in entries if not isinstance(entry, dict))
+        for match in sorted(glob(pattern, root_dir=folder)) or [pattern]
+    ]
+    generated = dict(_generated(**entry) for entry in entries if isinstance(entry, dict))
+    return _by_name(files) | generated if generated else files
+
+
+def _generated(**table: Any) -> tuple[str, Any]:
+    """Its name, and the call that makes it when its turn comes."""
+    kind = one_of(table.pop("generate", None), "kind of graph to generate", generate.__all__)
+    given = table.pop("name", None)
+    name = str(given or "-".join([kind, *re.findall(r"[\w.]+", str([*table.values()]))]))
+    try:
+        inspect.signature(getattr(generate, kind)).bind(**table)
+    except TypeError as error:
+        raise InputError(f"the generated graph {name}: {error}") from None
+    return name, partial(getattr(generate, kind), **table)
+
+
+def _from_table(entry: Any, folder: Path) -> Any:
     if not isinstance(entry, dict):
         return entry
+    settings = {key: value for key, value in entry.items() if key != "name"}
+    if "command" in entry:
+        name = entry.get("name") or Path(words_of(entry["command"])[0]).name
+        return Entrant(str(name), settings, str(folder.absolute()))
     if "name" not in entry:
         raise InputError("an entrant that is a table needs a name")
-    return Entrant(
-        str(entry["name"]), {key: value for key, value in entry.items() if key != "name"}
-    )
+    return Entrant(str(entry["name"]), settings)
 
 
-def _target(spec: Any) -> Target:
+def target_of(spec: Any) -> Target:
     if isinstance(spec, Machine):
         return spec
     if not isinstance(spec, str | os.PathLike):
@@ -134,7 +168,7 @@ def _target(spec: Any) -> Target:
     text = os.fspath(spec)
     kind, _, shape = text.partition(":")
     if text.isdecimal():
-        return _target(int(text[:20]))
+        return target_of(int(text[:20]))
     if kind in ("mesh", "torus"):
         return getattr(Machine, kind)(shape)
     if os.path.isfile(text) or not text[:1].isdecimal():

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from statistics import fmean
 from typing import Any
 
-import numpy as np
-
-from partmap.bench.records import Record, instance_of
+from partmap.bench.records import Record, has_result, instance_of
+from partmap.bench.selecting import grouped
 from partmap.checks import one_of
-from partmap.errors import InputError
+from partmap.errors import InputError, warn
 from partmap.io.text.output import as_text
 
 FORMATS = ("text", "csv", "markdown", "latex")
@@ -22,21 +23,35 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
 
 
-def by_entrant(records: Sequence[Record]) -> dict[str, dict[Any, Record]]:
-    """Each entrant's records by instance. Its name tells its threads where those vary."""
-    vary = len({record["threads"] for record in records}) > 1
+def by_entrant(records: Sequence[Record], vary: bool = False) -> dict[str, dict[Any, Record]]:
+    """Each entrant's records by instance. Its name tells its threads where those `vary`."""
+    _warn_of_doubts(records)
+    vary |= len({record["threads"] for record in records}) > 1
     groups: dict[str, dict[Any, Record]] = defaultdict(dict)
     for record in records:
         groups[label(record["entrant"], record["threads"], vary)][instance_of(record)] = record
     return dict(groups)
 
 
+def _warn_of_doubts(records: Sequence[Record]) -> None:
+    if len(bounds := sorted({record["imbalance_bound"] for record in records})) > 1:
+        listed = ", ".join(f"{bound:g}" for bound in bounds)
+        warn(f"runs with the imbalances {listed} are pooled; group by imbalance, or select one")
+    for (name,), own in grouped(list(filter(has_result, records)), ["entrant"]).items():
+        if any(record.get("settings") != own[0].get("settings") for record in own):
+            warn(f"runs of {name} with unlike settings are pooled")
+        if any(map(_was_repaired_though_raw, own)):
+            warn(f"an older partmap repaired the runs of {name} on machines; make them again")
+
+
+def _was_repaired_though_raw(record: Record) -> bool:
+    settings = record.get("settings") or {}
+    is_raw = settings.get("repair") is False and "backend" in settings and "preset" not in settings
+    return is_raw and "k" not in record and record.get("cost") is not None
+
+
 def label(entrant: str, threads: int, threads_vary: bool) -> str:
     return f"{entrant}@{threads}" if threads_vary else entrant
-
-
-def has_result(record: Record) -> bool:
-    return record["status"] in ("ok", "unbalanced")
 
 
 def value_of(record: Record, name: str) -> float:
@@ -44,7 +59,9 @@ def value_of(record: Record, name: str) -> float:
     return record["cut"] if name == "cost" and record.get("cost") is None else record[name]
 
 
-def summarize(records: Sequence[Record], baseline: str | None = None) -> list[dict[str, Any]]:
+def summarize(
+    records: Sequence[Record], baseline: str | None = None, *, by: Sequence[str] = ()
+) -> list[dict[str, Any]]:
     """Return geometric means for each entrant.
 
     Parameters
@@ -54,33 +71,71 @@ def summarize(records: Sequence[Record], baseline: str | None = None) -> list[di
         An entrant, written ``name@threads`` if threads vary. Means are then of ratios to it, over
         the instances that both finished. Otherwise they are over those that all finished, not
         counting entrants that finished none.
+    by : sequence of str
+        Any of the things that `select` takes. Each group of runs then has rows of its own.
 
     Returns
     -------
     list of dict
         With ``entrant``, ``runs``, ``compared``, ``cost``, ``seconds``, ``cpu_seconds``,
-        ``peak_memory``, ``unbalanced`` and ``failed``. Unbalanced results are in the means;
-        values of zero are not.
+        ``peak_memory``, ``unbalanced``, ``failed``, ``unsupported``, ``worst_imbalance``,
+        ``thread_use`` and ``zeros``. Unbalanced results are in the means. ``zeros`` counts the
+        instances on which a cost of zero made it necessary to add 1 to the costs compared.
     """
-    groups = by_entrant(records)
-    if not groups:
+    if not records:
         raise InputError("there are no records to sum up")
-    done = {name: {i for i, r in group.items() if has_result(r)} for name, group in groups.items()}
-    base = None if baseline is None else groups[one_of(baseline, "baseline", groups)]
-    rivals = [done[baseline]] if baseline else [found for found in done.values() if found]
-    rows = []
+    by = [axis for axis in ([by] if isinstance(by, str) else by) if axis != "entrant"]
+    vary = len({record["threads"] for record in records}) > 1
+    if baseline is not None:
+        names = dict.fromkeys(label(r["entrant"], r["threads"], vary) for r in records)
+        one_of(baseline, "baseline", names)
+    return [
+        dict(zip(by, places, strict=True)) | row
+        for places, own in grouped(records, by).items()
+        for row in _rows(by_entrant(own, vary), baseline)
+    ]
+
+
+def _rows(groups: dict[str, dict[Any, Record]], baseline: str | None) -> Iterator[dict[str, Any]]:
+    done = {
+        name: {i: record for i, record in group.items() if has_result(record)}
+        for name, group in groups.items()
+    }
+    rivals = [done.get(baseline, {})] if baseline else list(filter(None, done.values()))
     for name, group in groups.items():
-        common = done[name].intersection(*rivals)
-        row: dict[str, Any] = {"entrant": name, "runs": len(group), "compared": len(common)}
-        for mean in _MEANS:
-            pairs = [
-                (value_of(group[i], mean), value_of(base[i], mean) if base else 1) for i in common
-            ]
-            logs = [np.log(own / other) for own, other in pairs if own > 0 and other > 0]
-            row[mean] = float(np.exp(np.mean(logs))) if logs else None
-        row["unbalanced"] = sum(record["status"] == "unbalanced" for record in group.values())
-        rows.append(row | {"failed": len(group) - len(done[name])})
-    return rows
+        # For each instance, this entrant's run and then its rivals'.
+        fields = [
+            [record, *(rival[i] for rival in rivals)]
+            for i, record in done[name].items()
+            if all(i in rival for rival in rivals)
+        ]
+        row: dict[str, Any] = {"entrant": name, "runs": len(group), "compared": len(fields)}
+        row |= {mean: _mean(fields, mean, baseline is not None) for mean in _MEANS}
+        statuses = Counter(record["status"] for record in group.values())
+        row["unbalanced"] = statuses["unbalanced"]
+        row["failed"] = len(group) - len(done[name]) - statuses["unsupported"]
+        row["unsupported"] = statuses["unsupported"]
+        row["worst_imbalance"] = max(_known(done[name], "imbalance"), default=None)
+        row["thread_use"] = fmean(uses) if (uses := _known(done[name], "thread_use")) else None
+        yield row | {"zeros": sum(any(not value_of(r, "cost") for r in own) for own in fields)}
+
+
+def _known(records: dict[Any, Record], name: str) -> list[float]:
+    return [float(own[name]) for own in records.values() if own.get(name) is not None]
+
+
+def _mean(fields: list[list[Record]], name: str, is_ratio: bool) -> float | None:
+    """A time or a memory of zero was too small to measure, but a cost of zero is a true one."""
+    logs = []
+    for field in fields:
+        values = [value_of(record, name) for record in field]
+        if name == "cost" and not all(values):
+            shift = min([1, *filter(None, values)])  # less where the weights are small fractions
+            values = [value + shift for value in values]
+        own, other = values[0], values[1] if is_ratio else 1
+        if own > 0 and other > 0:
+            logs.append(math.log(own / other))
+    return math.exp(fmean(logs)) if logs else None
 
 
 def headed_as_ratios(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -106,8 +161,8 @@ def format_table(rows: Sequence[dict[str, Any]], format: str = "text") -> str:
         )
         csv.writer(text, lineterminator="\n").writerows(safe)
         return text.getvalue()
-    cells = [[_cell(name.replace("_", " "), format) for name in rows[0]]]
-    cells += [[_cell(value, format) for value in row.values()] for row in rows]
+    cells = [[as_cell(name.replace("_", " "), format) for name in rows[0]]]
+    cells += [[as_cell(value, format) for value in row.values()] for row in rows]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     left = [isinstance(value, str) for value in rows[0].values()]
     if format == "markdown":
@@ -134,7 +189,7 @@ def format_table(rows: Sequence[dict[str, Any]], format: str = "text") -> str:
     return "".join("  ".join(line).rstrip() + "\n" for line in padded)
 
 
-def _cell(value: Any, format: str) -> str:
+def as_cell(value: Any, format: str) -> str:
     if value is None:
         return "-"
     if not isinstance(value, str):

@@ -1,19 +1,20 @@
 """``partmap bench``."""
 
-import json
+import signal
+import sys
+import time
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.bench_report import Report
 from partmap.cli.executors import open_executor
-from partmap.cli.files import check_files
 from partmap.cli.options import argument, option
 from partmap.cli.printing import complain, progress_bar
 from partmap.errors import InputError
 
-_TABLES = {".csv": "csv", ".md": "markdown", ".tex": "latex", ".txt": "text"}
+_LOG_SECONDS = 10
 
 
 @dataclass
@@ -44,25 +45,25 @@ class Choices:
         str | None, option("The numbers of threads to run on. Default: 1.", metavar="LIST")
     ] = None
     imbalance: Annotated[
-        float | None, option("The balance bound. Default: 0.03.", metavar="EPS")
+        str | None, option("The balance bounds to run. Default: 0.03.", metavar="LIST")
     ] = None
     timeout: Annotated[
         float | None, option("Stop each run after this long.", metavar="SECONDS")
     ] = None
 
     def sweep(self, inputs: list[str]) -> "pm.bench.Sweep":
-        """Flags replace what a TOML file says."""
+        """Flags, and graphs that follow a TOML file, replace what it says."""
         given: dict[str, Any] = {
             "machines": [*(self.machines or []), *(o.listed(self.k, "-k", int) or [])] or None,
             "entrants": o.listed(self.entrants, "--entrants", str),
             "seeds": o.listed(self.seeds, "--seeds", int),
             "threads": o.listed(self.threads, "--threads", int),
-            "imbalance": self.imbalance,
+            "imbalance": o.listed(self.imbalance, "--imbalance", float),
             "timeout": self.timeout,
         }
         base: dict[str, Any] = {"graphs": inputs, "machines": [], "entrants": []}
-        if len(inputs) == 1 and inputs[0].endswith(".toml"):
-            base = vars(pm.bench.Sweep.from_toml(inputs[0]))
+        if inputs[0].endswith(".toml"):
+            base, given["graphs"] = vars(pm.bench.Sweep.from_toml(inputs[0])), inputs[1:] or None
         return pm.bench.Sweep(
             **base | {key: value for key, value in given.items() if value is not None}
         )
@@ -85,15 +86,14 @@ def command(
             metavar="FILE",
         ),
     ] = None,
-    baseline: Annotated[str | None, option("Give ratios to this entrant.", metavar="NAME")] = None,
-    tables: Annotated[
-        list[str] | None,
-        option(
-            "Write the table as .csv, .md or .tex. You may repeat this.", "--table", metavar="FILE"
-        ),
+    keep: Annotated[
+        str | None, option("Keep each run's assignment and trace here.", metavar="FOLDER")
     ] = None,
-    profile: Annotated[str | None, option("Draw a performance profile.", metavar="FILE")] = None,
-    tradeoff: Annotated[str | None, option("Draw cost against time.", metavar="FILE")] = None,
+    retry: Annotated[
+        bool, option("Repeat the runs in the output that gave no result.", "--retry")
+    ] = False,
+    *,
+    report: Report,
     executor: o.Executor = None,
     as_json: o.Json = False,
 ) -> None:
@@ -101,54 +101,54 @@ def command(
 
     Example: partmap bench *.graph --machine 4:8:6 --entrants eco,sharedmap:eco -o runs.jsonl
     """
-    from partmap.checks import one_of
-    from partmap.io.text.output import write_chunks
-    from partmap.plot import canvas
-
     with open_executor(executor) as pool:
-        check_files([output, *(tables or []), profile, tradeoff], [*inputs])
-        formats = {
-            path: _TABLES[one_of(Path(path).suffix, "table suffix", _TABLES)]
-            for path in tables or []
-        }
-        for path in filter(None, (profile, tradeoff)):
-            canvas.prepare(path)
+        report.check(output, inputs)
         if all(path.endswith(".jsonl") for path in inputs):
-            if output is not None or choices != Choices():
+            if output or keep or retry or choices != Choices():
                 raise InputError("records are only reported on; name graphs or a .toml to run more")
             records = [record for path in inputs for record in pm.bench.read_records(path)]
         else:
-            records = _run(choices.sweep(inputs), output, baseline, pool)
-    from partmap.bench.tables import headed_as_ratios
-
-    rows = pm.bench.summarize(records, baseline)
-    shown = headed_as_ratios(rows) if baseline else rows
-    for path, format in formats.items():
-        table = rows if format == "csv" else shown  # programs read a CSV's columns by name
-        write_chunks(path, [pm.bench.format_table(table, format).encode()])
-    if profile:
-        canvas.save(pm.bench.plot_profile(records), profile)
-    if tradeoff:
-        canvas.save(pm.bench.plot_tradeoff(records, baseline), tradeoff)
-    print(json.dumps({"summary": rows}) if as_json else pm.bench.format_table(shown).rstrip())
+            sweep = choices.sweep(inputs)
+            _check_baseline(sweep, report.baseline)
+            records = _run(sweep, output, executor=pool, keep=keep, retry=retry)
+    report.write(records, as_json)
 
 
-def _run(sweep: "pm.bench.Sweep", output: str | None, baseline: str | None, pool: Any) -> list[Any]:
+def _check_baseline(sweep: "pm.bench.Sweep", baseline: str | None) -> None:
     from partmap.bench.tables import label
     from partmap.checks import one_of
 
     if baseline is not None:
-        vary = len(set(sweep.threads)) > 1
-        names = [
-            label(e.name, threads, vary)
-            for e in sweep.checked_entrants()
-            for threads in sweep.threads
-        ]
+        vary, entrants = len(set(sweep.threads)) > 1, sweep.checked_entrants()
+        names = [label(own.name, threads, vary) for own in entrants for threads in sweep.threads]
         one_of(baseline, "baseline", names)
-    with progress_bar("benchmarking") as progress:
-        records = pm.bench.run(sweep, output, executor=pool, progress=progress)
+
+
+def _run(sweep: "pm.bench.Sweep", output: str | None, **options: Any) -> list[Any]:
+    # A scheduler ends a job with SIGTERM.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with progress_bar("benchmarking") as bar:
+            records = pm.bench.run(sweep, output, progress=bar or _Log(), **options)
+    except (KeyboardInterrupt, SystemExit):
+        resume = f"the finished runs are in {output}, so run the same command again to resume"
+        lost = "nothing was stored; with -o FILE, a sweep can be resumed"
+        complain(f"interrupted; {resume if output else lost}")
+        raise
     for error in dict.fromkeys(
         f"{r['entrant']} on {r['graph']}: {r['error']}" for r in records if "error" in r
     ):
         complain(f"warning: {error}")
     return records
+
+
+class _Log:
+    """Progress as lines, for a log. It tells of the first run, the last, and some in between."""
+
+    def __init__(self) -> None:
+        self._started, self._next = time.monotonic(), 0.0
+
+    def __call__(self, done: int, total: int) -> None:
+        if (seconds := time.monotonic() - self._started) >= self._next or done == total:
+            complain(f"{done} of {total} runs done after {seconds:.0f} s")
+            self._next = seconds + _LOG_SECONDS

@@ -40,6 +40,9 @@ def command(
     fixed_imbalance: Annotated[
         bool, option("Give every split all of the imbalance.", "--fixed-imbalance")
     ] = False,
+    raw: Annotated[
+        bool, option("Keep each split as the backend made it, balanced or not.", "--raw")
+    ] = False,
     refine: Annotated[
         bool | None,
         option("Whether to refine against the cost J at the end.", "--refine/--no-refine"),
@@ -123,6 +126,7 @@ def command(
                 scheduler=scheduler,
                 adaptive=not fixed_imbalance,
                 refine=refine,
+                repair=not raw,
                 options=o.settings(options),
                 **shared,
             )

@@ -187,7 +187,7 @@ def _one_run(
     """The paper's splitter: one run, of the serial backend or, given threads, the parallel one."""
     assert context.serial and context.parallel
     serial, threaded = context.serial[level], context.parallel[level]
-    call = partial(_run, serial, threaded or serial, problem, seed, context.timeout)
+    call = partial(_run, serial, threaded or serial, problem, seed, context)
     facts = problem.graph.n, str(serial), level, problem.slack()
     return single(Task(call, *facts, ANY_NUMBER if threaded else 1, str(threaded)))
 
@@ -197,8 +197,8 @@ def _run(
     threaded: Backend,
     problem: Split,
     seed: int,
-    timeout: float | None,
+    context: Context,
     threads: int = 1,
 ) -> Array:
-    blocks = solve(threaded if threads > 1 else serial, problem, seed, threads, timeout)
-    return Refiner(problem.capacity).repair(Level.of(problem), blocks)
+    blocks = solve(threaded if threads > 1 else serial, problem, seed, threads, context.timeout)
+    return Refiner(problem.capacity).repair(Level.of(problem), blocks) if context.repair else blocks
