@@ -41,13 +41,13 @@ def check_terms(
     return price, steps, limit
 
 
-def warn_if_from_one(name: str, k: int, lowest: int, highest: int) -> None:
+def doubts_of_numbering(name: str, k: int, lowest: int, highest: int) -> list[str]:
     """`lowest` and `highest` are among the old blocks, of the vertices that have one."""
-    if (lowest, highest) == (1, k):
-        warn(
-            f"{name} has the blocks 1 to {k}, so block {k} is taken to be gone and block 0 to be "
-            "new; if it counts from 1, subtract 1"
-        )
+    text = (
+        f"{name} has the blocks 1 to {k}, so block {k} is taken to be gone and block 0 to be new; "
+        "if it counts from 1, subtract 1"
+    )
+    return [text] if (lowest, highest) == (1, k) else []
 
 
 def check_migration(
@@ -63,7 +63,8 @@ def check_migration(
         return None
     old = block_array(old, name, n, MAX_PES, start=-1) if what else block_array(old, name, n, k)
     if old.max(initial=0) == k:
-        warn_if_from_one(name, k, int(old[old >= 0].min()), k)
+        for doubt in doubts_of_numbering(name, k, int(old[old >= 0].min()), k):
+            warn(doubt)
     weights = graph.vertex_weights
     first = weights if weights.ndim == 1 else weights[:, 0]
     return Migration(

@@ -9,30 +9,42 @@ from typing import Any
 from partmap.result import Result, rank
 from partmap.tuning import presets
 
+AtPrice = Callable[[float], Result]
+
 
 def within_limit(
-    at_price: Callable[[float], Result], value: Callable[[Result], Any], limit: float, price: float
+    at_price: AtPrice,
+    value: Callable[[Result], Any],
+    limit: float,
+    price: float,
+    at_leisure: AtPrice | None = None,
 ) -> tuple[Result, float]:
     """The result of least `value` that moves at most `limit` times the least, and its price.
 
-    `price` is the first to try. If none keeps the limit, the one that moves least is returned.
+    `price` is the first to try, and `at_leisure` searches for longer at the best. If none keeps the
+    limit, the one that moves least is returned.
     """
-    found: list[tuple[Result, float]] = []
-    low, high = 0.0, math.inf  # at the one too much moves, and at the other not
-    for turn in range(presets.LIMIT_TRIES):
-        if turn == presets.LIMIT_TRIES - 1 and high == math.inf:
-            price *= presets.DEAREST
-        found.append((result := at_price(price), price))
-        moved, allowed = _moved(result), limit * (result.least_migration or 0)
-        if presets.LIMIT_USED * allowed <= moved <= allowed:
-            break
-        low, high = (price, high) if moved > allowed else (low, price)
-        price = _next_price(price, low, high, result, allowed)
+
+    def excess(result: Result) -> float:
+        return max(0, _moved(result) - limit * (result.least_migration or 0))
 
     def standing(entry: tuple[Result, float]) -> tuple[float, Any]:
-        result = entry[0]
-        return rank(result, (max(0, _moved(result) - allowed), value(result)))
+        return rank(entry[0], (excess(entry[0]), value(entry[0])))
 
+    found: list[tuple[Result, float]] = []
+    low, high = 0.0, math.inf  # at the one too much moves, and at the other not
+    for _ in range(presets.LIMIT_TRIES):
+        found.append((result := at_price(price), price))
+        least, moved = result.least_migration or 0, _moved(result)
+        low, high = (price, high) if excess(result) else (low, price)
+        if not least or (not excess(result) and moved >= presets.LIMIT_USED * limit * least):
+            break
+        price = _next_price(price, low, high, moved / least, limit)
+    if high == math.inf:
+        found.append((at_price(price * presets.DEAREST), price * presets.DEAREST))
+    if at_leisure:
+        price = min(found, key=standing)[1]
+        found.append((at_leisure(price), price))
     return min(found, key=standing)
 
 
@@ -40,12 +52,12 @@ def _moved(result: Result) -> float:
     return float(result.migration_volume or 0)
 
 
-def _next_price(price: float, low: float, high: float, result: Result, allowed: float) -> float:
-    """What moves beyond the least falls about as the price rises."""
-    least = result.least_migration or 0
-    aim = (1 + presets.LIMIT_USED) / 2 * allowed - least
-    step = (_moved(result) - least) / aim if aim > 0 else math.inf
-    price *= min(max(step, 1 / presets.LIMIT_STEP), presets.LIMIT_STEP)
+def _next_price(price: float, low: float, high: float, moved: float, limit: float) -> float:
+    """What moves beyond the least falls about as the price rises. `moved` is in times the least."""
+    aim = (1 + presets.LIMIT_USED) / 2 * limit - 1
+    step = (moved - 1) / aim if aim > 0 else math.inf
+    least_step = presets.LIMIT_RISE if high == math.inf else 1 / presets.LIMIT_STEP
+    price *= min(max(step, least_step), presets.LIMIT_STEP)
     if low < price < high:
         return price
-    return math.sqrt(low * high) if 0 < low < high < math.inf else 2 * low or high / 2
+    return math.sqrt(low * high) if low else high / presets.LIMIT_RISE

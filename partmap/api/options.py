@@ -68,7 +68,7 @@ class SharedOptions(TypedDict, total=False):
         them and from `step`. `Result.pays` then tells whether rebalancing is worth its time.
     migration_limit : float, optional
         In place of a price: move at most this many times the least data that balance forces, such
-        as 1.5, and find the lowest cost within that. It tries up to five prices.
+        as 1.5, and find the lowest cost within that. It tries up to six prices.
     threads : int, optional
         The thread budget. By default, what CPU affinity, Slurm and a container's quota allow.
     seed : int

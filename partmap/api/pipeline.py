@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -61,7 +62,7 @@ def solve(pose: Callable[[], Problem], given: Options) -> Result:
         # A converted matrix need not be kept, since only the graph's size is read from here on.
         problem = replace(problem, graph=local.graph)
         deadline = limit  # the engine's clock began with the call
-        result, local = with_price(local, partial(search, method, context, engine, seed, deadline))
+        result, local = with_price(local, partial(search, method, context, engine, seed), deadline)
         result, problem = (
             in_given_order(result, images),
             replace(problem, migration=local.migration),
@@ -72,18 +73,26 @@ def solve(pose: Callable[[], Problem], given: Options) -> Result:
     return with_provenance(result, engine, started, settings_of(problem, given, context))
 
 
-def with_price(problem: Problem, run: Callable[[Problem], Result]) -> tuple[Result, Problem]:
+def with_price(
+    problem: Problem, run: Callable[[Problem, float | None], Result], deadline: float | None
+) -> tuple[Result, Problem]:
     """The result, and the problem with the price of migration that a limit has led to."""
     migration = problem.migration
     if migration is None or migration.limit is None:
-        return run(problem), problem
+        return run(problem, deadline), problem
 
     def at(price: float) -> Problem:
         return replace(problem, migration=replace(migration, price=price))
 
     objective = objective_of(problem)
+    # Under a time limit, each try ends with its first mapping, and the rest goes to the best price.
+    at_once = deadline and sys.float_info.min
     result, price = within_limit(
-        lambda price: run(at(price)), objective.value, migration.limit, objective.first_price()
+        lambda price: run(at(price), at_once),
+        objective.value,
+        migration.limit,
+        objective.first_price(),
+        (lambda price: run(at(price), deadline)) if deadline else None,
     )
     return result, at(price)
 
@@ -93,8 +102,8 @@ def search(
     context: Context,
     engine: Engine,
     seed: int,
-    deadline: float | None,
     problem: Problem,
+    deadline: float | None,
 ) -> Result:
     """The phases, from top to bottom. Without a method, the problem's start is only refined."""
     objective, preset = objective_of(problem), context.preset

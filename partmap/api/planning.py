@@ -87,8 +87,8 @@ def _check_unrepaired(
     plain: Mapping[str, Any] = given
     asked = list(filter(plain.get, ("preset", "time_limit", "refine", "connected", "least")))
     asked += ["initial"] * bool(problem.migration) + ["objective"] * (problem.objective != "cut")
-    for name in asked:
-        raise InputError(f"{name} cannot apply with repair=False, which keeps each split as it is")
+    if asked:
+        raise InputError(f"{asked[0]} cannot apply with repair=False, which keeps each split")
     machine = problem.machine
     needs = {
         "target_weights": np.ptp(machine.speeds) > 0 or not getattr(machine, "sizes", None),

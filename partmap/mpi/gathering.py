@@ -56,11 +56,19 @@ class Whole(NamedTuple):
         )
 
 
+def fits(rows: Rows) -> bool:
+    """Whether this rank could map the whole graph."""
+    return rows.starts[-1] <= MAX_VERTICES and _bytes_for(rows) <= available_memory()
+
+
+def _bytes_for(rows: Rows) -> int:
+    return presets.BYTES_GATHERED * (int(rows.starts[-1]) + rows.num_edges)
+
+
 def gather(team: Team, rows: Rows, root: int = 0, advice: str = "") -> Whole | None:
     """The whole graph on `root`, if it fits there."""
-    n = int(rows.starts[-1])
-    needed = presets.BYTES_GATHERED * (n + rows.num_edges)
-    if team.rank == root and (n > MAX_VERTICES or needed > available_memory()):
+    if team.rank == root and not fits(rows):
+        n, needed = int(rows.starts[-1]), _bytes_for(rows)
         raise CapabilityError(
             f"{n:,} vertices and {rows.num_edges:,} edges take about {needed / 2**30:.1f} GiB, "
             f"which is more than one rank has{advice}"

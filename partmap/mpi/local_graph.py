@@ -13,13 +13,14 @@ from partmap.graph import Graph
 from partmap.graph.csr import Csr
 from partmap.kernels.distributed.rows import local_numbers
 from partmap.kernels.graphs.borders import pieces_of
-from partmap.kernels.graphs.subgraphs import contract
+from partmap.kernels.graphs.subgraphs import coarse_values, contract
 from partmap.migration import Migration
+from partmap.mpi.groups import Groups
 from partmap.mpi.halo import RankHalo
 from partmap.mpi.rows import Coarse, Rows
 from partmap.mpi.settings import Settings
 from partmap.mpi.team import Route, Team
-from partmap.multilevel.coarsening import coarsen, on_the_coarsest
+from partmap.multilevel.coarsening import coarsen
 from partmap.multilevel.instance import Instance
 from partmap.multilevel.levels import Level, overlay
 from partmap.problem import Problem
@@ -37,7 +38,7 @@ class LocalGraph:
         leaving, counts = team.by_rank(homes)
         order = np.argsort(team.exchange(keys[leaving], counts)[0], kind="stable")
         ids = team.exchange(leaving + rows.starts[team.rank], counts)[0][order]
-        self.n, self.rings, self._team, self._rows = len(ids), rings, team, rows
+        self.n, self.rings, self.team, self._rows = len(ids), rings, team, rows
         self._own = route = Route(team, rows.starts, ids)
         for ring in range(rings):
             route = Route(team, rows.starts, ids) if ring else route
@@ -101,31 +102,35 @@ class LocalGraph:
 
     def contracted(self, instance: Instance, labels: Array | None, size: int, seed: int) -> Coarse:
         """The whole graph, shrunk to about `size` vertices within `labels` and the rules."""
-        if instance.groups is not None:
-            groups = instance.groups + 1
-            labels = groups if labels is None else overlay(labels, groups)
-        finest, plan = instance.level.labelled(labels), coarsening_plans.for_gathering(size)
-        levels = coarsen(finest, plan, np.random.default_rng(seed))
-        level, clusters = levels[-1], np.arange(finest.n, dtype=np.int32)
+        finest, groups = instance.level.labelled(labels), instance.groups
+        merged, clusters = finest, np.arange(finest.n, dtype=np.int32)
+        if groups is not None and not instance.connected:
+            merged, groups = Groups(self.team, instance).merged(finest)
+            clusters = merged.projected(clusters)
+        if groups is not None:
+            apart = groups + 1 if merged.labels is None else overlay(merged.labels, groups + 1)
+            merged, groups = merged._replace(labels=apart.astype(np.int32)), groups[clusters]
+        levels = coarsen(merged, coarsening_plans.for_gathering(size), np.random.default_rng(seed))
+        level = levels[-1]
         for coarser in levels[1:]:
             clusters = np.asarray(coarser.clusters)[clusters]
-        del levels
+        del levels, merged
         if instance.connected:  # around a hub, vertices that do not touch are merged too
             firsts, pieces = np.unique(pieces_of(finest.graph, clusters)[1], return_inverse=True)
             clusters[:] = pieces
             level = finest.coarser(contract(finest.graph, clusters, len(firsts)), clusters)
         rows = self._rows_of(level)
-        if instance.groups is not None:
-            groups = on_the_coarsest([finest, level._replace(clusters=clusters)], instance.groups)
-            rows = replace(rows, groups=groups[: rows.n])
-        return Coarse(rows, self.written(clusters + rows.starts[self._team.rank :][:1]))
+        if groups is not None:
+            rows = replace(rows, groups=coarse_values(groups, clusters, level.n)[: rows.n])
+        first = rows.starts[self.team.rank]
+        return Coarse(rows, self.written(clusters.astype(np.int64) + first))
 
     def _rows_of(self, level: Level) -> Rows:
         """With the ties of any anchors as the vertices' sizes."""
         from scipy.sparse import csr_array
 
         graph: Csr = level.graph
-        n, team = level.own, self._team
+        n, team = level.own, self.team
         starts, arcs = team.starts(n), slice(graph.xadj[n])
         names = level.halo.refreshed(np.arange(level.n) + starts[team.rank])
         parts = (

@@ -15,7 +15,7 @@ from partmap.errors import InputError, warn
 from partmap.machine import Machine
 from partmap.mpi import backends
 from partmap.mpi.team import Team, together
-from partmap.result import Result
+from partmap.result import Result, rank
 from partmap.tuning import presets
 
 if TYPE_CHECKING:
@@ -102,18 +102,21 @@ def map_graph(
             raise InputError(f"map_graph {error}") from None
         settings = agreed(team, machine, backend, initial is not None, given)
         rows = checked_rows(team, xadj, adjncy, vertex_weights, edge_weights, vertex_sizes)
-        rows = with_rules(team, rows, settings, initial, fixed, groups)
+        rows, doubts = with_rules(team, rows, settings, initial, fixed, groups)
         limit = settings.shared["time_limit"]
         result, is_spread, served, remark = _solve(
             team, rows, settings, backend, limit and started + limit
         )
     if settings.machine._ranks is not None:
         result = _by_rank(result, settings.machine._ranks)
+    for doubt in doubts:  # only now, since a warning that is raised would pass for our own fault
+        warn(doubt)
     if remark:
         warn(remark, RuntimeWarning)
     _warn_if_unbalanced(result, rows, settings)
     warn_of_limits(result, settings.given)
-    told = {**settings.shared, **result.settings, "least": settings.least}
+    told = {**settings.shared, "step": shared.get("step"), **result.settings}
+    told |= {"least": settings.least}
     told |= {"preset": settings.preset, "imbalance": settings.imbalance, "seed": settings.seed}
     told |= {"machine": str(settings.machine), "ranks": team.size}
     told |= {"distribution": "spread" if is_spread else "gathered"}
@@ -156,7 +159,6 @@ def _solve(
     team: Team, rows: Rows, settings: Settings, backend: str | None, due: float | None
 ) -> _Solution:
     from partmap.mpi.gathering import map_gathered
-    from partmap.mpi.multilevel import map_spread
     from partmap.mpi.plain import map_plain
     from partmap.scheduler import workers
 
@@ -169,11 +171,9 @@ def _solve(
             return _Solution(map_plain(team, rows, settings, backend), True, backend)
         if is_small:
             return _Solution(map_gathered(team, rows, settings), False)
-        if rows.old is not None:
-            return _rebalanced(team, rows, settings, backend, due)
-        if backend:
-            part, pes = map_spread(team, rows, settings, backend)
-            return _Solution(part.finished(pes, settings, due), True, backend)
+        if rows.old is not None or backend:
+            spread = _connected if settings.shared["connected"] else _spread
+            return spread(team, rows, settings, backend, due)
         advice = f"; to keep it spread, one of these is needed. {reasons}"
         remark = f"a graph of {rows.num_edges:,} edges was gathered on rank 0{advice}"
         return _Solution(map_gathered(team, rows, settings, advice), False, None, remark)
@@ -181,11 +181,34 @@ def _solve(
         workers.shutdown()  # the solver needs the memory
 
 
-def _rebalanced(
+def _connected(
     team: Team, rows: Rows, settings: Settings, backend: str | None, due: float | None
 ) -> _Solution:
+    """Paths between fixed vertices or a group's members may be too fine for the coarse graph."""
+    from partmap.mpi.gathering import fits, map_gathered
+
+    found = []
+    with team.forgiving(InputError):
+        found.append(_spread(team, rows, settings, backend, due))
+    has_paths = rows.fixed is not None or rows.groups is not None
+    if found and (found[0].result.balanced or not has_paths or not team.bcast(0, fits(rows))):
+        return found[0]
+    advice = "; its blocks could not be connected while it was spread"
+    remark = f"a graph of {rows.num_edges:,} edges was gathered on rank 0{advice}"
+    found.append(_Solution(map_gathered(team, rows, settings, advice), False, None, remark))
+    return min(found, key=lambda own: rank(own.result, own.result.cost))
+
+
+def _spread(
+    team: Team, rows: Rows, settings: Settings, backend: str | None, due: float | None
+) -> _Solution:
+    from partmap.mpi.multilevel import map_spread
     from partmap.mpi.rebalancing import rebalance_spread
 
+    if rows.old is None:
+        assert backend
+        part, pes = map_spread(team, rows, settings, backend)
+        return _Solution(part.finished(pes, settings, due), True, backend)
     fresh: list[_Solution] = []
 
     def afresh() -> Array:
@@ -193,5 +216,5 @@ def _rebalanced(
         fresh.append(_solve(team, replace(rows, old=None), plain, backend, None))
         return fresh[0].result.assignment
 
-    result = rebalance_spread(team, rows, settings, afresh, due)
+    result = rebalance_spread(team, rows, settings, backend, afresh, due)
     return fresh[0]._replace(result=result) if fresh else _Solution(result, True)

@@ -32,7 +32,7 @@ from partmap.tuning import presets
 from partmap.tuning.configure import spread_effort
 
 _ONE_RUN: dict[str, Any] = {"repair": False, "threads": 1, "reproducible": True}
-_ADVICE = "; the graph could not be shrunk further"
+UNSHRUNK = "; the graph could not be shrunk further"
 
 
 def coarse_size(team: Team, rows: Rows, settings: Settings, each: int) -> tuple[int, int]:
@@ -70,10 +70,22 @@ def _is_lattice(team: Team, rows: Rows) -> bool:
     return 2 * rows.num_edges >= presets.LATTICE * int(rows.starts[-1]) * highest
 
 
+def compact_local_graph(team: Team, rows: Rows, settings: Settings, backend: str) -> LocalGraph:
+    """Whatever the order of the rows."""
+    size = coarse_size(team, rows, settings, presets.COARSE_VERTICES)
+    with backends.opened(backend, team.mpi, rows.size) as library:
+        coarse = coarsen(team, library, rows, settings, *size)
+    return _dealt_out(team, rows, coarse, settings)
+
+
+def _dealt_out(team: Team, rows: Rows, coarse: Coarse, settings: Settings) -> LocalGraph:
+    keys, homes = _laid_out(team, rows, coarse, settings, None, 1)
+    return LocalGraph(team, rows, homes, keys, rings_for(settings))
+
+
 def _within_rules(team: Team, rows: Rows, coarse: Coarse, settings: Settings, size: int) -> Coarse:
     """A backend's clusters heed no rules, so they only serve to give each rank a compact part."""
-    keys, homes = _laid_out(team, rows, coarse, settings, None, 1)
-    local = LocalGraph(team, rows, homes, keys, rings_for(settings))
+    local = _dealt_out(team, rows, coarse, settings)
     instance = Part.of(local, local.problem(settings)).instance
     return local.contracted(instance, None, size, derive(settings.seed, "contract"))
 
@@ -112,7 +124,7 @@ def _top_first(
 
     roots, count = _roots(team, settings), len(top.machine.firsts[top.level]) - 1
     gathered = [
-        (gather(team, coarse.rows, root, _ADVICE), team.gather(own, root)) for root in roots
+        (gather(team, coarse.rows, root, UNSHRUNK), team.gather(own, root)) for root in roots
     ]
     pes = np.zeros(coarse.rows.starts[-1], np.int32)
     for turn, (whole, labels) in enumerate(gathered):
@@ -133,7 +145,7 @@ def _roots(team: Team, settings: Settings) -> range:
 
 def _best_mapping(team: Team, coarse: Coarse, settings: Settings) -> Array:
     """The PE of every coarse vertex. Each root maps them with a seed of its own."""
-    wholes = [gather(team, coarse.rows, root, _ADVICE) for root in _roots(team, settings)]
+    wholes = [gather(team, coarse.rows, root, UNSHRUNK) for root in _roots(team, settings)]
     own = replace(settings, seed=derive(settings.seed, team.rank))
     tries = [whole.mapped_as_clusters(own) for whole in wholes if whole is not None]
     marks = [(*rank(result, _total(result, settings)), team.rank) for result in tries]
@@ -164,7 +176,7 @@ def _laid_out(
         coarse.rows.edge_weights,
     )
     columns: list[Array] = [np.zeros(0, np.int32)] * (1 + count)
-    if whole := gather(team, bare, advice=_ADVICE):
+    if whole := gather(team, bare, advice=UNSHRUNK):
         keys = np.argsort(breadth_first(to_csr(whole.graph)))
         columns = [keys, *_layouts(whole.graph, pes, team.size, count, settings)]
     return [route.read(team.scatter(own.astype(np.int32), bare.starts)) for own in columns]

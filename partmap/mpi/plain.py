@@ -26,7 +26,7 @@ def map_plain(team: Team, rows: Rows, settings: Settings, backend: str) -> Resul
     asked = {"fixed": rows.fixed is not None, "groups": rows.groups is not None}
     asked |= {"connected": settings.shared["connected"], "several weights": loads.ndim > 1}
     asked |= {f"the objective {(name := settings.shared['objective'])}": name != "cut"}
-    for what in filter(asked.get, asked):
+    if what := next(filter(asked.get, asked), None):
         text = f"{what} cannot apply to a plain run of {backend}; name a preset as well"
         raise team.refuse(CapabilityError(text))
     speeds = settings.machine.speeds / settings.machine.speeds.max()

@@ -13,6 +13,7 @@ from partmap.api.ranking import best_of, leader
 from partmap.checks import Array
 from partmap.constraints.connectivity import handed_over, islands
 from partmap.constraints.enforcement import with_groups_fixed
+from partmap.mpi.groups import Groups
 from partmap.mpi.local_graph import LocalGraph
 from partmap.mpi.settings import Settings
 from partmap.multilevel.driver import cycle, refined
@@ -75,14 +76,15 @@ class Part:
         """Refine by the true objective, until the time is `due` if there is one, and score."""
         objective, seed = objective_of(self.problem), settings.seed
         if self.instance.anchors:
-            pes = at_true_price(self._held(self.instance, pes), pes, seed)
+            pes = self._at_true_price(pes, seed)
         instance = (
             _without_empty_blocks(objective.instance()) if objective.has_own_loss else self.instance
         )
         mappings, taken = [pes], 0.0
-        for turn in itertools.count(not objective.has_own_loss):
+        for turn in itertools.count():
             started, own_seed = time.perf_counter(), derive(seed, "turn", turn)
-            if turn and (due is None or self.local.halo.any(started + taken > due)):
+            is_needed = turn == 0 and objective.has_own_loss  # so far only J has been lowered
+            if not is_needed and (due is None or self.local.halo.any(started + taken > due)):
                 break
             pes = mappings[0] if len(mappings) == 1 else leader(objective, mappings)
             if objective.has_own_loss:
@@ -97,6 +99,14 @@ class Part:
         """The best of them, or the old mapping, for this rank's rows."""
         best = best_of(objective_of(self.problem), instance, mappings, instance.start, False)
         return replace(best, assignment=self.local.written(best.assignment))
+
+    def _at_true_price(self, pes: Array, seed: int) -> Array:
+        """Groups are held where they are, so the old mapping competes by a way of its own."""
+        instance, starts = self.instance, [pes]
+        if instance.groups is not None and not instance.connected:
+            starts.append(Groups(self.local.team, instance).shed())
+        found = [at_true_price(self._held(instance, own), own, seed) for own in starts]
+        return leader(objective_of(self.problem), found) if len(found) > 1 else found[0]
 
     def _held(self, instance: Instance, pes: Array) -> Instance:
         """Groups stay where the coarse graph put them, and so do seams for connected blocks.

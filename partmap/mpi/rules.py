@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from partmap.api.options import NO_WEIGHT
 from partmap.checks import MAX_PES, Array, block_array, first_true, id_array
-from partmap.errors import InputError, warn
-from partmap.migration import warn_if_from_one
+from partmap.errors import InputError
+from partmap.migration import doubts_of_numbering
 from partmap.mpi.rows import Rows
 from partmap.mpi.settings import MIGRATION, Settings, renumbered
 from partmap.mpi.team import Team
@@ -23,15 +23,24 @@ def with_rules(
     initial: ArrayLike | None,
     fixed: ArrayLike | None,
     groups: ArrayLike | None,
-) -> Rows:
-    """A rank that gives no column has only free vertices, whose old block is that rank."""
+) -> tuple[Rows, list[str]]:
+    """A rank that gives no column has only free vertices, whose old block is that rank.
+
+    Also return what the user should be warned of.
+    """
     k, ranks = settings.machine.num_pes, settings.machine._ranks
 
     def pes_of(blocks: Array) -> Array:
         return blocks if ranks is None else renumbered(blocks, np.argsort(ranks))
 
+    doubts = []
     if any(settings.shared[name] is not None for name in MIGRATION):
-        rows = replace(rows, old=pes_of(_old(team, rows, initial, k)))
+        given = np.full(rows.n, team.rank) if initial is None else initial
+        old = block_array(given, "initial", rows.n, MAX_PES, start=-1)
+        ends = int(old[old >= 0].min(initial=MAX_PES)), int(old.max(initial=0))
+        lowest, highest = zip(*team.allgather(ends), strict=True)
+        doubts += doubts_of_numbering("initial", k, min(lowest), max(highest))
+        rows = replace(rows, old=pes_of(old))
     homes = block_array(
         np.full(rows.n, -1) if fixed is None else fixed, "fixed", rows.n, k, start=-1
     )
@@ -45,18 +54,9 @@ def with_rules(
         rows = replace(rows, fixed=pes_of(homes))
     is_weightless = not any(team.allgather(bool(rows.weights.any()))) and rows.starts[-1]
     if is_weightless and settings.shared["balance"] == "weight":
-        warn(NO_WEIGHT)
+        doubts.append(NO_WEIGHT)
         rows = replace(rows, vertex_weights=np.ones(rows.weights.shape, np.int64))
-    return rows
-
-
-def _old(team: Team, rows: Rows, initial: ArrayLike | None, k: int) -> Array:
-    given = np.full(rows.n, team.rank) if initial is None else initial
-    old = block_array(given, "initial", rows.n, MAX_PES, start=-1)
-    ends = int(old[old >= 0].min(initial=MAX_PES)), int(old.max(initial=0))
-    lowest, highest = zip(*team.allgather(ends), strict=True)
-    warn_if_from_one("initial", k, min(lowest), max(highest))
-    return old
+    return rows, doubts
 
 
 def _numbered(team: Team, labels: Array, fixed: Array) -> tuple[Array, Array]:

@@ -70,7 +70,7 @@ def agreed(
 
 
 def _checked(given: Mapping[str, Any], backend: str | None, has_old: bool) -> dict[str, Any]:
-    for name in filter(given.get, _NOT_COLLECTIVE):
+    if name := next(filter(given.get, _NOT_COLLECTIVE), None):
         raise InputError(f"{name} cannot apply to a collective call, whose work the ranks share")
     if given["time_limit"] and given["reproducible"]:
         raise InputError("a result within a time limit cannot be reproducible; drop one of them")

@@ -45,6 +45,17 @@ class Team:
             return type(error)(f"on rank {self.rank}: {error}")
         return BackendError(f"on rank {self.rank}: {type(error).__name__}: {error}")
 
+    @contextlib.contextmanager
+    def forgiving(self, kind: type[PartmapError]) -> Iterator[None]:
+        """If any rank raises such an error, all leave the block and go on."""
+        with contextlib.suppress(kind):
+            try:
+                yield
+                self.roll_call()
+            except kind as error:
+                if error is not self.failure:
+                    self.roll_call(error)
+
     def refuse(self, error: PartmapError) -> PartmapError:
         """Mark an error that every rank is about to raise."""
         self.failure = error

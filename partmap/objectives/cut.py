@@ -6,12 +6,11 @@ import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from partmap import loops
 from partmap.checks import Array
 from partmap.constraints.anchors import anchored
 from partmap.graph import is_unit
+from partmap.halo import Halo
 from partmap.metrics.contacts import contacts_of
 from partmap.metrics.migration import priced
 from partmap.metrics.step_model import StepModel
@@ -109,12 +108,20 @@ class Cut:
         reweighed = self.reduce(instance)
         graph = (reweighed[0] if reweighed else instance).graph
         price, given, halo = self.price, self.problem.graph.edge_weights, instance.halo
-        # Extreme weights are rescaled, and the price with them.
-        lightest = (np.inf, 1.0) if not given.any() else (1.0, 1.0)
-        if not reweighed and not is_unit(given) and given.any():
-            arc = (given == given[given > 0].min()).argmax()
-            lightest = float(given[arc]), float(graph.edge_weights[arc]) / float(given[arc])
-        price *= min(halo.allgather(lightest))[1]
+        if not reweighed:
+            price *= _rescaling(given, graph.edge_weights, halo)
         own = graph.edge_weights[: halo.own(graph.xadj)[-1]]
         strength = halo.sum(loops.total(own)) / max(1, instance.traits.n)
         return anchored(instance, migration.old, migration.data, price, strength)
+
+
+def _rescaling(given: Array, scaled: Array, halo: Halo) -> float:
+    """The factor of extreme weights. The lightest edge shows it, as heavy ones are capped."""
+    found = []
+    if is_unit(given) and len(given):
+        found.append((1.0, 1.0))
+    elif given.any():
+        arc = (given == given[given > 0].min()).argmax()
+        found.append((float(given[arc]), float(scaled[arc])))
+    before, after = min((pair for own in halo.allgather(found) for pair in own), default=(1, 1))
+    return after / before

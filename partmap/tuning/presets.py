@@ -360,6 +360,7 @@ NEAREST_RECEIVERS = 2000  # blocks with room, up to which each sender sorts them
 LIMIT_FIRST_PRICE = 2.0  # times the old cut over all data; about 1.5 times the least then moves
 LIMIT_TRIES = 5  # prices that are tried for a limit on migration
 LIMIT_USED = 0.88  # share of that limit, from which another price would gain less than noise
+LIMIT_RISE = 2  # the least that the price rises by, as a factor, until one has kept the limit
 LIMIT_STEP = 8  # the most that one try changes the price by, as a factor
 WORTH_MOVING = 0.05  # of the objective; a balanced start is not given up for less
 
@@ -380,6 +381,9 @@ SPREAD_PES = 6  # past which effort falls by the root of the PEs, as the borders
 BORDER_TURNS = 3  # of each rank to pass excess along borders, before vertices may jump
 CONNECTED_LAYOUTS = 3  # at least, for connected blocks, whose vertices on a seam cannot move
 WHOLE_BLOCK = 1.3  # times a rank's share of the vertices, up to which an old block goes to one rank
+SCATTERED_HOMES = 0.15  # of the arcs between ranks, past which ghosts outweigh a rank's own rows
+TORN_BLOCKS = 0.01  # the same within old blocks, past which clusters would come out scattered
+SCATTERED_BLOCKS = 0.3  # the same between old blocks, past which a fresh mapping may well win
 MORE_LAYOUTS = 2  # at most, one for each doubling of the ranks, since that brings more seams
 LATTICE_PATIENCE = 4  # times the sweeps, at most; ranks make no boxes, and borders flatten slowly
 SEAM_PRICE = 4  # times an edge, for a seam along a border or an earlier seam, which stay unrefined

@@ -87,7 +87,9 @@ def found(tmp_path_factory):
         "nodes": rows_of(pm.generate.grid([90]), [10, 20], before=two_nodes, imbalance=0),
         "round robin": [
             rows | {"fixed": np.full(len(rows["xadj"]) - 1, r), "imbalance": 2, "least": 0}
-            for r, rows in enumerate(rows_of(pm.generate.grid([90]), [10, 80], step=HEAVY_STEP))
+            for r, rows in enumerate(
+                rows_of(pm.generate.grid([90]), [10, 80], step=HEAVY_STEP, before=two_nodes)
+            )
         ],
         "large": rows_of(MESH, CUTS, machine="2:2", before=NO_LIBRARY),
         "missing": rows_of(MESH, CUTS, backend="parmetis"),

@@ -65,7 +65,8 @@ def mapped(graph, machine, first, stop, **options):
     rows = graph.xadj[first : stop + 1] - arcs.start, graph.adjncy[arcs]
     weights = graph.vertex_weights[first:stop], graph.edge_weights[arcs]
     result = pm.mpi.map_graph(WORLD, *rows, machine, *weights, **options)
-    assert result.settings["distribution"] == "spread"
+    has_paths = options.get("connected") and {"fixed", "groups"} & options.keys()
+    assert result.settings["distribution"] == "spread" or has_paths
     return replace(result, assignment=np.concatenate(WORLD.allgather(result.assignment)))
 
 
