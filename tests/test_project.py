@@ -125,6 +125,7 @@ def test_the_manual_runs_and_its_links_lead_somewhere(page, compiled_cache, monk
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(kernels := Path("kernels").absolute()))
     ready = set(shutil.copytree(compiled_cache, kernels).rglob("*"))
     run_examples(text := page.read_text())
-    assert set(kernels.rglob("*")) == ready, "it compiled what `partmap compile` had not"
+    made = set(kernels.rglob("*")) - set(kernels.glob("*.so"))  # the C of `partmap run`
+    assert made == ready, "it compiled what `partmap compile` had not"
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link

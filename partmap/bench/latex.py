@@ -73,7 +73,7 @@ def _instances(entrants: dict[str, dict[Any, Record]]) -> list[_Row]:
         seen[graph, machine] += 1
         twin = f" ({seen[graph, machine]})" * (seen[graph, machine] > 1)  # unlike but for the name
         cells = [_cost_cell(some, min(sound, default=None)) for some in own.values()]
-        rows.append(_Row(as_cell(graph + twin, "latex"), as_cell(machine, "latex"), cells))
+        rows.append(_Row(as_cell(f"{graph}{twin}", "latex"), as_cell(machine, "latex"), cells))
     return rows
 
 

@@ -58,6 +58,9 @@ class Program:
             one_of(field, f"field in the command of {name}", _FIELDS)
         if output == "{output}" and named.count("output") == 1:
             raise InputError(f"{name} needs {{output}} in its command, or an output of its own")
+        if os.path.isabs(output) or ".." in output or "{folder}" in output:
+            # An old file might be taken for the answer.
+            raise InputError(f"the output {output} of {name} must lie in the program's own folder")
         path = shutil.which(os.path.join(folder, first) if os.sep in first else first)
         if path is None:
             raise InputError(f"the program {first!r} of {name} was not found, or may not be run")
@@ -92,8 +95,6 @@ class Program:
             words = [self.words[0], *(_filled(word, value) for word in self.words[1:])]
             log = scratch / "printed"
             answer = log if self.output == "-" else scratch / _filled(self.output, value)
-            if not answer.resolve().is_relative_to(scratch):  # or an old file might be scored
-                raise InputError(f"the output {self.output} must lie in the program's own folder")
             seconds, monitor = _execute(words, log, threads, timeout)
             return self._answer(answer, graph, machine, log), self._time(log, seconds), monitor
 

@@ -67,8 +67,8 @@ class Part:
         best = min(trial, free.evaluate(level, pes), key=Candidate.rank)
         if best.overload:
             best = free.evaluate(level, free.repair(level, best.blocks))
-        if instance.connected or instance.anchors:
-            return best.blocks  # in rebalancing, an island may be worth its borders
+        if instance.connected or instance.anchors or instance.extra:
+            return best.blocks  # an island may save data from moving, or hold a further weight
         tidy = free.evaluate(level, free.repair(level, _without_islands(instance, best.blocks)))
         return tidy.blocks if tidy.overload <= best.overload else best.blocks
 

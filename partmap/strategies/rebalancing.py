@@ -77,8 +77,14 @@ def rebalance(afresh: Strategy, instance: Instance, context: Context, seed: int)
         calls.append(
             partial(v_cycle, refiner, instance.level, refiner.evaluate(instance.level, pes), seed)
         )
-    found = yield [Task(call, n, "refine") for call in calls]
-    last = partial(at_true_price, instance, min(found, key=Candidate.rank).blocks, seed)
+    best, *others = sorted((yield [Task(call, n, "refine") for call in calls]), key=Candidate.rank)
+    crosser = replace(refiner, sweeps=max(effort.sweeps, presets.SMALL_CROSSING_SWEEPS))
+    for i, mate in enumerate(others if is_small else []):
+        cross = partial(
+            v_cycle, crosser, instance.level, best, derive(seed, "cross", i), mate.blocks
+        )
+        best = yield from single(Task(cross, n, "refine"))
+    last = partial(at_true_price, instance, best.blocks, seed)
     return Draft((yield from single(Task(last, n, "refine"))))
 
 

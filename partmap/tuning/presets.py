@@ -355,6 +355,7 @@ DETOURS = 0.012, 0.15
 DETOUR_APART = 2  # times the price itself, within which a detour would find nothing new
 SMALL_MOVING = 200_000  # size below which cuts vary by several per cent, and more tries are cheap
 SMALL_FINALISTS = 3  # of those tries, at least, that are carried up to the finest level
+SMALL_CROSSING_SWEEPS = 60  # in the V-cycles that cross the best of those with each of the others
 WASTED_TIES = 0.1  # over the cost of the edges; if no more can be saved, bare shedding cuts more
 NEAREST_RECEIVERS = 2000  # blocks with room, up to which each sender sorts them by their distance
 LIMIT_FIRST_PRICE = 2.0  # times the old cut over all data; about 1.5 times the least then moves

@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from backend_cases import (
     GOOD,
@@ -25,6 +26,12 @@ import partmap as pm
 IS_CONDA = Path(sys.prefix, "conda-meta").is_dir()
 WIDE = {} if IS_CONDA else {64: using("ptscotch", next(Path("/usr/lib").glob("*/scotch-int64")))}
 
+SQUARE = pm.generate.grid([120, 120])
+CORNER = SQUARE.coordinates.max(axis=1) < 40
+TWO_WEIGHTS = SQUARE.replace(vertex_weights=np.column_stack([np.ones(120**2), CORNER]))
+FAR_APART = np.full(120**2, -1)
+FAR_APART[np.random.default_rng(0).choice(120**2, 16, replace=False)] = np.arange(16) % 8
+
 
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
@@ -36,6 +43,15 @@ def found(tmp_path_factory):
         foreign = [using("ptscotch", path) for path in foreign_libraries()]
         cases |= {
             "again": cases["mesh"],
+            "two weights": rows_of(TWO_WEIGHTS, [5000, 9000], machine="4:4", imbalance=[0.03, 0.1]),
+            "paths": [
+                rows | {"fixed": fixed}
+                for rows, fixed in zip(
+                    rows_of(SQUARE, [5000, 9000], machine="4:4", connected=True),
+                    np.split(FAR_APART, [5000, 9000]),
+                    strict=True,
+                )
+            ],
             "foreign": rows_of(SMALL, [5, 900], before=foreign[0]),
             "foreign too": rows_of(SMALL, [5, 900], before=foreign[1]),
             **{bits: rows_of(MESH, [0, 0], machine=TREE, before=WIDE[bits]) for bits in WIDE},
@@ -48,7 +64,8 @@ def found(tmp_path_factory):
 def test_a_spread_graph_is_balanced_and_scored_as_a_whole(found, name):
     graph, machine, imbalance = GOOD[name]
     checked(graph, machine, found[name], imbalance)
-    assert [(r.settings["distribution"], said) for r, said in found[name]] == [("spread", [])] * 3
+    told = [(result.settings["distribution"], len(said)) for result, said in found[name]]
+    assert told == [("spread", name == "weightless")] * 3
 
 
 def test_the_cost_is_near_that_of_one_process_with_either_integer_width(found):
@@ -56,6 +73,20 @@ def test_the_cost_is_near_that_of_one_process_with_either_integer_width(found):
     for name in "mesh", *WIDE:
         checked(MESH, TREE, found[name])
         assert found[name][0][0].cost <= 1.1 * alone  # seeds differ more on so small a mesh
+
+
+def test_the_pieces_that_a_second_weight_needs_are_not_scattered(found):
+    result, alone = (
+        found["two weights"][0][0],
+        pm.map_graph(TWO_WEIGHTS, "4:4", "fast", [0.03, 0.1]),
+    )
+    assert result.balanced and result.cost < 1.25 * alone.cost
+
+
+def test_fixed_vertices_that_one_process_can_connect_are_connected(found):
+    pes = np.concatenate([result.assignment for result, _ in found["paths"]])
+    assert (pes == FAR_APART)[FAR_APART >= 0].all()
+    assert pm.evaluate(SQUARE, pes).pieces == 16
 
 
 def test_exact_balance_leaves_blocks_in_one_piece(found):

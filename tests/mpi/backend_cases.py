@@ -103,7 +103,7 @@ def check_plain(found, backend):
         checked(graph, machine, found[name], imbalance)
         for result, said in found[name]:
             assert [result.settings[key] for key in ("backend", "preset")] == [backend, None]
-            assert not said, name
+            assert len(said) == (name == "weightless"), name
     assert [result.num_vertices for result, _ in found["nothing"]] == [0, 0, 0]
     weighted = sorted(graphs.keys() & {"speeds", "fractions", "huge"})
     for name in "mesh", "one holds all", "single vertices", *weighted:

@@ -17,9 +17,14 @@ HOT = MESH.replace(vertex_weights=np.where((POINTS / POINTS.max()).sum(axis=1) <
 SIZES = np.random.default_rng(0).integers(1, 5, N)
 PRICES = 0.001, 0.1, 1000
 FLAT = pm.Machine.hierarchy([6])  # with distances, two short moves may beat one long one
-# A spread run may not bring even half of the graph to one rank.
+# A spread run may not bring even half of the graph to one rank, as a whole or as ghosts.
 SPREAD = """
 import partmap.mpi.gathering as gathering
+from partmap.mpi.local_graph import LocalGraph
+def problem(local, *settings, inner=LocalGraph.problem):
+    assert local.halo.ghosts < 1500, "a rank holds too much"
+    return inner(local, *settings)
+LocalGraph.problem = problem
 presets = pm.mpi.mapping.presets
 presets.GATHERED, presets.COARSE_EDGES = 0, (3000, 3000)
 gathering.available_memory = lambda: presets.BYTES_GATHERED * 18_000
@@ -33,6 +38,15 @@ def case(graph, old, cuts=CUTS, sizes=None, **options):
         own["initial"] = None if old is None else old[first:stop]
         own["vertex_sizes"] = None if sizes is None else sizes[first:stop]
     return ranks
+
+
+def pairs_within(blocks):
+    """Labels that pair most vertices with a neighbour in their own block."""
+    labels = np.full(N, -1)
+    for v, u in zip(*MESH.to_scipy().nonzero(), strict=True):
+        if labels[v] == labels[u] == -1 and blocks[v] == blocks[u]:
+            labels[v] = labels[u] = v
+    return labels
 
 
 def on_rank_2(ranks, **changes):
@@ -56,6 +70,16 @@ def found(request, olds, tmp_path_factory):
         "unequal": on_rank_2(good, migration=2),
         "sizes on one": on_rank_2(good, vertex_sizes=SIZES[2000:]),
         **{price: case(HOT, olds["good"], machine=FLAT, migration=price) for price in PRICES},
+        "all new": case(MESH, np.full(N, -1)),
+        "all in one": case(MESH, np.zeros(N, int), migration=0.001),
+        "pairs": [
+            rows | {"groups": labels}
+            for rows, labels in zip(
+                case(HOT, olds["good"], machine=FLAT, migration=1000),
+                np.split(pairs_within(olds["good"]), CUTS),
+                strict=True,
+            )
+        ],
         "limit": case(HOT, olds["good"], migration=None, migration_limit=1.5),
         "fractions": case(HOT.replace(vertex_weights=HOT.vertex_weights * 0.37), olds["good"]),
         "huge": case(HOT.replace(vertex_weights=HOT.vertex_weights * 10**16), olds["good"]),
@@ -113,6 +137,19 @@ def test_a_higher_price_moves_less_and_keeps_a_low_cost(found, olds):
 
 def test_a_good_start_moves_nothing(found, olds):
     assert moved(MESH, MACHINE, olds["good"], found["still"], MESH.vertex_weights) == (0, 0)
+
+
+@pytest.mark.parametrize("name", ["all new", "all in one"])
+def test_an_old_block_that_spans_the_ranks_leads_to_the_cost_of_a_fresh_mapping(found, name):
+    checked(MESH, MACHINE, found[name])
+    assert found[name][0][0].cost < 1.2 * pm.map_graph(MESH, MACHINE, "fast", threads=1).cost
+
+
+def test_groups_move_as_one_and_no_more_of_them_than_must(found, olds):
+    labels, new = pairs_within(olds["good"]), checked(HOT, FLAT, found["pairs"])
+    assert (new == new[labels])[labels >= 0].all()
+    volume, least = moved(HOT, FLAT, olds["good"], found["pairs"], HOT.vertex_weights)
+    assert volume < 1.1 * least
 
 
 def test_a_limit_on_the_data_is_kept(found, olds):

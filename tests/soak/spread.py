@@ -64,6 +64,7 @@ def mapped(graph, machine, first, stop, **options):
         options["vertex_sizes"] = graph.vertex_sizes[first:stop]
     rows = graph.xadj[first : stop + 1] - arcs.start, graph.adjncy[arcs]
     weights = graph.vertex_weights[first:stop], graph.edge_weights[arcs]
+    warnings.filterwarnings("ignore", ".*could not be connected while it was spread")
     result = pm.mpi.map_graph(WORLD, *rows, machine, *weights, **options)
     has_paths = options.get("connected") and {"fixed", "groups"} & options.keys()
     assert result.settings["distribution"] == "spread" or has_paths
