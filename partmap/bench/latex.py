@@ -52,9 +52,9 @@ def _tabulars(records: list[Record], baseline: str | None, bound: float) -> Iter
         columns = slice(first, first + _COLUMNS)
         for top in range(0, len(rows), _ROWS):
             blocks = [[head], rows[top : top + _ROWS], *[foot] * (top + _ROWS >= len(rows))]
-            start = f"\\begin{{tabular}}{{ll{'r' * len(head.cells[columns])}}}\n"
+            start = f"\\noindent{{\\small\\begin{{tabular}}{{ll{'r' * len(head.cells[columns])}}}\n"
             lines = ["".join(_line(row, columns) for row in block) for block in blocks]
-            yield "\\hline\n".join([start, *lines, "\\end{tabular}\n"])
+            yield "\\hline\n".join([start, *lines, "\\end{tabular}}\n"])
 
 
 def _line(row: _Row, columns: slice) -> str:

@@ -17,7 +17,7 @@ WIDTH = 7.6  # inches
 _MARKERS = "osD^v<>PX*h"
 _DASHES = "-", (0, (5, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5))
 _COLOURS = "#000000", "#0072b2", "#d55e00", "#009e73", "#882255", "#8a6d00", "#666666"
-_MARKS = 4  # on each line of a profile
+_MARKS = 6  # on each line of a profile
 _CLOSE = 0.03  # above a factor of 1, up to which a profile's scale is about linear
 
 
@@ -103,17 +103,23 @@ def plot_tradeoff(records: Sequence[Record], baseline: str | None = None, *, ax:
     """
     rows = summarize(records, baseline)
     ax = axes(ax, WIDTH, height_for(len(rows)))
+    from matplotlib.lines import Line2D  # the axes have shown that it is installed
+
     drawn = {i: row for i, row in enumerate(rows) if row["cost"] and row["seconds"]}
     # Names stand beside the plot, evenly spaced and in the order of cost, so none hides another.
     by_cost = sorted(drawn, key=lambda i: drawn[i]["cost"])
     for i, row in drawn.items():
         point, style = (row["seconds"], row["cost"]), _style(i) | {"linestyle": "", "markersize": 7}
-        ax.plot(*point, **style, fillstyle="none" if row["unbalanced"] else "full")
+        style["fillstyle"] = "none" if row["unbalanced"] else "full"
+        ax.plot(*point, **style)
         leader = {"arrowstyle": "-", "color": "0.6", "lw": 0.5, "shrinkB": 5, "relpos": (0, 0.5)}
+        height = (by_cost.index(i) + 0.5) / len(drawn)
+        key = Line2D([1.025], [height], transform=ax.transAxes, clip_on=False, **style)
+        ax.figure.add_artist(key)
         ax.annotate(
-            literal(row["entrant"]),
+            f"    {literal(row['entrant'])}",
             point,
-            (1.03, (by_cost.index(i) + 0.5) / len(drawn)),
+            (1.015, height),
             textcoords="axes fraction",
             va="center",
             color=style["color"],

@@ -44,7 +44,7 @@ def test_the_example_goes_from_files_to_a_table_and_agrees_with_the_programs():
 @needs_programs
 @pytest.mark.parametrize("machine", ["2:3:2@1:5:50", "torus:2x8", "mesh:6x2"])
 def test_a_mapper_gets_the_machine_in_its_own_numbering(machine):
-    script = 'scotch_gmap "$@" && scotch_gmtst "$@" > "$0"'
+    script = 'scotch_gmap "$@" && gmtst "$@" > "$0"'
     files = "{folder}/report", "{scotch_graph}", "{scotch_target}", "{output}"
     weighted = MESH.replace(vertex_weights=[0.5, 0.75] * 300)
     found = one_run(Entrant("gmap", {"command": ["sh", "-c", script, *files]}), weighted, machine)
