@@ -5,9 +5,15 @@ The tetrahedral cubes are generated, at about the paper's sizes. They are not it
 
 import functools
 import itertools
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from statistics import median
 
 from common import main, parser_for, timed
-from cubes import hexahedra, interedges, tetrahedra
+from cubes import hexahedra, interedges, tetrahedra, write_pair
 from tables import geomean
 
 import partmap as pm
@@ -100,5 +106,28 @@ def speed(_):
         yield {"experiment": number} | {m: geomean(found) for m, found in ratios.items()}
 
 
+def growth(_):
+    """From mesh files of 100,000 and of a million cells a side, with fast, into 16 and 64 blocks."""
+    before = None
+    for cells in 100_000, 1_000_000:
+        with tempfile.TemporaryDirectory() as folder:
+            files = write_pair(Path(folder), cells)
+            graphs, edges = list(map(pm.read_graph, files)), pm.interedges_from_meshes(*files)
+            command = [sys.executable, "-m", "partmap", "copartition", *files, "--parts", "16,64"]
+            calls = {
+                "interedges": partial(pm.interedges_from_meshes, *files),
+                "co-partitioning": partial(pm.copartition, *graphs, edges, (16, 64), preset="fast"),
+                "the command": partial(subprocess.check_output, [*command, "--preset", "fast"]),
+            }
+            seconds = {
+                name: median(timed(call)[1] for _ in range(3)) for name, call in calls.items()
+            }
+        now = {"cells": sum(graph.num_vertices for graph in graphs)} | seconds
+        yield {name if name == "cells" else f"{name}, s": now[name] for name in now} | {
+            f"× {name}": before and now[name] / before[name] for name in list(now)[:3]
+        }
+        before = now
+
+
 if __name__ == "__main__":
-    main(parser_for(__doc__, needs_graphs=False), quality, speed)
+    main(parser_for(__doc__, needs_graphs=False), quality, speed, growth)

@@ -40,6 +40,7 @@ from .io.graphs.formats import write_graph as write_graph
 from .io.machines import read_machine as read_machine
 from .io.machines import write_machine as write_machine
 from .io.meshes.dual import write_vtk as write_vtk
+from .io.meshes.walls import interedges_from_meshes as interedges_from_meshes
 from .io.models import read_model as read_model
 from .io.models import write_model as write_model
 from .machine import Machine as Machine

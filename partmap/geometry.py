@@ -35,9 +35,7 @@ def interedges_from_boxes(a: ArrayLike, b: ArrayLike, *, tolerance: float | None
         return np.zeros((0, 2), np.int64)
     extent = max(np.ptp(boxes, axis=(0, 1)).max() for boxes in (first, second))
     slack = 1e-9 * extent if tolerance is None else real_number(tolerance, "tolerance")
-    groups = itertools.product(_by_size(first, second, slack), _by_size(second, first, slack))
-    found = [_near(first, i, second, j, slack) for i, j in groups]
-    pairs = np.concatenate([np.zeros((0, 2), np.int64), *found])
+    pairs = near_boxes(first, second, slack)
     left, right = first[pairs[:, 0]], second[pairs[:, 1]]
     overlaps = np.minimum(left[:, 1], right[:, 1]) - np.maximum(left[:, 0], right[:, 0])
     axes = np.where((overlaps >= -slack).all(axis=1), (overlaps > slack).sum(axis=1), -1)
@@ -73,6 +71,13 @@ def interedges_from_points(a: Any, b: Any, tolerance: float, *, neighbours: int 
         near = np.isfinite(apart)
         found.append(np.column_stack([np.nonzero(near)[0], nearest[near]])[:, ::step])
     return np.unique(np.concatenate(found), axis=0)
+
+
+def near_boxes(first: Array, second: Array, slack: float) -> Array:
+    """All pairs of boxes that are within `slack` of each other, and some further apart."""
+    groups = itertools.product(_by_size(first, second, slack), _by_size(second, first, slack))
+    found = [_near(first, i, second, j, slack) for i, j in groups]
+    return np.concatenate([np.zeros((0, 2), np.int64), *found])
 
 
 def _centres(source: Any, name: str) -> Array:

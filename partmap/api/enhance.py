@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.adapters import registry
 from partmap.api.provenance import check_seed, with_provenance
-from partmap.checks import Array, block_array, one_of, real_number, whole_number
+from partmap.checks import MAX_PES, Array, block_array, id_array, one_of, real_number, whole_number
+from partmap.constraints.connectivity import handed_over
 from partmap.cost_model import CostModel
-from partmap.errors import InputError
+from partmap.errors import InputError, warn
 from partmap.graph import as_graph
 from partmap.metrics.predicted import EnhanceResult, Workload
+from partmap.migration import doubts_of_numbering
 from partmap.scheduler.engine import Engine, Progress
 from partmap.strategies.enhance.linearization import Linearization
 from partmap.strategies.enhance.passes import Migration
@@ -35,6 +39,7 @@ def enhance(
     seeds: int | None = None,
     max_moves: int | None = None,
     move_cost: float = 0.0,
+    lost: Sequence[int] = (),
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> EnhanceResult:
@@ -45,7 +50,8 @@ def enhance(
     graph : Graph, SciPy sparse matrix or NetworkX graph
     model : CostModel
     initial : array_like or Result, optional
-        The partition to start from. By default the backend makes one.
+        The partition to start from. By default the backend makes one. Nodes of the model that it
+        leaves empty are new, and those past the model's last are lost. -1 marks a new vertex.
     seed : int
     features, edge_features, own_edges
         As for `predict`.
@@ -60,6 +66,8 @@ def enhance(
         The most vertices that may leave their `initial` node.
     move_cost : float
         The price of each that does, in the model's unit.
+    lost : sequence of int
+        Nodes of the model that get nothing, while the others keep their numbers.
     threads, progress
         As for `map_graph`.
 
@@ -91,36 +99,71 @@ def enhance(
     [30 60] 30.0
     """
     started, seed = time.perf_counter(), check_seed(seed)
-    workload = Workload(as_graph(graph), model, features, edge_features, own_edges)
+    whole = Workload(as_graph(graph), model, features, edge_features, own_edges)
     paper = one_of(method, "method", ("compact", "paper")) == "paper"
     seeds = whole_number((1 if paper else 4) if seeds is None else seeds, "seeds", 1, 10**6)
-    given, n = getattr(initial, "assignment", initial), workload.graph.num_vertices
-    blocks = None if given is None else block_array(given, "initial", n, workload.k)
-    migration = _migration(None if paper else blocks, max_moves, move_cost)
+    left = np.setdiff1d(np.arange(whole.k), id_array(lost, "lost", whole.k)).astype(np.int32)
+    if len(left) < whole.k and (paper or not len(left)):
+        raise InputError("lost needs the method compact, and a node that is not lost")
+    linear = Linearization.of(whole.on(left))
+    homes = _homes(getattr(initial, "assignment", initial), whole, left, paper)
+    blocks = None if homes is None else _settled(linear, homes)
+    migration = _migration(None if paper else homes, len(left), max_moves, move_cost)
     chosen = registry.resolve(backend) if blocks is None else None
-    run = Runs(Linearization.of(workload), paper, chosen, blocks, migration)
     engine = Engine(threads, progress=progress)
-    start, best = engine.run(run.job(seed, seeds))
-    moved = Migration(start.assignment).moved(best.assignment)
+    start, best = engine.run(Runs(linear, paper, chosen, blocks, migration).job(seed, seeds))
+    moved = Migration(start.assignment if homes is None else homes).moved(best.assignment)
+    node_costs = np.zeros(whole.k)
+    node_costs[left] = best.node_costs
+    best = replace(
+        best, assignment=left[best.assignment], node_costs=node_costs, num_blocks=whole.k
+    )
     result = EnhanceResult(
         **vars(best), initial_tpc=start.tpc, gain=start.tpc - best.tpc, moved=moved
     )
     settings: dict[str, Any] = {"method": method, "backend": str(chosen) if chosen else None}
-    settings |= {"seed": seed, "seeds": seeds}
+    settings |= {"seed": seed, "seeds": seeds, "lost": sorted(set(map(int, lost)))}
     settings |= {"own_edges": own_edges, "max_moves": max_moves, "move_cost": move_cost}
     return with_provenance(result, engine, started, settings)
 
 
-def _migration(homes: Array | None, limit: int | None, price: float) -> Migration | None:
-    if real_number(price, "move_cost") == 0 and limit is None:
+def _homes(given: ArrayLike | None, whole: Workload, left: Array, paper: bool) -> Array | None:
+    """Each vertex's place among the nodes that are `left`. All lost ones are one past the last."""
+    if given is None:
         return None
+    n, k = whole.graph.num_vertices, whole.k
+    if paper:
+        return block_array(given, "initial", n, k)
+    old = block_array(given, "initial", n, MAX_PES, start=-1)
+    ends = int(old[old >= 0].min(initial=MAX_PES)), int(old.max(initial=0))
+    for doubt in doubts_of_numbering("initial", k, *ends):
+        warn(doubt)
+    places = np.full(k + 1, len(left), np.int32)
+    places[left] = np.arange(len(left))
+    return np.where(old < 0, old, places[old.clip(max=k)])
+
+
+def _settled(linear: Linearization, homes: Array) -> Array:
+    """A vertex without a node starts beside its neighbours."""
+    is_free = (homes < 0) | (homes >= linear.workload.k)
+    return (
+        handed_over(linear.graph, np.where(is_free, 0, homes), is_free) if is_free.any() else homes
+    )
+
+
+def _migration(homes: Array | None, k: int, limit: int | None, price: float) -> Migration | None:
+    """Where nodes are lost or new, much must move, which is work for the rebalancing search."""
+    is_free = real_number(price, "move_cost") == 0 and limit is None
     if homes is None:
+        if is_free:
+            return None
         raise InputError(
             "a limit or a price on moves needs an initial partition and the method compact"
         )
-    priced = Migration(homes, float(price))
-    return (
-        priced
-        if limit is None
-        else replace(priced, limit=min(whole_number(limit, "max_moves"), len(homes)))
-    )
+    if is_free and np.array_equal(np.unique(homes), np.arange(k)):
+        return None
+    if limit is None:
+        return Migration(homes, float(price))
+    if whole_number(limit, "max_moves") < (forced := int((homes >= k).sum())):
+        raise InputError(f"max_moves is {limit}, but {forced} vertices are on nodes that are lost")
+    return Migration(homes, float(price), min(int(limit), 2**62))

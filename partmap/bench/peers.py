@@ -65,7 +65,10 @@ def scotch_target(machine: Machine) -> str:
     """The text of a target file for Scotch's programs."""
     if _is_even_grid(machine):
         # Scotch's first dimension varies fastest, and our last.
-        words = [f"{machine.kind}XD", len(machine.shape), *machine.shape[::-1]]
+        sides = [*machine.shape[::-1], *[1] * (len(machine.shape) == 1)]
+        words = [f"{machine.kind}{len(sides)}D", *sides]
+        if len(sides) > 3:  # Scotch 7.0.3 takes a meshXD for a torus, so that is the last resort
+            words = [f"{machine.kind}XD", len(sides), *sides]
     else:
         sizes, links = _scotch_tree(machine)
         words = ["tleaf", len(sizes), *itertools.chain(*zip(sizes, links, strict=True))]

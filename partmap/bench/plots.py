@@ -109,7 +109,8 @@ def plot_tradeoff(records: Sequence[Record], baseline: str | None = None, *, ax:
     # Names stand beside the plot, evenly spaced and in the order of cost, so none hides another.
     by_cost = sorted(drawn, key=lambda i: drawn[i]["cost"])
     for i, row in drawn.items():
-        point, style = (row["seconds"], row["cost"]), _style(i) | {"linestyle": "", "markersize": 7}
+        point, style = (row["seconds"], row["cost"]), _style(i)
+        style |= {"linestyle": "", "markersize": 7}
         style["fillstyle"] = "none" if row["unbalanced"] else "full"
         ax.plot(*point, **style)
         leader = {"arrowstyle": "-", "color": "0.6", "lw": 0.5, "shrinkB": 5, "relpos": (0, 0.5)}

@@ -5,9 +5,11 @@ from typing import Annotated, Any
 
 import partmap as pm
 from partmap.cli import options as o
+from partmap.cli.coupling import Coupling, Launching
 from partmap.cli.files import Reading, check_files
 from partmap.cli.options import argument, option
 from partmap.cli.printing import number, progress_bar, report, understood
+from partmap.cli.target import Target
 from partmap.errors import InputError
 
 
@@ -17,7 +19,8 @@ def command(
     interedges: Annotated[
         str | None,
         argument(
-            "A file whose rows have a vertex of A, a vertex of B and optionally a weight.",
+            "A file whose rows have a vertex of A, a vertex of B and optionally a weight. Default: "
+            "the cells of two meshes whose faces overlap.",
             "[INTEREDGES]",
         ),
     ] = None,
@@ -29,25 +32,13 @@ def command(
     coupled_parts: Annotated[
         str | None, option("How many blocks share each interface.", metavar="6,16")
     ] = None,
-    tolerance: Annotated[
-        float | None,
-        option(
-            "Couple the cells whose centres are this near, in place of a file of interedges.",
-            metavar="D",
-        ),
-    ] = None,
     components: Annotated[
         list[str] | None,
         option("A further graph. These are named c, d and so on.", "--component", metavar="FILE"),
     ] = None,
-    couplings: Annotated[
-        list[str] | None,
-        option(
-            "The names of two graphs, and a file of their interedges.",
-            "--coupling",
-            metavar="b,c,FILE",
-        ),
-    ] = None,
+    coupling: Coupling,
+    target: Target,
+    launching: Launching,
     imbalance: o.Imbalance = 0.05,
     preset: o.Preset = "eco",
     backend: o.Backend = None,
@@ -55,65 +46,85 @@ def command(
     seed: o.Seed = 0,
     output: Annotated[
         str | None,
-        option("Write PREFIX.a.part, PREFIX.b.part and so on.", "-o", "--output", metavar="PREFIX"),
+        option(
+            "Write PREFIX.a.part, PREFIX.b.part and so on, PREFIX.exchanges.csv, and with a "
+            "machine the files that place the ranks.",
+            "-o",
+            "--output",
+            metavar="PREFIX",
+        ),
     ] = None,
     as_json: o.Json = False,
     reading: Reading,
 ) -> None:
     """Partition coupled simulations together.
 
-    Example: partmap copartition fluid.graph solid.graph wall.txt --parts 16,64 -o run
+    Example: partmap copartition fluid.msh solid.msh --parts 16,64 -o run
+
+    On a machine, or inside a job with --program, it also places the ranks of all codes.
     """
     paths = [a, b, *(components or [])]
     if len(paths) > len(ascii_lowercase):
         raise InputError("the command takes 26 graphs at most; partmap.copartition_many takes more")
     names = list(ascii_lowercase[: len(paths)])
-    files = _couplings(names, ([f"a,b,{interedges}"] if interedges else []) + (couplings or []))
-    if bool(files) == (tolerance is not None):
-        raise InputError("give either a file of interedges, or --tolerance to find them")
+    files, counts = coupling.files(names, interedges), o.listed(parts, "--parts", int) or []
+    is_placed = target != Target() or launching != Launching()
+    machine = target.build(sum(counts)) if is_placed else None
+    launch_files = launching.files(output, machine, len(names))
     outputs = [f"{output}.{name}.part" for name in names] if output else []
-    check_files([*outputs], [*paths, *files.values(), *reading.files])
+    table = output and f"{output}.exchanges.csv"
+    inputs = [*paths, *files.values(), *reading.files, *target.files]
+    check_files([*outputs, table, *launch_files.values()], inputs)
     graphs = list(map(reading.read, paths))
-    edges: dict[tuple[int, int], Any] = {
-        (i, j): pm.read_interedges(file, graphs[i], graphs[j]) for (i, j), file in files.items()
-    }
-    if tolerance is not None:
-        pairs = [(i, j) for j in range(len(graphs)) for i in range(j)]
-        edges = {
-            (i, j): pm.interedges_from_points(graphs[i], graphs[j], tolerance) for i, j in pairs
-        }
+    edges = coupling.interedges(dict(zip(names, paths, strict=True)), graphs, files)
     with progress_bar("co-partitioning") as progress:
         result = pm.copartition_many(
             graphs,
             edges,
-            o.listed(parts, "--parts", int) or [],
+            counts,
             method,
             imbalance,
             coupled_parts=o.listed(coupled_parts, "--coupled-parts", int),
+            machine=machine,
             preset=preset,
             backend=backend,
             threads=threads,
             seed=seed,
             progress=progress,
         )
+    lines = {}
+    if machine and launch_files:  # these come first, as they may yet refuse the placement
+        ranks = dict(zip(names, counts, strict=True))
+        lines = launching.write(launch_files, result.pes, machine, ranks)
     for path, graph, blocks in zip(outputs, graphs, result.assignments, strict=False):
         pm.write_assignment(path, blocks, graph)
+    if table:
+        _write_exchanges(table, result, names, counts)
     rows: dict[str, str] = {}
     for name, graph in zip(names, graphs, strict=True):
         rows |= understood(graph, f"{name}: ")
-    report(result, rows | _summary(result, names), as_json, readings=[g.reading for g in graphs])
+    rows |= _summary(result, names) | (_placement(result, machine) if machine else {})
+    rows |= {f"launch, {name}": line for name, line in lines.items()}
+    if machine and not lines:
+        rows["launch"] = "for a launch line, give -o, and name the nodes with --hosts"
+    report(result, rows, as_json, readings=[g.reading for g in graphs], launch=lines)
 
 
-def _couplings(names: list[str], specs: list[str]) -> dict[tuple[int, int], str]:
-    files = {}
-    for spec in specs:
-        first, second, file = [*spec.split(",", 2), "", ""][:3]
-        if not (first in names and second in names and file):
-            raise InputError(f"--coupling takes two of {', '.join(names)} and a file, not {spec!r}")
-        if (pair := (names.index(first), names.index(second))) in files:
-            raise InputError(f"{first} and {second} are coupled twice")
-        files[pair] = file
-    return files
+def _write_exchanges(path: str, result: Any, names: list[str], counts: list[int]) -> None:
+    """A rank counts through all codes, and a part through its own."""
+    from partmap.io.text.output import write_lines
+
+    lines = ["code,part,rank,other_code,other_part,other_rank,interedges,weight"]
+    for i, part, j, other, interedges, weight in result.exchanges.tolist():
+        ends = [f"{names[c]},{own},{sum(counts[:c]) + own}" for c, own in ((i, part), (j, other))]
+        lines.append(f"{ends[0]},{ends[1]},{interedges},{weight:.15g}")
+    write_lines(path, lines)
+
+
+def _placement(result: "pm.CoupledResult", machine: "pm.Machine") -> dict[str, str]:
+    cost, before = result.cost or 0, result.default_order_cost
+    change = f", which is {cost / before:.1%} of the default order's" if before else ""
+    return {"machine": f"{machine} ({machine.num_pes:,} PEs)", "cost": number(cost) + change}
 
 
 def _summary(result: "pm.CoupledResult", names: list[str]) -> dict[str, str]:
@@ -121,8 +132,9 @@ def _summary(result: "pm.CoupledResult", names: list[str]) -> dict[str, str]:
     for i, name in enumerate(names):
         rows[name] = f"cut {number(result.cuts[i])}, imbalance {result.imbalances[i]:.2%}"
         rows[f"{name}'s interface"] = (
-            f"cut {number(result.coupled_cuts[i])}, imbalance {result.coupled_imbalances[i]:.2%}, "
-            f"{result.coupled_parts[i]} parts"
+            f"{result.interface_sizes[i]:,} vertices, cut {number(result.coupled_cuts[i])}, "
+            f"imbalance {result.coupled_imbalances[i]:.2%}, {result.coupled_parts[i]} parts"
         )
+    rows["interedges"] = f"{result.num_interedges:,}"
     rows["coupling"] = f"totZ {result.totZ:,} messages, totV {number(result.totV)}"
     return rows | {"balanced": "yes" if result.balanced else "NO"}

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import partmap as pm
 from partmap.cli import options as o
 from partmap.cli.files import Base, Reading
+from partmap.cli.modelling import Modelling, node_rows
 from partmap.cli.options import option
 from partmap.cli.printing import number, quality, report
 from partmap.cli.target import Target
@@ -27,6 +28,7 @@ def command(
     ] = None,
     balance: o.Balance = "weight",
     stepping: o.Stepping,
+    modelling: Modelling,
     bfs_roots: Annotated[
         int | None, option("Model the traffic of this many breadth-first searches.", metavar="N")
     ] = None,
@@ -41,8 +43,16 @@ def command(
     """Score any partition or mapping, and predict its step time.
 
     Example: partmap evaluate mesh.graph mesh.map --hierarchy 4:8:6
+
+    With a model from `partmap fit`, it predicts each node's cost instead.
     """
     machine, loaded = target.optional(), reading.read(graph)
+    if modelling != Modelling():
+        if modelling.model is None or machine or k or target_weights or bfs_roots:
+            raise InputError(
+                "a cost model needs --model, and takes the place of a machine or of -k"
+            )
+        return _predict(loaded, assignment, modelling, base, as_json)
     blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else k, base=base)
     shares, started = o.listed(target_weights, "--target-weights", float), time.perf_counter()
     bound = o.imbalances(imbalance)
@@ -61,3 +71,16 @@ def command(
         rows["model: messages"] = " : ".join(map(number, traffic.raw)) + " a search"
         rows["model: grouped"] = " : ".join(map(number, traffic.grouped))
     report(result, rows, as_json, None, loaded, **more)
+
+
+def _predict(graph: "pm.Graph", path: str, modelling: Modelling, base: int, as_json: bool) -> None:
+    model = modelling.build()
+    blocks = pm.read_assignment(path, graph, k=model.num_nodes, base=base)
+    result = pm.predict(graph, blocks, model, **modelling.arguments(graph, model))
+    rows = {
+        "predicted cost": number(result.tpc),
+        "computation": f"{number(result.pcc)} on the slowest node",
+        **node_rows(result, model, base),
+        "cut": number(result.cut),
+    }
+    report(result, rows, as_json, None, graph)

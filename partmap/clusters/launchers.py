@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import shlex
 from collections import Counter
 
@@ -129,6 +130,25 @@ def launch_lines(
         lines["Open MPI 5"] = f"mpirun -n {ranks} --map-by {policy}"
         lines["Open MPI 4"] = f"mpirun -n {ranks} {flags}"
     return lines
+
+
+def several_programs(line: str, programs: list[tuple[int, str]], table: str) -> str:
+    """One of `launch_lines`, for programs that each have so many ranks. srun reads a `table`."""
+    if re.search(r"(^| )srun --ntasks=", line):
+        return f"{line} --multi-prog {shlex.quote(table)}"
+    bare = re.sub(r"\b(mpirun|mpiexec) -n \d+", r"\1", line, count=1)
+    return f"{bare} " + " : ".join(
+        f"-n {ranks} {shlex.join(shlex.split(own))}" for ranks, own in programs
+    )
+
+
+def multi_prog_table(programs: list[tuple[int, str]]) -> list[str]:
+    """The lines of the file for ``srun --multi-prog``."""
+    firsts = np.cumsum([0, *(ranks for ranks, _ in programs)]).tolist()
+    return [
+        f"{first}-{first + ranks - 1} {shlex.join(shlex.split(own))}"
+        for first, (ranks, own) in zip(firsts, programs, strict=False)
+    ]
 
 
 def _srun(hosts: list[str], cpus: int) -> str:

@@ -11,7 +11,6 @@ from partmap.graph import Graph
 from partmap.graph.arcs import tails_of
 from partmap.io.graphs.columns import HEADER_WORDS, edge_columns, end_columns
 from partmap.io.ids import ID_WORDS, look_up, row_order
-from partmap.io.text.layout import bare
 from partmap.io.text.source import PathLike, Source
 from partmap.io.text.table import Table
 
@@ -35,7 +34,9 @@ def read_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) -> Ar
 
 
 def read_coordinates(path: PathLike, graph: Graph) -> Array:
-    return _by_vertex(Table(Source(path)), graph, (), signed=True)
+    table = Table(Source(path))
+    axes = [axis for axis in "xyz" if table.named(axis) is not None]
+    return _by_vertex(table, graph, axes if axes[:2] == ["x", "y"] else (), signed=True)
 
 
 def _by_vertex(table: Table, graph: Graph, names: Sequence[str], *, signed: bool) -> Array:
@@ -118,6 +119,9 @@ def _vertices(table: Table, column: int, graph: Graph) -> Array:
 def _chosen(table: Table, names: Sequence[str], columns: list[int]) -> list[int]:
     if not names or not table.header:
         return columns
-    for name in (name for name in names if table.find({bare(name)}) is None):
-        raise table.source.error(f"the model needs the column {name!r}, which the header lacks")
-    return [table.find({bare(name)}) or 0 for name in names]
+    found: list[int] = []
+    for name in names:
+        if (column := table.named(name)) is None or column in found:
+            raise table.source.error(f"the model needs the column {name!r}, which the header lacks")
+        found.append(column)
+    return found

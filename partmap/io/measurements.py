@@ -11,8 +11,9 @@ from partmap.io.text.source import PathLike, Source
 from partmap.io.text.table import Table
 
 COMMUNICATION = "communication"
-_TYPES = {"nodetype", "type", "node", "kind"}
-_SECONDS = {"seconds", "time", "runtime", "s", "sec", "secs", "cost"}
+# The surest name first, since a feature may have one of the others.
+_TYPES = "nodetype", "type", "kind", "node"
+_SECONDS = "seconds", "secs", "sec", "runtime", "time", "s", "cost"
 
 
 class Samples(NamedTuple):
@@ -27,7 +28,7 @@ def read_measurements(path: PathLike) -> dict[str, Samples]:
     columns = table.used_columns()
     if not len(table) or len(columns) < 3:
         raise table.error(0, "expected rows of a node type, one or more features, and seconds")
-    kind, seconds = table.find(_TYPES), table.find(_SECONDS)
+    kind, seconds = _first_of(table, _TYPES), _first_of(table, _SECONDS)
     kind = columns[0] if kind is None else kind
     seconds = columns[-1] if seconds is None else seconds
     numbers, names = table.names(table.column(kind), "the node type")
@@ -49,6 +50,10 @@ def read_measurements(path: PathLike) -> dict[str, Samples]:
         titles = tuple(table.header[i] for i in used) if table.header else ()
         groups[name] = Samples(titles, np.column_stack(values).astype(float), times[rows])
     return groups
+
+
+def _first_of(table: Table, names: tuple[str, ...]) -> int | None:
+    return next((i for name in names if (i := table.find({name})) is not None), None)
 
 
 def _used(table: Table, features: list[int], rows: Array, mixed: bool) -> list[int]:

@@ -14,7 +14,6 @@ from partmap.io.graphs.arrays import load_npy
 from partmap.io.ids import ID_WORDS, lost_ids, row_order
 from partmap.io.meshes.mesh import Fields
 from partmap.io.meshes.openfoam import FoamFile, is_foam_file
-from partmap.io.text.layout import bare
 from partmap.io.text.source import Source
 from partmap.io.text.table import Table
 
@@ -97,11 +96,7 @@ def _from_file(source: Source, column: str | None, graph: Graph) -> Array:
     key = _id_column(table, graph)
     columns = [i for i in table.used_columns() if i != key]
     if column is not None:
-        found = (
-            int(column) - 1
-            if column.isdecimal() and len(column) < 10
-            else table.find({bare(column)})
-        )
+        found = int(column) - 1 if column.isdecimal() and len(column) < 10 else table.named(column)
         if found is None or not 0 <= found < table.width:
             raise source.error(f"it has no column {column!r}")
         columns = [found]

@@ -49,6 +49,17 @@ class CoupledResult(Report):
         Sums over the graphs.
     imbalance : float
         The largest of `imbalances`.
+    num_interedges : int
+    interface_sizes : tuple of int
+        The coupled vertices of each graph.
+    exchanges : ndarray
+        A record for each pair of parts that an interedge joins: ``graph`` and ``part``,
+        ``other_graph`` and ``other_part``, and the number and ``weight`` of their ``interedges``.
+    pes : ndarray or None
+        With a machine, the PE of each rank. Ranks count through the parts of one graph after
+        another, as when several programs are launched together.
+    cost, default_order_cost : float or None
+        With a machine, J of all traffic between ranks, as placed and in the launcher's own order.
     """
 
     assignments: tuple[Array, ...] = field(repr=False)
@@ -65,6 +76,12 @@ class CoupledResult(Report):
     num_vertices: int
     num_edges: int
     partner_imbalances: tuple[float, ...] = ()
+    num_interedges: int = 0
+    interface_sizes: tuple[int, ...] = ()
+    exchanges: Array | None = field(default=None, repr=False)
+    pes: Array | None = field(default=None, repr=False)
+    cost: float | None = None
+    default_order_cost: float | None = None
 
 
 def score_coupling(
@@ -119,6 +136,9 @@ def score_coupling(
         imbalance=max(columns[1]),
         num_vertices=sum(graph.num_vertices for graph in graphs),
         num_edges=sum(graph.num_edges for graph in graphs),
+        num_interedges=sum(len(edges.a) for edges in interedges.values()),
+        interface_sizes=tuple(int(mark.sum()) for mark in marks),
+        exchanges=_exchanges(assignments, interedges),
     )
     return result, failures
 
@@ -140,6 +160,42 @@ def any_of(marks: list[Array], graph: Graph) -> Array:
 
 def count_pairs(a: Array, b: Array) -> int:
     return int(run_starts(np.sort(a.astype(np.int64) << 32 | b)).sum())
+
+
+def _exchanges(
+    assignments: Sequence[Array], interedges: Mapping[tuple[int, int], Interedges]
+) -> Array:
+    ends = [(name, np.int32) for name in ("graph", "part", "other_graph", "other_part")]
+    rows = []
+    for (a, b), edges in interedges.items():
+        keys = assignments[a][edges.a].astype(np.int64) << 32 | assignments[b][edges.b]
+        pairs, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        weights = np.bincount(which, edges.weights.astype(float), len(pairs))
+        figures = zip(pairs.tolist(), counts, weights, strict=True)
+        rows += [(a, pair >> 32, b, pair % 2**32, count, weight) for pair, count, weight in figures]
+    return np.array(rows, [*ends, ("interedges", np.int64), ("weight", float)])
+
+
+def rank_graph(
+    graphs: Sequence[Graph], result: CoupledResult, parts: Sequence[int], factor: float
+) -> Graph:
+    """The traffic between all ranks: each graph's cut edges, and `factor` times the interedges."""
+    firsts, exchanges = np.cumsum([0, *parts]), result.exchanges
+    assert exchanges is not None
+    tails, heads = (
+        [firsts[exchanges[f"{side}graph"]] + exchanges[f"{side}part"]] for side in ("", "other_")
+    )
+    weights = [factor * exchanges["weight"]]
+    for graph, blocks, first in zip(graphs, result.assignments, firsts, strict=False):
+        arcs, owners, _ = border_of(graph, blocks)
+        near, far = blocks[owners], blocks[graph.adjncy[arcs]]
+        tails.append(first + near[near < far])
+        heads.append(first + far[near < far])
+        weights.append(graph.edge_weights[arcs[near < far]].astype(float))
+    pairs = np.sort([np.concatenate(tails), np.concatenate(heads)], axis=0).T
+    return Graph.from_edges(
+        pairs, num_vertices=int(firsts[-1]), edge_weights=np.concatenate(weights)
+    )
 
 
 def _sent(blocks_a: Array, blocks_b: Array, edges: Interedges) -> tuple[float, int]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -69,7 +71,8 @@ def predict(
         The node of each vertex.
     model : CostModel
     features : array_like, optional
-        A number or a row of them for each vertex. By default the vertex weights.
+        A number or a row of them for each vertex. By default the vertex weights. A fitted model
+        takes the columns of a data frame or a mapping by their names.
     edge_features : array_like, optional
         The same for each entry of ``graph.adjncy``, or for each edge (u, v) with u < v, in rising
         order. By default the edge weights.
@@ -93,7 +96,8 @@ class EnhanceResult(Prediction):
     Attributes
     ----------
     initial_tpc : float
-        The predicted cost of the given partition, or of the backend's.
+        The predicted cost of the given partition, or of the backend's. Vertices that are new or
+        were on a lost node count as lying beside their neighbours.
     gain : float
         `initial_tpc` less `tpc`.
     moved : int
@@ -119,13 +123,22 @@ class Workload:
         if not isinstance(model, CostModel):
             raise InputError(f"expected a CostModel, not {type(model).__name__}")
         self.graph, self.model, self.own_edges, self.k = graph, model, own_edges, model.num_nodes
-        given = graph.vertex_weights if features is None else features
+        given = (
+            graph.vertex_weights if features is None else _by_name(features, model.feature_names)
+        )
         self.features = _rows(given, "features", graph.num_vertices)
-        self.edge_features = _arc_rows(graph, edge_features)
+        self.edge_features = _arc_rows(graph, _by_name(edge_features, model.edge_feature_names))
         for formula in model.formulas if model.aggregate is None else ():
             _check_count(formula, self.features, "vertex")
         if model.edge_aggregate is None:
             _check_count(model.communication, self.edge_features, "edge")
+
+    def on(self, nodes: Array) -> Workload:
+        """For some of the model's nodes."""
+        some, model = copy.copy(self), self.model
+        some.model = replace(model, nodes=model.nodes[nodes], speeds=model.speeds[nodes])
+        some.k = len(nodes)
+        return some
 
     def predict(self, blocks: Array) -> Prediction:
         arcs, tails, _ = border_of(self.graph, blocks)
@@ -199,6 +212,17 @@ def bad_cost(what: str, cost: float, features: Array) -> InputError:
         f"the {what} model returned {'NaN' if np.isnan(cost) else cost} for the features "
         f"{features.tolist()}; a cost must be finite and not negative"
     )
+
+
+def _by_name(table: Any, names: Sequence[str]) -> Any:
+    """The model's columns of a data frame, a mapping or a structured array; else as it is."""
+    columns = table if isinstance(table, Mapping) else getattr(table, "columns", None)
+    columns = getattr(getattr(table, "dtype", None), "names", None) if columns is None else columns
+    if columns is None:
+        return table
+    if missing := [name for name in names if name not in list(columns)]:
+        raise InputError(f"the model needs the column {missing[0]!r}, which the features lack")
+    return np.column_stack([table[name] for name in names or list(columns)])
 
 
 def _rows(values: ArrayLike, name: str, size: int) -> Array:

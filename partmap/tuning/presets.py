@@ -388,3 +388,15 @@ SCATTERED_BLOCKS = 0.3  # the same between old blocks, past which a fresh mappin
 MORE_LAYOUTS = 2  # at most, one for each doubling of the ranks, since that brings more seams
 LATTICE_PATIENCE = 4  # times the sweeps, at most; ranks make no boxes, and borders flatten slowly
 SEAM_PRICE = 4  # times an edge, for a seam along a border or an earlier seam, which stay unrefined
+
+# Co-partitioning
+COUPLING_WEIGHT = 4  # cut edges, for an interedge; all other ranks idle while those few exchange
+
+# ENHANCE, where moving counts
+CAP_SLACKS = 0, 0.005, 0.03  # above the even cost of a node, for the first caps; the cut may gain
+CAP_WAYS = 0.2, 0.6  # of the way from there to the slowest node's, for more; less then moves
+CAP_ROUNDS = 4  # each halves the gaps beside the best cap; the total is flat near its least
+CAP_HALVINGS = 16  # to find the cap that a limit on moves allows, to about a vertex
+CAP_FINALISTS = 2  # partitions that the paper's passes finish, since those can change their order
+LIMITED_TIE = 1.0  # edges that a move costs at first under a limit, so that none is wasted
+TIE_STEP = 5  # by which that falls in each round, while the limit leaves moves to shorten the cut

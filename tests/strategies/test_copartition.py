@@ -124,6 +124,7 @@ def test_any_small_coupling_gives_an_honest_result(a, b, data):
     method = data.draw(st.sampled_from(["lean", "aware", "projrepart"]))
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = pm.copartition(a, b, links, parts, method, preset="fast")
+    caught = [w for w in caught if len(result.exchanges) or "no interedges" not in str(w.message)]
     assert {w.category for w in caught} == (set() if result.balanced else {pm.BalanceWarning})
     assert result.balanced or any((graph.vertex_weights != 1).any() for graph in (a, b))
     if result.balanced and links:

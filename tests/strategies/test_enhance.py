@@ -1,4 +1,6 @@
 import math
+import re
+import sys
 from fractions import Fraction
 
 import networkx as nx
@@ -6,9 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import BACKENDS, cut, edges, graphs, write
+from support import BACKENDS, ROOT, cut, edges, graphs, run, write
 
 import partmap as pm
+from partmap.io.features import read_coordinates
 from partmap.kernels.methods import formulas
 
 MESH = pm.generate.delaunay(3000)
@@ -204,3 +207,69 @@ def test_fitting_recovers_the_model_and_saves_it():
 def test_too_few_measurements():
     with pytest.raises(pm.InputError, match="cpu has 2 measurements, but degree 2 in 1 features"):
         pm.fit(write("m.csv", "type,x,seconds\ncpu,1,2\ncpu,2,3\n"), 2)
+
+
+def jammed(x):
+    heat = 20 * np.exp(-((MESH.coordinates - x) ** 2).sum(axis=1) / 0.02)
+    return MESH.replace(vertex_weights=1 + heat.astype(int), vertex_sizes=np.ones(3000, int))
+
+
+@pytest.mark.parametrize("price", [0.02, 0.3, 2])
+def test_a_price_on_moves_is_not_beaten_by_rebalancing_or_by_ignoring_it(price):
+    speeds, graph = [3, 3, 1.5, 1.5, 1, 1], jammed(0.7)
+    model, same = pm.CostModel.linear(speeds, 1.5), {"target_weights": speeds, "threads": 1}
+    old = pm.partition(jammed(0.2), 6, **same).assignment
+    rivals = [old, pm.enhance(graph, model, old).assignment] + [
+        pm.partition(graph, 6, initial=old, migration=own, imbalance=slack, **same).assignment
+        for own in (0.1, price / 1.5)
+        for slack in (0.005, 0.1)
+    ]
+    totals = [pm.predict(graph, new, model).tpc + price * (new != old).sum() for new in rivals]
+    result = pm.enhance(graph, model, old, move_cost=price)
+    assert result.moved == (result.assignment != old).sum()
+    assert result.tpc + price * result.moved <= 1.02 * min(totals)
+
+
+@pytest.mark.parametrize("terms", [{}, {"move_cost": 0.05}, {"max_moves": 1500}], ids=str)
+def test_nodes_may_be_lost_and_new_and_vertices_new(terms):
+    old = pm.partition(MESH, 5).assignment
+    old[:20] = -1
+    for speeds, lost in ([1] * 4, []), ([1] * 7, []), ([1, 1, 1, 1, 1, 2], [1]):
+        model = pm.CostModel.linear(speeds, 0.05)
+        result = pm.enhance(MESH, model, old, lost=lost, **terms)
+        sizes = np.bincount(result.assignment, minlength=len(speeds))
+        assert result.node_costs.tolist() == (sizes / speeds).tolist() and not sizes[lost].any()
+        assert result.pcc < 1.05 * 3000 / np.delete(speeds, lost).sum()
+        assert result.moved == (result.assignment != old)[20:].sum() <= (1500 if terms else 3000)
+    with pytest.raises(pm.InputError, match="vertices are on nodes that are lost"):
+        pm.enhance(MESH, model, old, lost=[0], max_moves=10)
+
+
+def test_columns_are_taken_by_their_names_in_every_table():
+    pair = pm.generate.grid([2, 1])
+    table = write("f.csv", "lanes,n (cars),n (vans)\n1,20,3\n2,30,4\n")
+    names = ["n (vans)", "Lanes", "n (cars)"]
+    assert pm.read_features(table, pair, names).tolist() == [[3, 1, 20], [4, 2, 30]]
+    with pytest.raises(pm.InputError, match="columns 2 and 3 may both be 'n'"):
+        pm.read_features(table, pair, ["n"])
+    assert read_coordinates(write("c.csv", "y,x\n1,2\n3,4\n"), pair).tolist() == [[2, 1], [4, 3]]
+    rows = "".join(f"a,{x},{y},{x + 10 * y}\n" for x in (1, 2) for y in (1, 3))
+    model = pm.fit(write("t.csv", f"node_type,cost,lanes,seconds\n{rows}"))
+    assert model.feature_names == ("cost", "lanes")
+    found = pm.predict(pair, [0, 0], model, features={"lanes": [1, 1], "cost": [2, 3]})
+    assert found.tpc == pytest.approx(25)
+
+
+def test_the_simulator_goes_from_its_files_to_a_lost_node():
+    said = run("sh", ROOT / "examples" / "traffic_simulator.sh").stdout
+    assert "2e-05 * vehicles + 1e-05 * lanes" in said and "; lost: 3" in said
+    blocks, (_, lanes, vehicles) = (
+        pm.read_assignment("night.part"),
+        np.loadtxt("evening.csv", delimiter=",", skiprows=1).T,
+    )
+    work = np.where(blocks < 2, 2 * vehicles + lanes, 4 * vehicles + 3 * lanes) / 1e5
+    shown = re.findall(r"^node \d +(\S+) \(", said, re.M)[-6:]
+    assert list(map(float, shown)) == pytest.approx(np.bincount(blocks, work), rel=1e-4)
+    assert 3 not in blocks
+    words = ["-m", "partmap", "enhance", "roads.graph", "--model", "model.json"]
+    assert "say which nodes there are" in run(sys.executable, *words, status=2).stderr

@@ -124,9 +124,10 @@ def chosen_columns(table: Table, names: Sequence[str | int]) -> Columns:
     """Columns by their names, or by their numbers from 1."""
     header, found = (table.header or [])[: table.width], []
     for name in map(str, names):
-        at = header.index(name) if name in header else table.find({bare(name)})
         if name.isdecimal() and len(name) < 10:
             at = int(name) - 1 if 0 < int(name) <= table.width else None
+        else:
+            at = table.named(name)
         if at is None:
             known = ", ".join([*header[:20], f"1 to {table.width}"])
             raise table.source.error(f"it has no column {name!r}; choose from {known}")

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from partmap.checks import Array
 from partmap.io.meshes.faces import Faces
 from partmap.io.meshes.mesh import Lists
+from partmap.io.meshes.vectors import dot, length, unit
 from partmap.kernels.graphs.node_sets import first_equal
 
 # As fractions of the length of an edge.
@@ -19,7 +20,7 @@ _NEAREST = 9
 def merged_nodes(points: Array, faces: Lists) -> Array | None:
     """For each node, one that stands for all in its place. None if no two of `faces` coincide."""
     used = np.flatnonzero(np.bincount(faces.items))
-    edges = _length(points[faces.items] - points[faces.following])
+    edges = length(points[faces.items] - points[faces.following])
     reach = _SAME_PLACE * np.quantile(edges[edges > 0], 0.01) if edges.any() else 0.0
     # A tree is slow on equal points, so those go first.
     order = used[np.lexsort(points[used].T)]
@@ -42,7 +43,7 @@ def hanging(points: Array, faces: Faces, centres: Array) -> Array:
     """The pairs of faces of which the first has its middle inside the second."""
     nodes = faces.nodes
     middles = nodes.centres(points)
-    spokes = _length(points[nodes.items] - middles[nodes.owners])
+    spokes = length(points[nodes.items] - middles[nodes.owners])
     radii = np.maximum.reduceat(spokes, nodes.offsets[:-1])
     gaps, near = KDTree(middles).query(middles, list(range(1, _NEAREST + 1)))
     own, rank = np.nonzero(near < len(middles))
@@ -63,13 +64,13 @@ def hanging(points: Array, faces: Faces, centres: Array) -> Array:
 def _on_edges(
     points: Array, nodes: Lists, middles: Array, radii: Array, centres: Array, a: Array, b: Array
 ) -> Array:
-    along = _unit(points[nodes.items[nodes.offsets[:-1]]] - middles)
+    along = unit(points[nodes.items[nodes.offsets[:-1]]] - middles)
     offset = middles[a] - middles[b]
-    keep = _length(np.cross(offset, along[b])) < _SAME_PLANE * np.minimum(radii[a], radii[b])
-    keep &= (abs(_dot(along[a], along[b])) > 0.999) & (_length(offset) < 0.999 * radii[b])
+    keep = length(np.cross(offset, along[b])) < _SAME_PLANE * np.minimum(radii[a], radii[b])
+    keep &= (abs(dot(along[a], along[b])) > 0.999) & (length(offset) < 0.999 * radii[b])
     # The two sides of a thin strip are close too, but have their cells between them.
     inward = [np.cross(centres[side] - middles[a], along[b]) for side in (a, b)]
-    keep &= _dot(_unit(inward[0]), _unit(inward[1])) < 0.5
+    keep &= dot(unit(inward[0]), unit(inward[1])) < 0.5
     return np.column_stack([a[keep], b[keep]])
 
 
@@ -78,29 +79,17 @@ def _on_polygons(
 ) -> Array:
     around = middles[nodes.owners]
     fans = np.cross(points[nodes.items] - around, points[nodes.following] - around)
-    normals = _unit(np.add.reduceat(fans, nodes.offsets[:-1]))
-    normals *= np.sign(_dot(middles - centres, normals))[:, None]
-    facing = _dot(normals[a], normals[b]) < -0.99
+    normals = unit(np.add.reduceat(fans, nodes.offsets[:-1]))
+    normals *= np.sign(dot(middles - centres, normals))[:, None]
+    facing = dot(normals[a], normals[b]) < -0.99
     a, b = a[facing], b[facing]
-    heights = [_dot(spot - middles[b], normals[b]) for spot in (middles[a], centres[a])]
+    heights = [dot(spot - middles[b], normals[b]) for spot in (middles[a], centres[a])]
     keep = (abs(heights[0]) < _SAME_PLANE * np.minimum(radii[a], radii[b])) & (heights[1] > 0)
     a, b = a[keep], b[keep]
     rims = nodes.take(b)
     tails, heads = (points[ends] - middles[a][rims.owners] for ends in (rims.items, rims.following))
-    turns = _dot(np.cross(_unit(tails), _unit(heads)), normals[b][rims.owners])
+    turns = dot(np.cross(unit(tails), unit(heads)), normals[b][rims.owners])
     # Seen from inside, the rim turns one way. A collapsed edge does not turn.
     turning = [(sign * turns > 1e-6) | (rims.items == rims.following) for sign in (1, -1)]
     left, right = (np.bincount(rims.owners, way, len(b)) == rims.sizes for way in turning)
     return np.column_stack([a[left | right], b[left | right]])
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("ij,ij->i", a, b)
-
-
-def _length(vectors: Array) -> Array:
-    return np.sqrt(_dot(vectors, vectors))
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.maximum(_length(vectors), 1e-150)[:, None]

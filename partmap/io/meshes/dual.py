@@ -41,6 +41,13 @@ def dual_graph(mesh: Mesh, name: str, ncommon: int | None) -> tuple[Graph, Field
     return graph, {"nodes": lambda: mesh.nodes} | {key: partial(values, key) for key in mesh.fields}
 
 
+def load_any(path: str) -> Mesh:
+    """From a file, an archive or an OpenFOAM case."""
+    return (
+        readers.load_case(path) if openfoam.is_case(path) else readers.load(unpacked(Source(path)))
+    )
+
+
 def write_vtk(path: PathLike, mesh: PathLike, assignment: ArrayLike) -> None:
     """Write a mesh with each cell's block in the field ``block``, for ParaView.
 
@@ -60,9 +67,7 @@ def write_vtk(path: PathLike, mesh: PathLike, assignment: ArrayLike) -> None:
     if write is None:
         raise InputError(f"{path} must end in .vtu or .vtk")
     name = os.fspath(mesh)
-    loaded = (
-        readers.load_case(name) if openfoam.is_case(name) else readers.load(unpacked(Source(mesh)))
-    )
+    loaded = load_any(name)
     with readers.blamed(name):
         loaded = vertex_cells(loaded)
         if loaded.centres is not None:

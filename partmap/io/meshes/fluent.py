@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from partmap.io.text.source import Source
 _SECTION = re.compile(
     rb'\(0\s+"[^"]*"|^[ \t]*\(([23]0)?(\d\d)\s*\(([0-9a-fA-F\s]+)\)\s*(\(?)', re.M
 )
-_ZONE = re.compile(rb"\((?:39|45) *\(\d+ +[\w-]+ +([!-'*-~]+)")
+_ZONE = re.compile(rb"\((?:39|45) *\((\d{1,18}) +[\w-]+ +([!-'*-~]+)")
 _BINARY = b"End of Binary Section"
 _NODES, _CELLS, _FACES, _SHADOWS = 10, 12, 13, 18
 _DOUBTS = {
@@ -30,7 +31,7 @@ def read(source: Source) -> Mesh:
     text = source.raw if _BINARY in source.raw else source.text
     declared = re.search(rb"\(2\s+([23])\s*\)", text)
     dimension, at, doubts = int(declared[1]) if declared else 3, 0, []
-    totals: dict[int, int] = {}
+    totals, zone_faces = dict[int, int](), dict[int, Lists]()
     nodes, faces, shadows = dict[int, Array](), dict[int, Lists](), [m.NO_PAIRS]
     while found := _SECTION.search(text, at):
         at, kind = found.end(), int(found[2] or 0)
@@ -55,6 +56,7 @@ def read(source: Source) -> Mesh:
             nodes[header[1]] = m.in_space(stream.table(header[2] - header[1] + 1, field)[0])
         elif kind == _FACES:
             faces[header[1]] = _faces(stream, header[2] - header[1] + 1, header[4])
+            zone_faces[header[0]] = faces[header[1]]
         else:
             shadows += stream.table(header[1] - header[0] + 1, ("i4", 2))
     for kind, zones, word in (_NODES, nodes, "nodes"), (_FACES, faces, "faces"):
@@ -64,7 +66,12 @@ def read(source: Source) -> Mesh:
     points = np.concatenate([nodes[first] for first in sorted(nodes)])
     listed = Lists.join([faces[first] for first in sorted(faces)])
     mesh = _assemble(points, listed, np.concatenate(shadows) - 1, totals.get(_CELLS, 0))
-    names = (name.decode() for name in _ZONE.findall(text))
+    names = {name.decode(): int(zone) for zone, name in _ZONE.findall(text)}
+    mesh.boundaries = {
+        name: partial(_nodes_of, zone_faces[zone])
+        for name, zone in names.items()
+        if zone in zone_faces
+    }
     mesh.doubts = doubts + ([] if shadows[1:] else periodic.doubts(names))
     return mesh
 
@@ -81,13 +88,16 @@ def _faces(stream: Stream, count: int, kind: int) -> Lists:
     )
 
 
+def _nodes_of(listed: Lists) -> Lists:
+    return Lists.cut(listed.items - 1, listed.offsets[:-1], listed.sizes - 2)
+
+
 def _assemble(points: Array, listed: Lists, shadows: Array, count: int) -> Mesh:
     values = listed.items - 1
     sides = values[listed.offsets[1:, None] - [2, 1]]
     if sides.max() < 0:
         raise InputError("it is a surface mesh, whose faces have no cells beside them")
-    faces = Lists.cut(values, listed.offsets[:-1], listed.sizes - 2)
-    mesh = m.from_faces(points, faces, sides, count or int(sides.max()) + 1)
+    mesh = m.from_faces(points, _nodes_of(listed), sides, count or int(sides.max()) + 1)
     if len(shadows):
         if shadows.min() < 0 or shadows.max() >= len(sides):
             raise InputError("a periodic face is not one of its faces")

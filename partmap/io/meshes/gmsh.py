@@ -6,7 +6,7 @@ Gmsh's own wheel needs X11 and OpenGL libraries to load, which compute nodes lac
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -83,41 +83,37 @@ class _File:
         mesh = m.numbered(m.end_to_end(points, parts), ids)
         known = [pairs[np.isin(pairs, ids).all(axis=1)] for pairs in maps]
         mesh.periodic, mesh.doubts = [m.positions(ids, pairs) for pairs in known], doubts
-        if names := self._periodic_names(spans):
-            periodic.join(mesh.checked(), self._boundaries(mesh, names, spans))
+        mesh.boundaries = self._boundaries(mesh, spans)
+        if names := list(filter(periodic.is_periodic, mesh.boundaries)):
+            nodes_of = {name: np.unique(mesh.boundaries[name]().items) for name in names}
+            periodic.join(mesh.checked(), nodes_of)
         for start, stop in spans.get("ElementData", []):
             if name_found := _FIELD.match(self.text, start, stop):
                 load = partial(self._field, name_found.end(), stop)
                 mesh.fields[name_found[1].decode(errors="replace")] = load  # the last step stays
         return _without_copies(mesh) if self.version == 2 else mesh
 
-    def _periodic_names(self, spans: Spans) -> dict[tuple[int, int], str]:
-        """The groups that sound periodic, by their dimension and number."""
+    def _boundaries(self, mesh: Mesh, spans: Spans) -> dict[str, Callable[[], Lists]]:
+        """The physical groups of faces that have names."""
+        dimensions = m.DIMENSIONS[mesh.shapes]
+        wanted, owners = dimensions.max(initial=0) - 1, m.joined(self.owners)
         rows = (
             row
             for span in spans.get("PhysicalNames", [])
             for row in _NAME.findall(self.text, *span)
         )
-        names = {(int(dim), int(tag)): name.decode(errors="replace") for dim, tag, name in rows}
-        return {key: name for key, name in names.items() if periodic.is_periodic(name)}
+        names = {
+            int(tag): name.decode(errors="replace") for dim, tag, name in rows if int(dim) == wanted
+        }
 
-    def _boundaries(
-        self, mesh: Mesh, names: dict[tuple[int, int], str], spans: Spans
-    ) -> dict[str, Array]:
-        """The nodes of each of these groups that is a boundary."""
-        dimensions, owners, found = m.DIMENSIONS[mesh.shapes], m.joined(self.owners), {}
-        entities = [
-            entity for span in spans.get("Entities", []) for entity in self._entities(*span)
-        ]
-        for (dimension, group), name in names.items():
-            if dimension != dimensions.max(initial=0) - 1:
-                continue
-            own = [tag for dim, tag, groups in entities if dim == dimension and group in groups]
-            chosen = (dimensions == dimension) & np.isin(
-                owners, [group] if self.version == 2 else own
-            )
-            found[name] = np.unique(mesh.cells.take(chosen).items)
-        return found
+        def faces(group: int) -> Lists:
+            own = [group]
+            if self.version != 2:
+                entities = (e for span in spans.get("Entities", []) for e in self._entities(*span))
+                own = [tag for dim, tag, groups in entities if dim == wanted and group in groups]
+            return mesh.cells.take((dimensions == wanted) & np.isin(owners, own))
+
+        return {name: partial(faces, group) for group, name in names.items()}
 
     def _entities(self, start: int, stop: int) -> Iterator[tuple[int, int, list[int]]]:
         """The dimension, number and groups of each entity of format 4."""

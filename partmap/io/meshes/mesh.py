@@ -145,6 +145,8 @@ class Mesh:
     # The cells' centres, in a mesh that gives its nodes no single place.
     centres: Array | None = None
     ties: Ties | None = None
+    # What loads the faces of each named boundary, in formats that have such.
+    boundaries: dict[str, Callable[[], Lists]] = field(default_factory=dict)
 
     @property
     def nodes(self) -> Array:

@@ -121,6 +121,7 @@ def read(path: str) -> tuple[Mesh, Layout]:
     with boundary.blamed():
         layout = Layout(folder, listed, sides, sides[:, 1].copy(), named_dictionaries(boundary))
         _join_patches(mesh, layout)
+    mesh.boundaries = {name: partial(listed.take, layout.faces_of(name)) for name in layout.patches}
     count = len(mesh.shapes)
     mesh.fields = {
         name: partial(_field, file, count) for name, file in _field_files(folder).items()

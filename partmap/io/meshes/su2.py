@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 
 import numpy as np
 
+from partmap.checks import Array
 from partmap.errors import InputError
 from partmap.io.meshes import mesh as m
 from partmap.io.meshes.mesh import Lists, Mesh
@@ -21,10 +23,16 @@ def read(source: Source) -> Mesh:
     signs = list(re.finditer(rb"=[ \t]*(\d{0,18}).*", text))
     starts = [text.rfind(b"\n", 0, sign.start()) + 1 for sign in signs] + [len(text)]
     zones, dimension, counts = list[dict[str, Lists]](), 0, dict[str, int]()
+    tag, tagged = "", dict[str, list[tuple[int, int, int]]]()
     for sign, start, stop in zip(signs, starts, starts[1:], strict=False):
         key, count = text[start : sign.start()].strip().decode().upper(), int(sign[1] or 0)
         counts[key] = counts.get(key, 0) + count
         dimension = count if key == "NDIME" else dimension
+        if key == "MARKER_TAG":
+            tag = sign[0][1:].strip().decode(errors="replace")
+        if key == "MARKER_ELEMS":
+            first = sum(len(zone.get("NPOIN", ())) for zone in zones[:-1])
+            tagged.setdefault(tag, []).append((sign.end(), stop, first))
         if key in ("NELEM", "NPOIN"):
             blame = within(source, text, sign.end())
             rows = number_rows(text[sign.end() : stop], blame)
@@ -38,6 +46,7 @@ def read(source: Source) -> Mesh:
     if counts.get("NZONE", len(zones)) != len(zones):
         raise InputError(f"NZONE is {counts['NZONE']}, but the file has {len(zones)}")
     mesh = m.side_by_side([_zone(zone, dimension) for zone in zones], "zones")
+    mesh.boundaries = {tag: partial(_marker, source, text, own) for tag, own in tagged.items()}
     if counts.get("MARKER_ELEMS"):
         mesh.notes.append(f"{counts['MARKER_ELEMS']} marker elements left out")
     markers = (tag.decode() for tag in re.findall(rb"(?i)MARKER_TAG(.*)", text))
@@ -46,12 +55,24 @@ def read(source: Source) -> Mesh:
     return mesh
 
 
+def _marker(source: Source, text: bytes, spans: list[tuple[int, int, int]]) -> Lists:
+    """Each span has its start and its end in the text, and the first node of its zone."""
+    parts = []
+    for start, stop, first in spans:
+        faces = _elements(number_rows(text[start:stop], within(source, text, start)))[1]
+        parts.append(faces.holding(faces.items + first))
+    return Lists.join(parts)
+
+
 def _zone(zone: dict[str, Lists], dimension: int) -> Mesh:
-    values, starts = whole(zone["NELEM"].items), zone["NELEM"].offsets[:-1]
+    return Mesh(m.in_space(columns(zone["NPOIN"], dimension, "point")), *_elements(zone["NELEM"]))
+
+
+def _elements(rows: Lists) -> tuple[Array, Lists]:
+    values, starts = whole(rows.items), rows.offsets[:-1]
     shapes = values[starts]
     if (bad := ~np.isin(shapes, _SHAPES)).any():
         raise InputError(f"element {bad.argmax()} has the unknown type {shapes[bad][0]}")
-    if (bad := zone["NELEM"].sizes <= m.CORNERS[shapes]).any():
+    if (bad := rows.sizes <= m.CORNERS[shapes]).any():
         raise InputError(f"element {bad.argmax()} has too few nodes for its type")
-    points = m.in_space(columns(zone["NPOIN"], dimension, "point"))
-    return Mesh(points, shapes, Lists.cut(values, starts + 1, m.CORNERS[shapes]))
+    return shapes, Lists.cut(values, starts + 1, m.CORNERS[shapes])

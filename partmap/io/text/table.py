@@ -92,13 +92,23 @@ class Table(Rows):
         header = (self.header or [])[: self.width]
         return next((i for i, name in enumerate(header) if bare(name) in names), None)
 
+    def named(self, name: str) -> int | None:
+        """The one column of this name. Its case, blanks and unit count only to tell two apart."""
+        header = (self.header or [])[: self.width]
+        exact = [i for i, own in enumerate(header) if own == name]
+        found = exact or [i for i, own in enumerate(header) if bare(own) == bare(name)]
+        if len(found) > 1:
+            first, second = (i + 1 for i in found[:2])
+            raise self.source.error(f"columns {first} and {second} may both be {name!r}")
+        return found[0] if found else None
+
     def used_columns(self) -> list[int]:
         """All but the unnamed index that pandas and R put first."""
         return list(range(1 if self.header and not self.header[0] else 0, self.width))
 
     def matrix(self, columns: list[int], *, signed: bool = False) -> Array:
         read = self.numbers if signed else self.weights
-        if self.is_even and len(columns) == self.width:
+        if self.is_even and columns == list(range(self.width)):
             return read(slice(None), "the value").reshape(len(self), self.width)
         parts = [read(self.column(i), f"in {self.title(i)}, the value") for i in columns]
         return np.column_stack(parts) if parts else np.zeros((len(self), 0))

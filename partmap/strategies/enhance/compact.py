@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from partmap.constraints.floors import fill_empty_blocks
-from partmap.kernels.graphs.subgraphs import with_anchors
 from partmap.metrics.predicted import Prediction
 from partmap.multilevel import driver
 from partmap.multilevel.levels import Level
@@ -49,34 +48,9 @@ class Compact:
                 )
             best = min(best, trial, key=lambda result: result.tpc)
             current = best if cycle else trial
-        return best if self.linear.is_exact and cycles == 1 else self._finish(best, None, seed)
+        return best if self.linear.is_exact and cycles == 1 else self.finish(best, None, seed)
 
-    def run_within(self, start: Prediction, migration: Migration, seed: int) -> Prediction:
-        """Relieve the slowest nodes only as far as the moves are allowed, and pay."""
-        workload, graph, rng = self.linear.workload, self.linear.graph, np.random.default_rng(seed)
-        # A tie to its old node makes a vertex pay for leaving, and move only with a reason.
-        edge = float(graph.edge_weights.mean()) if len(graph.adjncy) else 1.0
-        tie = np.clip(migration.price / (self.linear.edge_price or 1e-300), 0.3 * edge, 1e3 * edge)
-        tied = with_anchors(
-            graph, workload.k, np.arange(graph.n), migration.homes, np.full(graph.n, tie)
-        )
-        anchors = np.arange(workload.k, dtype=np.int32)
-        level = Level(tied, np.append(np.full(graph.n, -1, np.int32), anchors))
-        best, progress = start, 1.0
-        for halving in range(1, _HALVINGS + 1):
-            capacity = self.linear.capacity(start, 0, progress)
-            blocks = np.append(
-                fill_empty_blocks(Refiner(capacity), Level(graph), start.assignment), anchors
-            )
-            trial = workload.predict(
-                Refiner(capacity, rounds=3, packs=False).refine_level(level, blocks, rng)[: graph.n]
-            )
-            too_far = total_cost(trial, migration) >= total_cost(best, migration)
-            best = best if too_far else trial
-            progress += 0.5**halving * (-1 if too_far or progress == 1 else 1)
-        return self._finish(best, migration, seed)
-
-    def _finish(self, best: Prediction, migration: Migration | None, seed: int) -> Prediction:
+    def finish(self, best: Prediction, migration: Migration | None, seed: int) -> Prediction:
         """The paper's passes, on the true model. The floor keeps them from fraying idle borders."""
         passes = Passes(self.linear.workload, migration, steepest=True)
         rng = np.random.default_rng(seed)
@@ -92,8 +66,9 @@ class Compact:
         return best
 
 
-def total_cost(result: Prediction, migration: Migration | None) -> float:
+def total_cost(result: Prediction, migration: Migration | None) -> tuple[int, float]:
+    """The moves beyond the limit, and then the cost with the price of all."""
     if migration is None:
-        return result.tpc
+        return 0, result.tpc
     moved = migration.moved(result.assignment)
-    return result.tpc + migration.price * moved if moved <= migration.limit else np.inf
+    return max(0, moved - migration.limit), result.tpc + migration.price * moved

@@ -62,12 +62,26 @@ class Linearization:
             shares /= shares.sum()
         return shares
 
-    def capacity(self, now: Prediction, slack: float, progress: float = 1.0) -> Array:
-        """The loads at which all nodes would take equally long, plus `slack`.
+    def capacity(self, now: Prediction, slack: float) -> Array:
+        """The loads at which all nodes would take equally long, plus `slack`."""
+        return self.capacity_under(now, self.even_cost(now) * (1 + slack))
 
-        With `progress` below 1, the slowest come only that share of the way down.
-        """
-        workload, weights = self.workload, self.graph.vertex_weights
+    def even_cost(self, now: Prediction) -> float:
+        """What each node would take, if all took equally long."""
+        (loads, slopes), weights = self._tangents(now), self.graph.vertex_weights
+        # Unless loads are all 1, parts need room for one more vertex to be filled at all.
+        spare = 0 if weights.max(initial=0) <= 1 else int(weights.mean()) // 2 * len(loads)
+        return _level(loads, now.node_costs, slopes, spare, whole=True)
+
+    def capacity_under(self, now: Prediction, cap: float) -> Array:
+        """The load at which each node would take `cap`, or the even cost if that is more."""
+        (loads, slopes), cap = self._tangents(now), max(cap, self.even_cost(now))
+        most = max(1, int(loads.sum()))
+        return np.clip(loads + (cap - now.node_costs) / slopes + 1e-6, 0, most).astype(np.int64)
+
+    def _tangents(self, now: Prediction) -> tuple[Array, Array]:
+        """Each node's load, and what one more unit would cost it."""
+        workload = self.workload
         loads, costs = loads_of(self.graph, now.assignment, workload.k), now.node_costs
         total, step = max(1, int(loads.sum())), _NUDGE * max(1, int(loads.sum())) / workload.k
         if workload.model.aggregate is None:
@@ -83,11 +97,7 @@ class Linearization:
                 / total
                 / 2
             )
-        # Unless loads are all 1, parts need room for one more vertex to be filled at all.
-        spare = 0 if weights.max(initial=0) <= 1 else int(weights.mean()) // 2 * workload.k
-        level = _level(loads, costs, slopes, spare, whole=True) * (1 + slack)
-        level += (1 - progress) * max(0, costs.max() - level)
-        return np.clip(loads + (level - costs) / slopes + 1e-6, 0, total).astype(np.int64)
+        return loads, slopes
 
     @property
     def is_exact(self) -> bool:

@@ -34,14 +34,17 @@ _LEAST_GAIN = 1e-7  # of a pass, as a share of the cost
 
 @dataclass(frozen=True)
 class Migration:
-    """What moving vertices away from `homes` costs, and how many may go."""
+    """What moving vertices away from `homes` costs, and how many may go.
+
+    A home may be a node that is lost, or -1 for a vertex that is new.
+    """
 
     homes: Array
     price: float = 0.0
     limit: int = 2**62
 
     def moved(self, blocks: Array) -> int:
-        return int(np.count_nonzero(blocks != self.homes))
+        return int(np.count_nonzero((blocks != self.homes) & (self.homes >= 0)))
 
 
 class Layer(NamedTuple):

@@ -16,6 +16,7 @@ from partmap.scheduler.seeds import derive
 from partmap.scheduler.task import Job, Task
 from partmap.strategies.enhance.compact import Compact, total_cost
 from partmap.strategies.enhance.linearization import Linearization
+from partmap.strategies.enhance.moving import Moving
 from partmap.strategies.enhance.passes import Migration, Passes
 
 _START_SLACK = 0.001, 0.03  # the seeds take turns
@@ -30,10 +31,19 @@ class Runs:
     migration: Migration | None
 
     def job(self, seed: int, seeds: int) -> Job[tuple[Prediction, Prediction]]:
-        label = str(self.backend or "enhance")
+        """The start, and the best that was made of it."""
+        label, graph = str(self.backend or "enhance"), self.linear.graph
         calls = [partial(self._one, i, seed if i == 0 else derive(seed, i)) for i in range(seeds)]
-        results = yield [Task(call, self.linear.graph.n, label) for call in calls]
-        return min(results, key=lambda pair: total_cost(pair[1], self.migration))
+        free = [Task(call, graph.n, label) for call in calls]
+        if self.migration is None or not graph.n or self.linear.workload.k == 1:
+            return min((yield free), key=lambda pair: pair[1].tpc)
+        assert self.initial is not None
+        start = self.linear.workload.predict(self.initial)
+        (found,) = yield [Moving(self.linear, self.migration, start).job(seed)]
+        # Where moves are cheap, the search that ignores them may do best.
+        if max(self.migration.moved(own.assignment) for own in found) < self.migration.limit / 2:
+            found += [best for _, best in (yield free)]
+        return start, min([start, *found], key=lambda own: total_cost(own, self.migration))
 
     def _one(self, turn: int, seed: int) -> tuple[Prediction, Prediction]:
         workload, graph = self.linear.workload, self.linear.graph
@@ -45,9 +55,7 @@ class Runs:
             return start, workload.predict(
                 Passes(workload).multilevel(graph, start.assignment, rng)
             )
-        if self.migration is None:
-            return start, Compact(self.linear).run(start, seed)
-        return start, Compact(self.linear).run_within(start, self.migration, seed)
+        return start, Compact(self.linear).run(start, seed)
 
     def _start(self, turn: int, seed: int) -> Array:
         assert self.backend is not None
