@@ -107,7 +107,7 @@ def speed(_):
 
 
 def growth(_):
-    """From mesh files of 100,000 and of a million cells a side, with fast, into 16 and 64 blocks."""
+    """From mesh files of 10^5 and 10^6 cells a side, with fast, into 16 and 64 blocks."""
     before = None
     for cells in 100_000, 1_000_000:
         with tempfile.TemporaryDirectory() as folder:
