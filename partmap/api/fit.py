@@ -70,6 +70,7 @@ def _fit(name: str, samples: Samples, degree: int) -> tuple[Polynomial, float]:
     scales = np.where(samples.features.any(axis=0), samples.features.max(axis=0), 1)
     design = ((samples.features / scales)[:, None] ** exponents).prod(axis=2)
     coefficients = nnls(design, samples.seconds, maxiter=100 * terms)[0]
+    coefficients[coefficients < 1e-12 * coefficients.max()] = 0  # rounding, and no measured cost
     polynomial = Polynomial(exponents, coefficients / (scales**exponents).prod(axis=1))
     return polynomial, _r_squared(samples.seconds, design @ coefficients)
 

@@ -132,7 +132,7 @@ class Entrant:
             own = {key: value for key, value in settings.items() if key != "refine"}
             if own.keys() <= _parameters(partmap.partition):
                 return partial(partmap.partition, graph, machine.num_pes, **own)
-        for key in settings.keys() - _parameters(partmap.map_graph):
+        if key := min(settings.keys() - _parameters(partmap.map_graph), default=None):
             raise CapabilityError(f"{key} applies only to a plain partition by a backend")
         if not is_plain:  # partmap's own methods give their answer before its last repair
             settings.pop("repair", None)

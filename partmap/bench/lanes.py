@@ -132,7 +132,7 @@ class Lane:
         """With those of the libraries that ran, and without a wheel that one of them replaced."""
         versions = dict(environment()["versions"])
         if program := case.entrant._program():
-            return versions | {program.words[0]: program.checksum()}
+            return versions | program.checksums()
         assert self.worker is not None
         for name in answer.backends:
             if name not in self._backends:

@@ -64,15 +64,17 @@ class Program:
         path = shutil.which(os.path.join(folder, first) if os.sep in first else first)
         if path is None:
             raise InputError(f"the program {first!r} of {name} was not found, or may not be run")
-        words = [os.path.abspath(path), *(_located(word, folder) for word in words)]
+        words = [os.path.abspath(path), *(w if w == output else _located(w, folder) for w in words)]
         base = whole_number(settings.get("base", 0), f"the base of {name}", 0, 1)
         return cls(words, output, base, _pattern(name, settings.get("seconds")), folder)
 
-    def checksum(self) -> str:
-        """Of the executable, since programs have no common way to tell their version."""
-        with contextlib.suppress(OSError), open(self.words[0], "rb") as file:
-            return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
-        return "unknown"
+    def checksums(self) -> dict[str, str]:
+        """Of the executable and any script, since programs have no common way to tell a version."""
+        found = {}
+        for path in filter(os.path.isfile, filter(os.path.isabs, self.words)):
+            with contextlib.suppress(OSError), open(path, "rb") as file:
+                found[path] = f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
+        return found
 
     def run(
         self,
@@ -87,10 +89,11 @@ class Program:
         with tempfile.TemporaryDirectory(prefix="partmap-") as name:
             scratch = Path(name).resolve()
             figures = {"k": machine.num_pes, "seed": seed, "threads": threads}
-            figures |= {"permille": round(1000 * imbalance)}
             known = {key: str(value) for key, value in figures.items()} | {"folder": self.folder}
             known |= {"imbalance": f"{imbalance:.12g}", "percent": f"{100 * imbalance:.12g}"}
             known |= {"output": str(scratch / "output")}
+            if abs(1000 * imbalance - round(1000 * imbalance)) < 1e-9:
+                known["permille"] = str(round(1000 * imbalance))
             value = functools.cache(functools.partial(_value, known, scratch, graph, machine))
             words = [self.words[0], *(_filled(word, value) for word in self.words[1:])]
             log = scratch / "printed"
@@ -150,6 +153,10 @@ def _value(known: dict[str, str], scratch: Path, graph: Graph, machine: Machine,
     """Files are written only if the command asks for them."""
     if field in known:
         return known[field]
+    if field == "permille":
+        raise CapabilityError(
+            f"the imbalance {known['imbalance']} is no whole number of thousandths"
+        )
     if field in ("hierarchy", "distance"):
         return ":".join(map(str, hierarchy_of(machine)[field == "distance"]))
     if field == "scotch_target":

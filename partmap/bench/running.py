@@ -151,7 +151,8 @@ def _is_done(header: Record, known: dict[Any, Record], path: PathLike | None, re
     if has_result(record) and not is_alike:
         raise InputError(f"{path} has runs of {header['entrant']} with other settings; rename it")
     # Older records do not say what their limit was.
-    has_longer = (header["timeout"] or math.inf) > (record.get("timeout", 0) or math.inf)
+    before = (record["timeout"] or math.inf) if "timeout" in record else 0
+    has_longer = (header["timeout"] or math.inf) > before
     is_due = retry or not is_alike or (record["status"] == "timeout" and has_longer)
     return has_result(record) or not is_due
 

@@ -69,13 +69,21 @@ def _matches(axis: str, value: Any, present: list[Any]) -> list[Any]:
 
 
 def grouped(records: Sequence[Record], by: Sequence[str]) -> dict[tuple[Any, ...], list[Record]]:
-    """In the order in which the groups first appear."""
+    """Numbers rise, and names come in the order in which they first appear."""
     for axis in by:
         one_of(axis, "thing to group by", AXES)
     groups: dict[tuple[Any, ...], list[Record]] = {}
     for record in records:
         groups.setdefault(tuple(place_on(axis, record) for axis in by), []).append(record)
-    return groups
+    firsts = [
+        {own: i for i, own in enumerate(dict.fromkeys(axis))} for axis in zip(*groups, strict=True)
+    ]
+
+    def order(places: tuple[Any, ...]) -> list[float]:
+        pairs = zip(places, firsts, strict=True)
+        return [first[place] if isinstance(place, str) else place for place, first in pairs]
+
+    return {places: groups[places] for places in sorted(groups, key=order)}
 
 
 def title_of(by: Sequence[str], places: Sequence[Any]) -> str:

@@ -92,11 +92,13 @@ def summarize(
     return [
         dict(zip(by, places, strict=True)) | row
         for places, own in grouped(records, by).items()
-        for row in _rows(by_entrant(own, vary), baseline)
+        for row in summary_rows(by_entrant(own, vary), baseline)
     ]
 
 
-def _rows(groups: dict[str, dict[Any, Record]], baseline: str | None) -> Iterator[dict[str, Any]]:
+def summary_rows(
+    groups: dict[str, dict[Any, Record]], baseline: str | None
+) -> Iterator[dict[str, Any]]:
     done = {
         name: {i: record for i, record in group.items() if has_result(record)}
         for name, group in groups.items()

@@ -59,9 +59,14 @@ class Report:
             one_of(axis, "thing to report by", AXES)
 
     def write(self, records: list[Any], as_json: bool) -> None:
+        from partmap.bench.selecting import grouped
         from partmap.io.text.output import write_chunks
 
         records = pm.bench.select(records, **self._wanted())
+        if self.only and self.baseline:
+            entrants = {record["entrant"] for record in records}
+            if not entrants & {self.baseline, self.baseline.rpartition("@")[0]}:
+                raise InputError(f"--only has left no run of the baseline {self.baseline}")
         by = self._groups(records)
         rows = pm.bench.summarize(records, self.baseline, by=by)
         shown = self._shown(rows, records)
@@ -76,7 +81,12 @@ class Report:
             _draw(self.profile, pm.bench.plot_profile, records, by)
         if self.tradeoff:
             plot = partial(pm.bench.plot_tradeoff, baseline=self.baseline)
-            _draw(self.tradeoff, plot, records, by)
+            # A group that lacks the baseline has no ratios to draw.
+            drawn = {tuple(row[axis] for axis in by) for row in rows if row["compared"]}
+            own = [
+                r for places, some in grouped(records, by).items() if places in drawn for r in some
+            ]
+            _draw(self.tradeoff, plot, own or records, by)
         print(json.dumps({"summary": rows}) if as_json else pm.bench.format_table(shown).rstrip())
 
     def _wanted(self) -> dict[str, list[str]]:

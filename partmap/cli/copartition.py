@@ -1,5 +1,6 @@
 """``partmap copartition``."""
 
+from collections import Counter
 from string import ascii_lowercase
 from typing import Annotated, Any
 
@@ -135,6 +136,9 @@ def _summary(result: "pm.CoupledResult", names: list[str]) -> dict[str, str]:
             f"{result.interface_sizes[i]:,} vertices, cut {number(result.coupled_cuts[i])}, "
             f"imbalance {result.coupled_imbalances[i]:.2%}, {result.coupled_parts[i]} parts"
         )
-    rows["interedges"] = f"{result.num_interedges:,}"
+    counts: Counter[str] = Counter()
+    for i, _, j, _, count, _ in [] if result.exchanges is None else result.exchanges.tolist():
+        counts[f"{names[i]} and {names[j]}"] += count
+    rows["interedges"] = ", ".join(f"{count:,} between {pair}" for pair, count in counts.items())
     rows["coupling"] = f"totZ {result.totZ:,} messages, totV {number(result.totV)}"
     return rows | {"balanced": "yes" if result.balanced else "NO"}

@@ -71,9 +71,10 @@ class Coupling:
         if self.tolerance is not None:
             for i, j in itertools.combinations(range(len(graphs)), 2):
                 edges[i, j] = pm.interedges_from_points(graphs[i], graphs[j], self.tolerance)
-        if not any(map(len, edges.values())):
+        if (alone := _first_alone(edges, len(graphs))) is not None:
             cause = f"no centres are within {self.tolerance}; without --tolerance, faces decide"
-            raise InputError(f"nothing is coupled: {'there are no interedges' if files else cause}")
+            cause = "it has no interedges" if files else cause
+            raise InputError(f"nothing is coupled to {list(paths.values())[alone]}: {cause}")
         return edges
 
     def _by_faces(self, paths: dict[str, str], graphs: list["pm.Graph"]) -> Pairs:
@@ -89,13 +90,15 @@ class Coupling:
             if graph.coordinates is None or path == "-":
                 raise InputError(f"{path} is no mesh file with faces, so give a file of interedges")
         walls = [Wall(path, named.get(name)) for name, path in paths.items()]
-        pairs = itertools.combinations(range(len(walls)), 2)
-        edges = {(i, j): coupled_cells(walls[i], walls[j], self.gap) for i, j in pairs}
-        edges = {pair: own for pair, own in edges.items() if len(own)}
-        if alone := set(range(len(walls))).difference(*edges):
-            i = min(alone)
-            raise uncoupled(walls[i], walls[i == 0])
+        edges = {pair: own for pair, own in coupled_cells(walls, self.gap).items() if len(own)}
+        if (alone := _first_alone(edges, len(walls))) is not None:
+            raise uncoupled(walls[alone], walls[1 if alone == 0 else 0])
         return edges
+
+
+def _first_alone(edges: Pairs, count: int) -> int | None:
+    coupled = {i for pair, own in edges.items() if len(own) for i in pair}
+    return min(set(range(count)) - coupled, default=None)
 
 
 @dataclass
@@ -122,14 +125,8 @@ class Launching:
         from partmap.clusters.launchers import LAUNCHERS, check_launchable
 
         one_of(self.launcher or LAUNCHERS[0], "launcher", LAUNCHERS)
-        try:
-            words = [shlex.split(own) for own in self.programs or []]
-        except ValueError as error:
-            raise InputError(f"--program cannot be split into words: {error}") from None
-        if words and (
-            len(words) != count or not all(words) or "\n" in "".join(self.programs or [])
-        ):
-            raise InputError(f"give --program once for each of the {count} graphs, on one line")
+        if self.programs and len(self._words()) != count:
+            raise InputError(f"give --program once for each of the {count} graphs")
         if self != Launching() and not (prefix and machine):
             raise InputError("a launch line needs -o for its files, and a machine")
         if not (prefix and machine):
@@ -150,7 +147,7 @@ class Launching:
         lines = {}
         if "ranks" in files:
             launcher, table = self.launcher or "slurm", files.get("programs", "")
-            commands = self.programs or [f"PROGRAM_{name.upper()}" for name in parts]
+            commands = self._words() or [[f"PROGRAM_{name.upper()}"] for name in parts]
             programs = list(zip(parts.values(), commands, strict=True))
             pm.write_hostfile(files["hosts"], pes, machine, launcher)
             pm.write_rankfile(files["ranks"], pes, machine)
@@ -160,3 +157,12 @@ class Launching:
             lines = {name: several_programs(line, programs, table) for name, line in lines.items()}
         pm.write_assignment(files["map"], pes)
         return lines
+
+    def _words(self) -> list[list[str]]:
+        try:
+            commands = [shlex.split(own) for own in self.programs or []]
+        except ValueError as error:
+            raise InputError(f"--program cannot be split into words: {error}") from None
+        if any(not words or ":" in words or "\n" in "".join(words) for words in commands):
+            raise InputError("--program takes a command on one line, in which no word is a colon")
+        return commands

@@ -73,9 +73,11 @@ def command(
         "computation": f"{number(result.pcc)} on the slowest node",
         **node_rows(result, model, writing.base),
         "cut": number(result.cut),
-        "moved": f"{result.moved:,} vertices, to gain {number(result.gain)}",
     }
-    report(result, summary, writing.as_json, writing.output, loaded)
+    if start is not None:
+        summary["moved"] = f"{result.moved:,} vertices, to gain {number(result.gain)}"
+    costs = result.node_costs.tolist()
+    report(result, summary, writing.as_json, writing.output, loaded, node_costs=costs)
 
 
 def _changes(start: Any, k: int, gone: list[int], base: int) -> str:

@@ -48,9 +48,11 @@ def command(
     """
     machine, loaded = target.optional(), reading.read(graph)
     if modelling != Modelling():
-        if modelling.model is None or machine or k or target_weights or bfs_roots:
+        is_plain = (imbalance, balance, stepping) == ("0.03", "weight", o.Stepping())
+        if modelling.model is None or machine or k or target_weights or bfs_roots or not is_plain:
             raise InputError(
-                "a cost model needs --model, and takes the place of a machine or of -k"
+                "a cost model needs --model, and takes the place of a machine, of -k, and of the "
+                "flags for balance and for a step"
             )
         return _predict(loaded, assignment, modelling, base, as_json)
     blocks = pm.read_assignment(assignment, loaded, k=machine.num_pes if machine else k, base=base)
@@ -83,4 +85,4 @@ def _predict(graph: "pm.Graph", path: str, modelling: Modelling, base: int, as_j
         **node_rows(result, model, base),
         "cut": number(result.cut),
     }
-    report(result, rows, as_json, None, graph)
+    report(result, rows, as_json, None, graph, node_costs=result.node_costs.tolist())

@@ -132,23 +132,29 @@ def launch_lines(
     return lines
 
 
-def several_programs(line: str, programs: list[tuple[int, str]], table: str) -> str:
-    """One of `launch_lines`, for programs that each have so many ranks. srun reads a `table`."""
+Programs = list[tuple[int, list[str]]]  # the number of ranks of each, and its words
+
+
+def several_programs(line: str, programs: Programs, table: str) -> str:
+    """One of `launch_lines`, for programs that run side by side. srun reads them from a `table`."""
     if re.search(r"(^| )srun --ntasks=", line):
         return f"{line} --multi-prog {shlex.quote(table)}"
     bare = re.sub(r"\b(mpirun|mpiexec) -n \d+", r"\1", line, count=1)
-    return f"{bare} " + " : ".join(
-        f"-n {ranks} {shlex.join(shlex.split(own))}" for ranks, own in programs
-    )
+    return f"{bare} " + " : ".join(f"-n {ranks} {shlex.join(words)}" for ranks, words in programs)
 
 
-def multi_prog_table(programs: list[tuple[int, str]]) -> list[str]:
+def multi_prog_table(programs: Programs) -> list[str]:
     """The lines of the file for ``srun --multi-prog``."""
-    firsts = np.cumsum([0, *(ranks for ranks, _ in programs)]).tolist()
-    return [
-        f"{first}-{first + ranks - 1} {shlex.join(shlex.split(own))}"
-        for first, (ranks, own) in zip(firsts, programs, strict=False)
-    ]
+    lines, first = [], 0
+    for ranks, words in programs:
+        lines.append(f"{first}-{first + ranks - 1} {' '.join(map(_for_srun, words))}")
+        first += ranks
+    return lines
+
+
+def _for_srun(word: str) -> str:
+    """Srun knows only single quotes and backslashes, and outside them it replaces %t and %o."""
+    return word if re.fullmatch(r"[\w./=,:+-]+", word) else "'" + word.replace("'", r"'\''") + "'"
 
 
 def _srun(hosts: list[str], cpus: int) -> str:

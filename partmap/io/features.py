@@ -13,6 +13,7 @@ from partmap.io.graphs.columns import HEADER_WORDS, edge_columns, end_columns
 from partmap.io.ids import ID_WORDS, look_up, row_order
 from partmap.io.text.source import PathLike, Source
 from partmap.io.text.table import Table
+from partmap.names import bare
 
 
 def read_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) -> Array:
@@ -35,8 +36,15 @@ def read_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) -> Ar
 
 def read_coordinates(path: PathLike, graph: Graph) -> Array:
     table = Table(Source(path))
-    axes = [axis for axis in "xyz" if table.named(axis) is not None]
-    return _by_vertex(table, graph, axes if axes[:2] == ["x", "y"] else (), signed=True)
+    named = (
+        [table.header[i] for i in table.used_columns() if i != table.find(ID_WORDS)]
+        if table.header
+        else []
+    )
+    # x, y and z come first, in that order, and any others stay behind them.
+    names = sorted(named, key=lambda name: {"x": 0, "y": 1, "z": 2}.get(bare(name), 3))
+    is_named = [bare(name) for name in names[:2]] == ["x", "y"]
+    return _by_vertex(table, graph, names if is_named else (), signed=True)
 
 
 def _by_vertex(table: Table, graph: Graph, names: Sequence[str], *, signed: bool) -> Array:

@@ -8,9 +8,10 @@ from partmap.checks import Array
 from partmap.graph import Graph
 from partmap.io.graphs.scotch import vertex_ids
 from partmap.io.ids import ID_WORDS, look_up, read_ids, refuse_repeats, row_order
-from partmap.io.text.layout import bare, sample_rows
+from partmap.io.text.layout import sample_rows
 from partmap.io.text.source import PathLike, Source
 from partmap.io.text.table import Table
+from partmap.names import bare
 
 _IDS = ID_WORDS | {"cell", "cellid", "element", "rank", "name"}
 _VALUES = {"group", "groups", "groupid", "label", "block", "part", "partition", "pe", "fixed"}

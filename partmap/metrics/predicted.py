@@ -17,6 +17,7 @@ from partmap.errors import InputError
 from partmap.graph import Graph, as_graph
 from partmap.graph.arcs import tails_of
 from partmap.kernels.graphs.borders import border_of
+from partmap.names import bare
 from partmap.result import Report
 
 
@@ -220,9 +221,18 @@ def _by_name(table: Any, names: Sequence[str]) -> Any:
     columns = getattr(getattr(table, "dtype", None), "names", None) if columns is None else columns
     if columns is None:
         return table
-    if missing := [name for name in names if name not in list(columns)]:
-        raise InputError(f"the model needs the column {missing[0]!r}, which the features lack")
-    return np.column_stack([table[name] for name in names or list(columns)])
+    labels = list(columns)
+    if names and any(isinstance(label, str) for label in labels):
+        labels = [_label_for(name, labels) for name in names]
+    return np.column_stack([table[label] for label in labels])
+
+
+def _label_for(name: str, labels: list[Any]) -> Any:
+    """As in a file, case, blanks and a unit count only to tell two columns apart."""
+    found = [name] if name in labels else [own for own in labels if bare(str(own)) == bare(name)]
+    if len(found) != 1:
+        raise InputError(f"the model needs one column {name!r}, but the features have {len(found)}")
+    return found[0]
 
 
 def _rows(values: ArrayLike, name: str, size: int) -> Array:

@@ -163,7 +163,9 @@ def test_failed_runs_are_repeated_with_more_time_or_when_asked():
     hang = Path(write("hang", ""))
     assert status(1) == "timeout"
     fail = hang.rename("fail")
-    assert [status(1), status(60)] == ["timeout", "crashed"]
+    assert status(1) == "timeout"
+    write("runs.jsonl", Path("runs.jsonl").read_text().replace('"timeout": 1, ', ""))  # as released
+    assert status(60) == "crashed"
     fail.unlink()
     assert [status(None), status(60, retry=True)] == ["crashed", "ok"]
     assert [own["status"] for own in pm.bench.read_records("runs.jsonl")] == ["ok"]

@@ -67,10 +67,17 @@ def test_a_script_beside_the_sweep_is_found_and_ids_do_not_confuse_its_answer():
     Path("sub").mkdir()
     write("sub/g.csv", "from,to\nd,c\nc,b\nb,a\n")
     write("sub/halve.py", "import sys; open(sys.argv[1], 'w').write('0\\n0\\n1\\n1\\n')")
-    entrant = f"{{ command = '{sys.executable} halve.py {{output}}' }}"
+    old = Path(write("sub/old.part", "mine"))
+    entrant = f"{{ command = '{sys.executable} halve.py old.part', output = 'old.part' }}"
     write("sub/s.toml", f'graphs = ["g.csv"]\nmachines = [2]\nentrants = [{entrant}]')
     (found,) = pm.bench.run(Sweep.from_toml("sub/s.toml"))
     assert (found["entrant"], found["cut"]) == (Path(sys.executable).name, 1)
+    assert old.read_text() == "mine" and str(Path("sub/halve.py").absolute()) in found["versions"]
+
+
+def test_a_bound_is_never_rounded_for_a_program():
+    found = one_run(python("", "{permille}", "{output}"), imbalance=0.0025)
+    assert found["status"] == "unsupported" and "thousandths" in found["error"]
 
 
 @pytest.mark.parametrize(

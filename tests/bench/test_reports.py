@@ -86,7 +86,9 @@ def test_records_are_selected_as_a_sweep_names_things():
 
 
 def test_released_records_have_every_report():
-    for path in ROOT.glob("tests/release/*/files/records.jsonl"):
+    paths = list(ROOT.glob("tests/release/*/files/records.jsonl"))
+    assert paths
+    for path in paths:
         records = pm.bench.read_records(path)
         assert pm.bench.summarize(records, by=["k", "graph"])[0]["k"] > 1
         assert "textbf" in pm.bench.latex_table(records)
@@ -105,6 +107,12 @@ def test_the_latex_table_has_the_spread_and_the_best_balanced_in_bold():
     assert rows[4][:4] == [r"a\_1", "2", r"12.0 $\pm$ 2.8", r"\textbf{11.0} $\pm$ 1.4"]
     assert rows[4][4].startswith(r"6 $\pm$ 1.41$^{\dagger}$")
     assert rows[5][2:] == [r"\textbf{3}", "n/a", r"failed \\"]
+
+
+def test_an_entrant_that_lacks_a_seed_is_marked_and_not_bold():
+    records = [record("a", "g", 100), record("a", "g", 200, seed=1), record("b", "g", 120)]
+    records.append(record("b", "g", 1, imbalance_bound=0.5))  # where the baseline never ran
+    assert r"\textbf{150.0} $\pm$ 70.7 & 120.0$^{*}$" in pm.bench.latex_table(records, "a")
 
 
 def crowd():

@@ -14,6 +14,8 @@ import private_slurm
 import pytest
 from support import ROOT, needs_tool, run, write
 
+import partmap as pm
+
 pytestmark = [
     needs_tool("slurmd"),
     pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="its daemons need root"),
@@ -85,6 +87,26 @@ def test_ranks_run_where_they_were_mapped(slurm, shape):
         switches = slurm.topology if "topology" in flags else "scontrol show topology"
         said = Path(f"{number}.said").read_text()
         assert re.search(rf"machine from +Slurm job \d+, .*switches from {switches}", said)
+
+
+def test_two_coupled_programs_start_where_they_were_placed_with_their_words_intact(slurm):
+    request, tasks, _ = SHAPES["uneven"]
+    pm.write_graph("g.graph", pm.generate.grid([8, 8]))
+    Path("wall").write_text("".join(f"{56 + i} {i}\n" for i in range(8)))
+    Path("say").write_text('echo "$SLURM_PROCID|$SLURMD_NODENAME|$1|$2"')
+    words, ranks = ["it's %t", "$HOME;%o"], sum(tasks)
+    flags = " ".join(
+        f"--program {shlex.quote(shlex.join(['sh', 'say', c, w]))}"
+        for c, w in zip("ab", words, strict=True)
+    )
+    script = f"""
+        partmap copartition g.graph g.graph wall --parts {ranks - 2},2 {flags} -o run >said
+        eval "$(sed -n 's/^launch, Slurm *//p' said)" >ran
+    """
+    slurm.run("salloc", *request.split(), "sh", "-ec", script)
+    codes = [f"a|{words[0]}"] * (ranks - 2) + [f"b|{words[1]}"] * 2
+    wanted = [f"{r}|{host}|{codes[r]}" for r, host in enumerate(lines("run.hosts"))]
+    assert sorted(lines("ran")) == sorted(wanted)
 
 
 def test_ranks_wider_than_the_jobs_tasks(slurm):

@@ -115,6 +115,17 @@ def test_a_gap_is_allowed_when_it_is_small_or_named_and_is_otherwise_an_error():
     assert pm.interedges_from_meshes(a, b, gap=0.5).tolist() == [[0, 0], [1, 1]]
 
 
+@pytest.mark.parametrize("gap", [None, 20])
+def test_the_far_sides_of_two_flat_meshes_are_not_coupled(gap):
+    points, cells = squares(*[np.linspace(0, 400, 5)] * 2)
+    files = []
+    for name, heights in ("air.su2", (0, 5, 10)), ("sea.su2", (0, -2, -4)):
+        near, far = (extruded(points, cells, *heights[i : i + 2]) for i in range(2))
+        layers = [*near[1], *(np.array(far[1]) + 25).tolist()]
+        files.append(su2(name, np.concatenate([near[0], far[0][25:]]), layers))
+    assert pm.interedges_from_meshes(*files, gap=gap).tolist() == [[i, i] for i in range(16)]
+
+
 def test_a_shell_is_a_wall_on_both_of_its_sides():
     points, cells = squares([0, 1, 2], [0, 1])
     above, below = (extruded(points, cells, z, z + 1) for z in (0, -1))
@@ -140,7 +151,8 @@ def test_markers_of_su2_choose_the_wall():
 
 
 @pytest.mark.parametrize("version", [2.2, 4.1])
-def test_graded_tetrahedra_meet_hexahedra_at_a_physical_group(gmsh, version):
+def test_graded_tetrahedra_meet_hexahedra_at_a_physical_group(gmsh, version, monkeypatch):
+    monkeypatch.setattr("partmap.io.meshes.walls._STRETCH", 100)
     (_, top), (_, side) = (
         gmsh.model.getEntitiesInBoundingBox(*low, 1.1, 1.1, 1.1, 2)[0]
         for low in ([-0.1, -0.1, 0.9], [0.9, -0.1, -0.1])
@@ -220,6 +232,17 @@ def test_the_command_couples_by_faces_and_refuses_to_couple_nothing():
     assert rows["interedges"].tolist() == counted[1].tolist()
     for words in ["--tolerance", "0.01"], [write("none.txt", "")]:
         assert "nothing is coupled" in command(*words, "--parts", "4,4", status=2).stderr
+    far = "--component", su2("c.su2", *squares([8, 9], [0, 1])), "--parts", "2,2,1"
+    for words in ["--tolerance", "0.2"], []:
+        assert "c.su2" in command(*words, *far, status=2).stderr
+
+
+def test_no_meshes_are_coupled_through_a_thin_one_between_them():
+    spans = [0, 1], [1, 1.01], [1.01, 2]
+    a, b, c = (su2(f"{i}.su2", *squares(xs, [0, 1, 2])) for i, xs in enumerate(spans))
+    words = "copartition", a, b, "--component", c, "--parts", "1,1,1"
+    said = run(sys.executable, "-m", "partmap", *words).stdout
+    assert "2 between a and b, 2 between b and c\n" in said
 
 
 def test_the_launch_line_starts_two_programs_with_their_own_ranks():
@@ -234,7 +257,6 @@ def test_the_launch_line_starts_two_programs_with_their_own_ranks():
     said = command(*flags, "--program", programs[0], "--program", programs[1]).stdout
     lines = json.loads(said)["launch"]
     assert lines["Slurm"].endswith("--distribution=arbitrary --multi-prog run.programs")
-    assert Path("run.programs").read_text() == f"0-0 {programs[0]}\n1-1 {programs[1]}\n"
     _, *words = shlex.split(lines["Open MPI 5"])
     mpirun(1, *words[4:], flags=words[:2])
     assert [Path(f"rank{rank}").read_text() for rank in range(2)] == ["a; b", "$HOME"]

@@ -132,6 +132,7 @@ def is_rightly_refused(error, options):
         "cannot take target weights": has("target_weights") and "kaffpa" in has("backend", ""),
         "cannot improve": "initial" in options and "mtkahypar" not in has("backend", "mtkahypar"),
         "; these can:": has("repair") is False,
+        "can stay unrepaired": has("repair") is False,
         "no installed backend can": has("repair") is False,
     }
     return any(text in str(error) and holds for text, holds in causes.items())
@@ -176,6 +177,9 @@ def map_graph(rng):
     options["scheduler"] = rng.choice(["queue", "naive", "layer", "nb_layer"])
     options["refine"] = rng.choice([None, None, None, True, False])
     options["adaptive"] = rng.random() < 0.85 or "method" in options or machine.kind != "tree"
+    if rng.random() < 0.1:
+        options = {key: options[key] for key in options if key not in ("preset", "method")}
+        options |= {"repair": False, "backend": draw_backend(rng), "adaptive": rng.random() < 0.5}
     call = lambda **options: pm.map_graph(graph, machine, **options)  # noqa: E731
     placed(call, graph, machine.speeds.tolist(), options, machine)
 
@@ -239,19 +243,23 @@ def copartition(rng):
         for i, j in itertools.combinations(range(len(graphs)), 2)
     }
     method = rng.choice(["lean", "naive", "aware", "projrepart"])
+    machine, options = draw_machine(rng), coupling_options(rng)
+    options["machine"] = machine if machine.num_pes >= sum(parts) else None
     with warnings.catch_warnings(record=True, action="always") as caught:
         if len(graphs) == 2:
-            result = pm.copartition(*graphs, links[0, 1], parts, method, **coupling_options(rng))
+            result = pm.copartition(*graphs, links[0, 1], parts, method, **options)
         else:
-            result = pm.copartition_many(graphs, links, parts, method, **coupling_options(rng))
+            result = pm.copartition_many(graphs, links, parts, method, **options)
     blocks = result.assignments
-    assert bool(caught) != result.balanced
+    assert bool(caught) == (not result.balanced or not any(links.values()))
+    assert not options["machine"] or len(set(result.pes.tolist())) == sum(parts)
     assert not result.balanced or all(map(is_balanced, graphs, blocks, parts, [0.05] * 3))
     assert all(map(math.isclose, result.cuts, map(cut, graphs, blocks)))
     messages = {
         (i, j, blocks[i][u], blocks[j][v]) for (i, j), rows in links.items() for u, v in rows
     }
     assert result.totZ == len(messages)
+    assert {(i, j, p, q) for i, p, j, q, *_ in result.exchanges.tolist()} == messages
 
 
 def operators(rng):
@@ -277,7 +285,19 @@ def enhance(rng):
     graph, speeds = draw_graph(rng, least=1), rng.choices([1, 2, 5], k=rng.randint(1, 6))
     model, method = pm.CostModel.linear(speeds, 0.01), rng.choice(["compact", "paper"])
     backend = draw_backend(rng) if rng.random() < 0.2 else None
-    result = pm.enhance(graph, model, method=method, backend=backend, seeds=1, threads=1)
+    n, k, options = graph.num_vertices, len(speeds), {"seeds": 1, "threads": 1}
+    old, lost, price = None, [], 0
+    if method == "compact" and rng.random() < 0.6:
+        old, price = np.array(rng.choices(range(-1, k + 1), k=n)), rng.choice([0, 0.1, 1e9])
+        lost = rng.sample(range(k), rng.randrange(k))
+        forced = int(((old == k) | np.isin(old, lost)).sum())
+        options |= {"lost": lost, "move_cost": price, "max_moves": rng.choice([None, forced + 3])}
+    with warnings.catch_warnings(action="ignore", category=pm.InputWarning):
+        result = pm.enhance(graph, model, old, method=method, backend=backend, **options)
+    if old is not None:
+        assert result.moved == ((old != result.assignment) & (old >= 0)).sum()
+        assert result.moved <= (options["max_moves"] or n)
+        assert not np.isin(result.assignment, lost).any()
     loads = np.bincount(result.assignment, graph.vertex_weights, len(speeds))
     assert math.isclose(result.tpc, max(loads / speeds) + 0.01 * cut(graph, result.assignment))
     assert math.isclose(result.tpc, pm.predict(graph, result.assignment, model).tpc)

@@ -252,11 +252,11 @@ def test_columns_are_taken_by_their_names_in_every_table():
     assert pm.read_features(table, pair, names).tolist() == [[3, 1, 20], [4, 2, 30]]
     with pytest.raises(pm.InputError, match="columns 2 and 3 may both be 'n'"):
         pm.read_features(table, pair, ["n"])
-    assert read_coordinates(write("c.csv", "y,x\n1,2\n3,4\n"), pair).tolist() == [[2, 1], [4, 3]]
+    assert read_coordinates(write("c.csv", "y,x,h\n1,2,0\n3,4,5\n"), pair)[1].tolist() == [4, 3, 5]
     rows = "".join(f"a,{x},{y},{x + 10 * y}\n" for x in (1, 2) for y in (1, 3))
     model = pm.fit(write("t.csv", f"node_type,cost,lanes,seconds\n{rows}"))
     assert model.feature_names == ("cost", "lanes")
-    found = pm.predict(pair, [0, 0], model, features={"lanes": [1, 1], "cost": [2, 3]})
+    found = pm.predict(pair, [0, 0], model, features={"Lanes": [1, 1], "cost": [2, 3]})
     assert found.tpc == pytest.approx(25)
 
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from partmap.errors import InputError
 from partmap.io.graphs.profiles import Profile
-from partmap.io.text.layout import bare
 from partmap.io.text.table import Table
 from partmap.kernels.parsing.scan import TEXT
+from partmap.names import bare
 
 # The words for a tail and a head, the surest first.
 _SIDES = [

@@ -25,6 +25,9 @@ class Facets(NamedTuple):
     widths: Array  # of the face that it is part of
     cells: Array
 
+    def take(self, chosen: Array) -> Facets:
+        return Facets(*(column[chosen] for column in self))
+
 
 def facets_of(points: Array, faces: Faces, centres: Array | None) -> Facets:
     """Without the cells' `centres`, a normal may point either way."""
@@ -65,20 +68,44 @@ def _pieces(corners: Array) -> tuple[Array, int]:
     return fans.reshape(-1, 4, 3), size
 
 
-def overlapping(a: Facets, b: Facets, gap: float | None) -> Array:
-    """The pairs of facets that face each other across the `gap` at most, and overlap."""
-    if not (len(a.cells) and len(b.cells)):
-        return np.zeros((0, 2), np.int64)
-    pairs = near_boxes(_boxes(a, gap), _boxes(b, gap), 0)
-    found = [np.zeros((0, 2), np.int64)]
+def overlapping(a: Facets, b: Facets, gap: float | None) -> tuple[Array, Array]:
+    """The pairs of facets that overlap across the `gap` at most, and how far apart they are."""
+    reaches = (GAP * own.widths if gap is None else np.full(len(own.cells), gap) for own in (a, b))
+    pairs, gaps = _contacts(a, b, *reaches)
+    # Flat faces on a curve cut into each other. But the far sides of two flat meshes, such as an
+    # atmosphere on an ocean, are near too, and lie behind each other by more than either is thick.
+    is_beyond = gaps < 0
+    for side, facets in enumerate((a, b)):
+        own, depths = pairs[is_beyond, side], -gaps[is_beyond]
+        is_beyond[is_beyond] = _thickness(facets, own, depths) < depths
+    return pairs[~is_beyond], gaps[~is_beyond].clip(0)
+
+
+def _thickness(facets: Facets, chosen: Array, depths: Array) -> Array:
+    """Of the mesh behind each chosen facet, or infinity if that is more than its depth."""
+    distinct, which = np.unique(chosen, return_inverse=True)
+    np.maximum.at(reach := np.zeros(len(distinct)), which, depths)
+    pairs, gaps = _contacts(facets.take(distinct), facets, reach, np.zeros(len(facets.cells)))
+    np.minimum.at(found := np.full(len(distinct), np.inf), pairs[gaps < 0, 0], -gaps[gaps < 0])
+    return found[which]
+
+
+def _contacts(a: Facets, b: Facets, reach_a: Array, reach_b: Array) -> tuple[Array, Array]:
+    """The opposite facets that overlap within the reach of either, and the gaps between them.
+
+    A gap is negative if each lies behind the other.
+    """
+    found, gaps = [np.zeros((0, 2), np.int64)], [np.zeros(0)]
+    is_empty = not (len(a.cells) and len(b.cells))
+    pairs = found[0] if is_empty else near_boxes(_boxes(a, reach_a), _boxes(b, reach_b), 0)
     for first in range(0, len(pairs), _CHUNK):
         some = pairs[first : first + _CHUNK]
-        some = some[dot(a.normals[some[:, 0]], b.normals[some[:, 1]]) < -FACING]
-        near, far = (
-            Facets(*(own[i] for own in side)) for side, i in zip((a, b), some.T, strict=True)
-        )
-        found.append(some[_overlap(near, far, gap)])
-    return np.concatenate(found)
+        i, j = some[dot(a.normals[some[:, 0]], b.normals[some[:, 1]]) < -FACING].T
+        between = _gaps(a.take(i), b.take(j))
+        is_near = abs(between) <= np.maximum(reach_a[i], reach_b[j])
+        found.append(np.column_stack([i, j])[is_near])
+        gaps.append(between[is_near])
+    return np.concatenate(found), np.concatenate(gaps)
 
 
 def nearest_gap(a: Facets, b: Facets) -> float:
@@ -90,15 +117,14 @@ def nearest_gap(a: Facets, b: Facets) -> float:
     return float(KDTree(here).query(there[:: -(-len(there) // 20_000)])[0].min())
 
 
-def _boxes(facets: Facets, gap: float | None) -> Array:
+def _boxes(facets: Facets, reach: Array) -> Array:
     """Around each facet, and the space before and behind it in which a partner may lie."""
-    reach = GAP * facets.widths[:, None] if gap is None else gap
-    margin = reach * abs(facets.normals) + MOST_SLIVER * facets.widths[:, None]
+    margin = reach[:, None] * abs(facets.normals) + MOST_SLIVER * facets.widths[:, None]
     return np.stack([facets.corners.min(axis=1) - margin, facets.corners.max(axis=1) + margin], 1)
 
 
-def _overlap(a: Facets, b: Facets, gap: float | None) -> Array:
-    """Seen along their mean normal, two convex facets overlap if no edge of either parts them."""
+def _gaps(a: Facets, b: Facets) -> Array:
+    """Along their mean normal; infinite if, seen that way, an edge of either parts the two."""
     normals, origins = unit(a.normals - b.normals), a.corners[:, :1]
     corners = np.concatenate([a.corners - origins, b.corners - origins], axis=1)
     edges = corners[:, [1, 2, 3, 0, 5, 6, 7, 4]] - corners
@@ -108,10 +134,10 @@ def _overlap(a: Facets, b: Facets, gap: float | None) -> Array:
     lows, highs = (reduce(pick, np.moveaxis(shadows, 3, 0)) for pick in (np.minimum, np.maximum))
     shared = np.minimum(highs[..., 0], highs[..., 1]) - np.maximum(lows[..., 0], lows[..., 1])
     apart, rounding = (-shared[:, 0]).clip(0), ROUNDING * abs(origins).max(axis=(1, 2))
-    allowed = GAP * np.maximum(a.widths, b.widths) if gap is None else gap
     narrower = np.minimum(*np.moveaxis((highs - lows)[:, 1:], 2, 0))
     sliver = np.clip(rounding[:, None], LEAST_SLIVER * narrower, MOST_SLIVER * narrower)
     # Across a gap, faces that are tilted against each other see a little of their neighbours.
     sliver += (apart * length(a.normals + b.normals) / 2)[:, None].clip(max=narrower / 4)
     is_parted = (shared[:, 1:] <= sliver) & axes[:, 1:].any(axis=2)
-    return (apart <= allowed + rounding) & ~is_parted.any(axis=1)
+    gaps = (apart - rounding).clip(0) * np.sign(lows[:, 0, 1] - lows[:, 0, 0])
+    return np.where(is_parted.any(axis=1), np.inf, gaps)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from partmap.io.meshes.neighbours import vertex_cells
 from partmap.io.text.source import PathLike
 from partmap.kernels.graphs.node_sets import first_equal
 
+_STRETCH = 1 << 16  # cells
 Names = str | Sequence[str] | None
 
 
@@ -59,7 +62,7 @@ def interedges_from_meshes(
     if isinstance(boundaries, str) or len(boundaries) != 2:
         raise InputError("boundaries must be a pair, with None or names for each mesh")
     walls = Wall(a, boundaries[0]), Wall(b, boundaries[1])
-    pairs = coupled_cells(*walls, gap)
+    pairs = coupled_cells(walls, gap)[0, 1]
     if not len(pairs):
         raise uncoupled(*walls)
     return pairs
@@ -76,10 +79,10 @@ class Wall:
             if mesh.centres is not None:
                 raise InputError("its nodes have no single place, so its walls cannot be found")
             dimensions, centres = m.DIMENSIONS[mesh.shapes], mesh.cells.centres(mesh.points)
-            self.dimension = int(dimensions.max())
+            self.dimension, self.num_cells = int(dimensions.max()), len(dimensions)
             if self.dimension < 2:
                 raise InputError("its cells are lines, which have no wall")
-            rim = f.match(f.faces_of(mesh)).unmatched
+            rim = _rim_of(mesh)
             rim = rim.take(np.flatnonzero(dimensions[rim.cells] == self.dimension))
             shells = np.flatnonzero(dimensions == 2)
             if names is not None:
@@ -95,17 +98,43 @@ class Wall:
         if self.dimension == other.dimension == 2:
             return self._rim
         shells = facets_of(self._points, self._shells, None)
-        sides = [shells, shells._replace(normals=-shells.normals)] + [self._rim] * (
-            self.dimension == 3
-        )
+        sides = [shells, shells._replace(normals=-shells.normals)]
+        if self.dimension == 3:
+            sides.append(self._rim)
         return Facets(*map(np.concatenate, zip(*sides, strict=True)))
 
 
-def coupled_cells(a: Wall, b: Wall, gap: float | None) -> Array:
-    first, second = a.facing(b), b.facing(a)
-    pairs = overlapping(first, second, None if gap is None else real_number(gap, "gap"))
-    keys = first.cells[pairs[:, 0]].astype(np.int64) << 32 | second.cells[pairs[:, 1]]
-    return np.column_stack(np.divmod(np.unique(keys), 2**32))
+class _Contacts(NamedTuple):
+    here: Array  # cells
+    there: Array
+    gaps: Array
+
+
+def coupled_cells(walls: Sequence[Wall], gap: float | None) -> dict[tuple[int, int], Array]:
+    """The interedges of each pair of meshes. None reach through a thin mesh that lies between."""
+    gap, found = None if gap is None else real_number(gap, "gap"), {}
+    couples = list(itertools.combinations(range(len(walls)), 2))
+    for i, j in couples:
+        first, second = walls[i].facing(walls[j]), walls[j].facing(walls[i])
+        pairs, gaps = overlapping(first, second, gap)
+        found[i, j] = own = _Contacts(first.cells[pairs[:, 0]], second.cells[pairs[:, 1]], gaps)
+        found[j, i] = _Contacts(own.there, own.here, gaps)
+
+    def nearest(i: int, other: int) -> Array:
+        """For each cell of a mesh, its gap to the other."""
+        gaps = np.full(walls[i].num_cells, np.inf)
+        np.minimum.at(gaps, found[i, other].here, found[i, other].gaps)
+        return gaps
+
+    edges = {}
+    for i, j in couples:
+        here, there, gaps = found[i, j]
+        is_clear = np.ones(len(gaps), np.bool_)
+        for third in set(range(len(walls))) - {i, j}:
+            is_clear &= nearest(i, third)[here] + nearest(j, third)[there] >= gaps
+        keys = np.unique(here[is_clear].astype(np.int64) << 32 | there[is_clear])
+        edges[i, j] = np.column_stack(np.divmod(keys, 2**32))
+    return edges
 
 
 def uncoupled(a: Wall, b: Wall) -> InputError:
@@ -114,6 +143,21 @@ def uncoupled(a: Wall, b: Wall) -> InputError:
         f"overlap. Their nearest corners are {nearest_gap(a.facing(b), b.facing(a)):.3g} apart. "
         "Check their units and places, or allow a wider gap with --gap or gap="
     )
+
+
+def _rim_of(mesh: Mesh) -> f.Faces:
+    """Most faces meet their twin within a stretch of cells, whose table stays in the cache."""
+    if len(mesh.faces):
+        return f.match(f.faces_of(mesh)).unmatched
+    nodes, cells = [], []
+    for first in range(0, len(mesh.shapes), _STRETCH):
+        own = np.arange(first, min(first + _STRETCH, len(mesh.shapes)))
+        left = f.match(
+            f.faces_of(Mesh(mesh.points, mesh.shapes[own], mesh.cells.take(own)))
+        ).unmatched
+        nodes.append(left.nodes)
+        cells.append(own[left.cells])
+    return f.match(f.Faces(Lists.join(nodes), m.joined(cells))).unmatched
 
 
 def _named(mesh: Mesh, rim: f.Faces, names: Sequence[str]) -> f.Faces:

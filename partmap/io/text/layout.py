@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Collection
 
 from partmap.io.text.rows import NUMBER, is_filled
+from partmap.names import bare
 
 _MOST_TITLE_ROWS, _MOST_FIELDS = 12, 1000
 _NUMBER_LIKE = re.compile(r"[-+]?(nan|inf|\d[\d.,' ]*)", re.I)
@@ -27,11 +28,6 @@ _TOTAL = re.compile(
 )
 _BLANK_NAME = re.compile(r'"(\s+)"(?!")')
 _EDGE_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+ +[^\s,]+ +\d+(,\d+)?")
-
-
-def bare(name: str) -> str:
-    """A column's name without its case, blanks and unit."""
-    return re.sub(r"\(.{0,100}\)|\[.{0,100}\]|[\W_]", "", name.casefold())
 
 
 def is_total(title: str) -> bool:

@@ -7,10 +7,11 @@ from collections.abc import Collection
 import numpy as np
 
 from partmap.checks import Array, first_true
-from partmap.io.text.layout import are_units, bare, count_titles, sample_rows, split, titles_rows
+from partmap.io.text.layout import are_units, count_titles, sample_rows, split, titles_rows
 from partmap.io.text.rows import Rows, Selection, is_comment
 from partmap.io.text.source import Source
 from partmap.kernels.parsing.scan import TEXT
+from partmap.names import bare
 
 _PIECE = 1 << 16  # rows
 _SAMPLE = 1000
