@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import BACKENDS, cut, graphs, greedy_fits, is_balanced, needs_backend, run, script
+from support import (
+    BACKENDS,
+    as_weighed,
+    cut,
+    graphs,
+    greedy_fits,
+    is_balanced,
+    needs_backend,
+    run,
+    script,
+)
 
 import partmap as pm
 from partmap.adapters import Adapter, kaffpa, registry
@@ -29,7 +39,7 @@ def test_every_config_conforms(backend):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-@given(graphs(), st.integers(1, 9), st.sampled_from([0, 0.03, 0.5]))
+@given(graphs().map(as_weighed), st.integers(1, 9), st.sampled_from([0, 0.03, 0.5]))
 def test_the_balance_promise(backend, graph, k, imbalance):
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = pm.partition(graph, k, backend, imbalance, threads=1, timeout=60)

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import (
     BACKENDS,
+    as_weighed,
     cost,
     graphs,
     greedy_fits,
@@ -49,7 +50,7 @@ def check_promise(graph, machine, imbalance, **settings):
 
 
 @pytest.mark.parametrize("machine", MACHINES, ids=str)
-@given(graph=graphs(), imbalance=st.sampled_from([0, 0.03, 1]), data=st.data())
+@given(graph=graphs().map(as_weighed), imbalance=st.sampled_from([0, 0.03, 1]), data=st.data())
 def test_the_balance_promise_holds_for_every_method(machine, graph, imbalance, data):
     method = data.draw(st.sampled_from([None, None, "block", "hash", *METHODS[machine.kind]]))
     refine = data.draw(st.sampled_from([None, True]))
@@ -114,7 +115,7 @@ def test_a_large_grid_is_cut_flat():
     assert pm.map_graph(pm.generate.grid([56, 56, 56]), "4", "fast").cut <= 1.03 * 2 * 56**2
 
 
-@given(graphs(most=12), st.sampled_from([None, "core-tree"]))
+@given(graphs(most=12).map(as_weighed), st.sampled_from([None, "core-tree"]))
 def test_never_worse_than_the_default_order(graph, method):
     graph = graph.replace(vertex_weights=np.ones(graph.num_vertices))
     machine = pm.Machine.hierarchy("2:3:2")
@@ -124,7 +125,7 @@ def test_never_worse_than_the_default_order(graph, method):
 
 
 @pytest.mark.parametrize("machine", MACHINES, ids=str)
-@given(graph=graphs(), seed=st.integers(0, 9))
+@given(graph=graphs().map(as_weighed), seed=st.integers(0, 9))
 def test_refinement_never_worsens(machine, graph, seed):
     with warnings.catch_warnings(action="ignore", category=pm.BalanceWarning):
         start = pm.map_graph(graph, machine, method="hash", imbalance=0.2, seed=seed)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import BACKENDS, edges, graphs, is_balanced
+from support import BACKENDS, as_weighed, edges, graphs, is_balanced
 
 import partmap as pm
 
@@ -30,7 +30,12 @@ def test_a_high_floor_holds_for_plain_runs(backend):
     assert is_balanced(MESH, blocks, 30, 0.3)
 
 
-@given(graphs(most=60), st.integers(1, 7), st.sampled_from([0.5, 0.9, 1]), st.integers(0, 9))
+@given(
+    graphs(most=60).map(as_weighed),
+    st.integers(1, 7),
+    st.sampled_from([0.5, 0.9, 1]),
+    st.integers(0, 9),
+)
 def test_with_unit_weights_any_floor_is_met_from_any_start(graph, k, least, seed):
     n, graph = graph.num_vertices, graph.replace(vertex_weights=np.ones(graph.num_vertices))
     start = np.random.default_rng(seed).integers(max(1, k - 2), size=n)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from soak import oracle
-from support import BACKENDS, graphs, is_balanced, needs_backend
+from support import BACKENDS, as_weighed, graphs, is_balanced, needs_backend
 
 import partmap as pm
 from partmap.graph.csr import to_csr
@@ -39,7 +39,7 @@ def doors(graph, machine, **options):
 
 
 @pytest.mark.parametrize("machine", MACHINES, ids=str)
-@given(graph=graphs(), data=st.data())
+@given(graph=graphs().map(as_weighed), data=st.data())
 def test_any_set_of_rules_holds_through_every_door(machine, graph, data):
     n, shares = graph.num_vertices, machine.speeds.tolist()
     labels = st.none() | st.lists(

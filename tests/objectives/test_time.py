@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import edges, graphs, is_balanced, relabelled
+from support import as_weighed, edges, graphs, is_balanced, relabelled
 
 import partmap as pm
 from partmap import cancel
@@ -98,7 +98,7 @@ def test_ranks_are_never_slower_than_in_default_order_or_by_j(machine):
 @pytest.mark.filterwarnings("ignore::partmap.errors.BalanceWarning")
 @settings(max_examples=60)
 @given(
-    graphs(),
+    graphs().map(as_weighed),
     st.sampled_from(["1", "3", "2:2", "2:3:2"]),
     st.sampled_from([0, 1e-9, 1e3]),
     st.sampled_from([0, 40]),
@@ -114,7 +114,11 @@ def test_odd_graphs_and_steps_are_as_balanced_as_under_j(graph, machine, seconds
 
 
 @pytest.mark.filterwarnings("ignore::partmap.errors.BalanceWarning")
-@given(graphs(), st.sampled_from(["3", "2:2", "2:3:2"]), st.sampled_from([0, 1e-7, 1e-3]))
+@given(
+    graphs().map(as_weighed),
+    st.sampled_from(["3", "2:2", "2:3:2"]),
+    st.sampled_from([0, 1e-7, 1e-3]),
+)
 def test_it_is_never_slower_than_the_same_preset_by_j(graph, machine, seconds):
     by_j, by_time = (
         pm.map_graph(graph, machine, "fast", objective=o, step=pm.Step(seconds, 40))

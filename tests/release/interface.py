@@ -16,7 +16,8 @@ def parameters(function):
         listed = inspect.signature(function).parameters.values()
     except ValueError:  # exceptions have none
         return []
-    return [[p.name, p.kind.name, p.default is p.empty] for p in listed]
+    rest = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
+    return [[p.name, p.kind.name, p.default is p.empty and p.kind not in rest] for p in listed]
 
 
 def members(cls):
