@@ -54,7 +54,8 @@ def test_either_alone_keeps_a_graph_spread_under_a_preset(backend):
     for name, (graph, machine, imbalance) in GOOD.items():
         checked(graph, machine, found[name], imbalance)
         told = [[r.settings[key] for key in ("distribution", "backend")] for r, _ in found[name]]
-        assert told == [["spread", backend]] * 3 and not found[name][0][1]
+        assert told == [["spread", backend]] * 3
+        assert len(found[name][0][1]) == (name == "weightless")
     alone = pm.map_graph(MESH, TREE, "fast", reproducible=True).cost
     for name in "mesh", "watched":
         checked(MESH, TREE, found[name])
