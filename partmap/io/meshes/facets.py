@@ -30,12 +30,12 @@ class Facets(NamedTuple):
 
 
 def facets_of(points: Array, faces: Faces, centres: Array | None) -> Facets:
-    """Without the cells' `centres`, a normal may point either way."""
+    """Without the centre of each face's cell, a normal may point either way."""
     parts = [Facets(np.zeros((0, 4, 3)), np.zeros((0, 3)), np.zeros(0), np.zeros(0, np.int64))]
     for size in np.unique(faces.nodes.sizes).tolist():
-        own = faces.take(np.flatnonzero(faces.nodes.sizes == size))
+        own = faces.take(chosen := np.flatnonzero(faces.nodes.sizes == size))
         corners = points[own.nodes.items].reshape(-1, size, 3)
-        outward = None if centres is None else corners.mean(axis=1) - centres[own.cells]
+        outward = None if centres is None else corners.mean(axis=1) - centres[chosen]
         if size == 2 and outward is not None:
             corners = _ribbons(corners, outward)
         spokes = corners - corners.mean(axis=1, keepdims=True)

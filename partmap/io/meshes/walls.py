@@ -22,7 +22,7 @@ from partmap.io.meshes.neighbours import vertex_cells
 from partmap.io.text.source import PathLike
 from partmap.kernels.graphs.node_sets import first_equal
 
-_STRETCH = 1 << 16  # cells
+_STRETCH = 1 << 13  # cells
 Names = str | Sequence[str] | None
 
 
@@ -78,7 +78,7 @@ class Wall:
             mesh = vertex_cells(mesh)
             if mesh.centres is not None:
                 raise InputError("its nodes have no single place, so its walls cannot be found")
-            dimensions, centres = m.DIMENSIONS[mesh.shapes], mesh.cells.centres(mesh.points)
+            dimensions = m.DIMENSIONS[mesh.shapes]
             self.dimension, self.num_cells = int(dimensions.max()), len(dimensions)
             if self.dimension < 2:
                 raise InputError("its cells are lines, which have no wall")
@@ -86,10 +86,9 @@ class Wall:
             rim = rim.take(np.flatnonzero(dimensions[rim.cells] == self.dimension))
             shells = np.flatnonzero(dimensions == 2)
             if names is not None:
-                rim, shells = (
-                    _named(mesh, rim, [names] if isinstance(names, str) else names),
-                    shells[:0],
-                )
+                rim = _named(mesh, rim, [names] if isinstance(names, str) else names)
+                shells = shells[:0]
+            centres = mesh.cells.take(rim.cells).centres(mesh.points)
             self._rim = facets_of(mesh.points, rim, centres)
             self._points, self._shells = mesh.points, f.Faces(mesh.cells.take(shells), shells)
 
