@@ -34,9 +34,9 @@ libraries.find = find
 # The largest graph that any rank gathers.
 WATCH = """
 import partmap.mpi.multilevel as multilevel
-def gather(team, rows, *more, real=multilevel.gather):
+def gather(team, rows, *more, real=multilevel.gather, **named):
     assert rows.num_edges < 12_000, rows.num_edges
-    return real(team, rows, *more)
+    return real(team, rows, *more, **named)
 multilevel.gather = gather
 """
 
