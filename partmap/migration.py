@@ -41,6 +41,11 @@ def check_terms(
     return price, steps, limit
 
 
+def ends_of(old: Array) -> tuple[int, int]:
+    """The lowest and the highest old block, among the vertices that have one."""
+    return int(old[old >= 0].min(initial=MAX_PES)), int(old.max(initial=0))
+
+
 def doubts_of_numbering(name: str, k: int, lowest: int, highest: int) -> list[str]:
     """`lowest` and `highest` are among the old blocks, of the vertices that have one."""
     text = (
@@ -63,7 +68,7 @@ def check_migration(
         return None
     old = block_array(old, name, n, MAX_PES, start=-1) if what else block_array(old, name, n, k)
     if old.max(initial=0) == k:
-        for doubt in doubts_of_numbering(name, k, int(old[old >= 0].min()), k):
+        for doubt in doubts_of_numbering(name, k, *ends_of(old)):
             warn(doubt)
     weights = graph.vertex_weights
     first = weights if weights.ndim == 1 else weights[:, 0]

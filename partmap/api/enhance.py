@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from partmap.adapters import registry
 from partmap.api.provenance import check_seed, with_provenance
 from partmap.checks import MAX_PES, Array, block_array, id_array, one_of, real_number, whole_number
-from partmap.constraints.connectivity import handed_over
+from partmap.constraints.anchors import settled
 from partmap.cost_model import CostModel
 from partmap.errors import InputError, warn
 from partmap.graph import as_graph
 from partmap.metrics.predicted import EnhanceResult, Workload
-from partmap.migration import doubts_of_numbering
+from partmap.migration import doubts_of_numbering, ends_of
 from partmap.scheduler.engine import Engine, Progress
 from partmap.strategies.enhance.linearization import Linearization
 from partmap.strategies.enhance.passes import Migration
@@ -107,7 +107,7 @@ def enhance(
         raise InputError("lost needs the method compact, and a node that is not lost")
     linear = Linearization.of(whole.on(left))
     homes = _homes(getattr(initial, "assignment", initial), whole, left, paper)
-    blocks = None if homes is None else _settled(linear, homes)
+    blocks = None if homes is None else settled(linear.graph, homes, len(left))
     migration = _migration(None if paper else homes, len(left), max_moves, move_cost)
     chosen = registry.resolve(backend) if blocks is None else None
     engine = Engine(threads, progress=progress)
@@ -135,20 +135,11 @@ def _homes(given: ArrayLike | None, whole: Workload, left: Array, paper: bool) -
     if paper:
         return block_array(given, "initial", n, k)
     old = block_array(given, "initial", n, MAX_PES, start=-1)
-    ends = int(old[old >= 0].min(initial=MAX_PES)), int(old.max(initial=0))
-    for doubt in doubts_of_numbering("initial", k, *ends):
+    for doubt in doubts_of_numbering("initial", k, *ends_of(old)):
         warn(doubt)
     places = np.full(k + 1, len(left), np.int32)
     places[left] = np.arange(len(left))
     return np.where(old < 0, old, places[old.clip(max=k)])
-
-
-def _settled(linear: Linearization, homes: Array) -> Array:
-    """A vertex without a node starts beside its neighbours."""
-    is_free = (homes < 0) | (homes >= linear.workload.k)
-    return (
-        handed_over(linear.graph, np.where(is_free, 0, homes), is_free) if is_free.any() else homes
-    )
 
 
 def _migration(homes: Array | None, k: int, limit: int | None, price: float) -> Migration | None:

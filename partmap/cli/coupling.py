@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import partmap as pm
-from partmap.cli.options import option
+from partmap.cli.options import Launcher, option
 from partmap.errors import InputError
 
 Pairs = dict[tuple[int, int], Any]
@@ -111,13 +111,7 @@ class Launching:
             metavar="COMMAND",
         ),
     ] = None
-    launcher: Annotated[
-        str | None,
-        option(
-            "Whom the host file is for: slurm, hydra (MPICH, Intel MPI) or cray. Default: slurm.",
-            metavar="NAME",
-        ),
-    ] = None
+    launcher: Launcher = None
 
     def files(self, prefix: str | None, machine: "pm.Machine | None", count: int) -> dict[str, str]:
         """Check all that can be checked before the work, and name the outputs by their suffixes."""

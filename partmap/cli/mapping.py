@@ -70,13 +70,7 @@ def command(
             metavar="FILE",
         ),
     ] = None,
-    launcher: Annotated[
-        str | None,
-        option(
-            "Whom the host file is for: slurm, hydra (MPICH, Intel MPI) or cray. Default: slurm.",
-            metavar="NAME",
-        ),
-    ] = None,
+    launcher: o.Launcher = None,
     trace: Annotated[
         str | None,
         option("Write when each task ran, for `partmap plot --kind timeline`.", metavar="FILE"),

@@ -61,6 +61,13 @@ Timeout = Annotated[
 Reproducible = Annotated[
     bool, option("Give one answer for a seed, on any number of threads.", "--reproducible")
 ]
+Launcher = Annotated[
+    str | None,
+    option(
+        "Whom the host file is for: slurm, hydra (MPICH, Intel MPI) or cray. Default: slurm.",
+        metavar="NAME",
+    ),
+]
 Executor = Annotated[
     str | None,
     option(

@@ -8,10 +8,17 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.constraints.connectivity import handed_over
-from partmap.graph.csr import Anchors
+from partmap.graph.csr import Anchors, Csr
 from partmap.multilevel.instance import Instance
 from partmap.tuning import presets
 from partmap.tuning.configure import useful_price
+
+
+def settled(graph: Csr, old: Array, k: int) -> Array:
+    """The old blocks, with each vertex that is new or whose block is gone beside its neighbours."""
+    is_free = (old < 0) | (old >= k)
+    start = np.where(is_free, 0, old).astype(np.int32)
+    return handed_over(graph, start, is_free) if is_free.any() else start
 
 
 def anchored(
@@ -22,8 +29,7 @@ def anchored(
     `strength` is the weight of a mean vertex's edges, in the unit of `price`.
     """
     is_free = (old < 0) | (old >= instance.balance.k)
-    start = np.where(is_free, 0, old).astype(np.int32)
-    start = handed_over(instance.graph, start, is_free) if is_free.any() else start
+    start = settled(instance.graph, old, instance.balance.k)
     data = np.where(is_free, 0.0, data.astype(np.float64))
     logs, halo = np.log(data[data > 0]), instance.halo
     typical = float(np.exp(halo.sum(logs.sum()) / max(1, halo.sum(len(logs)))))

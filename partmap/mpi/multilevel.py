@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from partmap.api.partition import partition
+from partmap.balance import UNITS
 from partmap.checks import Array
 from partmap.errors import BalanceWarning
 from partmap.graph import Graph
@@ -43,17 +44,15 @@ def coarse_size(team: Team, rows: Rows, settings: Settings, each: int) -> tuple[
 
 def map_spread(team: Team, rows: Rows, settings: Settings, backend: str) -> tuple[Part, Array]:
     """A mapping that keeps the rules and has a low J, on the local graphs that it ended on."""
-    size = coarse_size(team, rows, settings, presets.COARSE_VERTICES)
     if _is_lattice(team, rows):
         settings = replace(settings, patience=min(team.size, presets.LATTICE_PATIENCE))
-    with backends.opened(backend, team.mpi, rows.size) as library:
-        coarse = coarsen(team, library, rows, settings, *size)
+    coarse = _by_backend(team, rows, settings, backend)
     has_rules = rows.fixed is not None or rows.groups is not None or settings.shared["connected"]
     if has_rules or settings.shared["objective"] == "volume":
-        coarse = _within_rules(team, rows, coarse, settings, vertices_for(rows, *size))
+        coarse = _within_rules(team, rows, coarse, settings)
     else:
         loads = rows.loads(settings.shared["balance"])
-        loads = loads if team.sum(loads.sum(dtype=np.float64)) < 2**52 else loads.astype(np.float64)
+        loads = loads if team.sum(loads.sum(dtype=np.float64)) < UNITS else loads.astype(np.float64)
         loads = Route(team, coarse.rows.starts, coarse.clusters).add(loads, coarse.rows.n)
         coarse = coarse._replace(rows=replace(coarse.rows, vertex_weights=loads))
     # The dearest borders come out shorter if they are refined before single PEs limit the moves.
@@ -65,6 +64,12 @@ def map_spread(team: Team, rows: Rows, settings: Settings, backend: str) -> tupl
     return map_coarse(team, rows, coarse, settings, settings)
 
 
+def _by_backend(team: Team, rows: Rows, settings: Settings, backend: str) -> Coarse:
+    size = coarse_size(team, rows, settings, presets.COARSE_VERTICES)
+    with backends.opened(backend, team.mpi, rows.size) as library:
+        return coarsen(team, library, rows, settings, *size)
+
+
 def _is_lattice(team: Team, rows: Rows) -> bool:
     highest = max(team.allgather(int(np.diff(rows.xadj).max(initial=0))))
     return 2 * rows.num_edges >= presets.LATTICE * int(rows.starts[-1]) * highest
@@ -72,10 +77,7 @@ def _is_lattice(team: Team, rows: Rows) -> bool:
 
 def compact_local_graph(team: Team, rows: Rows, settings: Settings, backend: str) -> LocalGraph:
     """Whatever the order of the rows."""
-    size = coarse_size(team, rows, settings, presets.COARSE_VERTICES)
-    with backends.opened(backend, team.mpi, rows.size) as library:
-        coarse = coarsen(team, library, rows, settings, *size)
-    return _dealt_out(team, rows, coarse, settings)
+    return _dealt_out(team, rows, _by_backend(team, rows, settings, backend), settings)
 
 
 def _dealt_out(team: Team, rows: Rows, coarse: Coarse, settings: Settings) -> LocalGraph:
@@ -83,10 +85,11 @@ def _dealt_out(team: Team, rows: Rows, coarse: Coarse, settings: Settings) -> Lo
     return LocalGraph(team, rows, homes, keys, rings_for(settings))
 
 
-def _within_rules(team: Team, rows: Rows, coarse: Coarse, settings: Settings, size: int) -> Coarse:
+def _within_rules(team: Team, rows: Rows, coarse: Coarse, settings: Settings) -> Coarse:
     """A backend's clusters heed no rules, so they only serve to give each rank a compact part."""
     local = _dealt_out(team, rows, coarse, settings)
     instance = Part.of(local, local.problem(settings)).instance
+    size = vertices_for(rows, *coarse_size(team, rows, settings, presets.COARSE_VERTICES))
     return local.contracted(instance, None, size, derive(settings.seed, "contract"))
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from partmap.api.options import NO_WEIGHT
 from partmap.checks import MAX_PES, Array, block_array, first_true, id_array
 from partmap.errors import InputError
-from partmap.migration import doubts_of_numbering
+from partmap.migration import doubts_of_numbering, ends_of
 from partmap.mpi.rows import Rows
 from partmap.mpi.settings import MIGRATION, Settings, renumbered
 from partmap.mpi.team import Team
@@ -37,8 +37,7 @@ def with_rules(
     if any(settings.shared[name] is not None for name in MIGRATION):
         given = np.full(rows.n, team.rank) if initial is None else initial
         old = block_array(given, "initial", rows.n, MAX_PES, start=-1)
-        ends = int(old[old >= 0].min(initial=MAX_PES)), int(old.max(initial=0))
-        lowest, highest = zip(*team.allgather(ends), strict=True)
+        lowest, highest = zip(*team.allgather(ends_of(old)), strict=True)
         doubts += doubts_of_numbering("initial", k, min(lowest), max(highest))
         rows = replace(rows, old=pes_of(old))
     homes = block_array(
