@@ -15,10 +15,13 @@ import simulator
 import unseen
 from common import main, parser_for, peak_memory, timed
 from records import Progress
+from scipy import sparse
+from scipy.sparse import csgraph
 
 import partmap as pm
 
 BYTES, COMMUNICATION, RANKS = 40, 0.3, 256  # five doubles a vertex; its share of METIS's step
+JITTER = 0.03  # the standard deviation of a core's speed
 CORE, CABLE = simulator.CORE, simulator.CABLE
 # Each platform, and what its user would tell partmap: a shape, bandwidths and latencies.
 PLATFORMS = {
@@ -157,6 +160,60 @@ def steps(arguments):
             yield from (row | {"entrant": name} | figures for name, figures in runs.items())
 
 
+def v_cycle(case, pes):
+    """The phases of a V-cycle of smoothed aggregation, whose way down computes for a plain step.
+
+    Each aggregate lies where most of its members do. Each level has one exchange on the way down
+    and one on the way up.
+    """
+    levels = multigrid_levels(case.graph)
+    total, phases = sum(level.A.nnz for level in levels), []
+    an_entry = case.loads(pes).sum() / levels[0].A.nnz  # the weight of one, on any level
+    for level in levels:
+        matrix = sparse.csr_array(level.A)
+        entries = np.bincount(pes, np.diff(matrix.indptr), RANKS)
+        work = an_entry * entries if phases else case.loads(pes)
+        sent = simulator.halo_bytes(matrix, pes, RANKS, BYTES)
+        phases.append((case.seconds * work * levels[0].A.nnz / total, sent))
+        if hasattr(level, "AggOp"):
+            owners = sparse.csr_array((np.ones(len(pes)), (np.arange(len(pes)), pes)))
+            pes = (sparse.csr_array(level.AggOp).T @ owners).argmax(axis=1)
+    return phases + phases[-2::-1]
+
+
+@functools.cache
+def multigrid_levels(graph):
+    import pyamg
+
+    laplacian = csgraph.laplacian(graph.to_scipy().astype(bool).astype(float))
+    np.random.seed(0)  # noqa: NPY002, for PyAMG's estimates of eigenvalues
+    matrix = sparse.csr_matrix(laplacian + 1e-6 * sparse.eye_array(graph.num_vertices))
+    return pyamg.smoothed_aggregation_solver(matrix, max_coarse=RANKS, keep=True).levels
+
+
+def other_programs(case, pes):
+    """The simulated step of each program. With jitter, it is the mean over four sets of cores."""
+    platform = PLATFORMS[case.platform][0]
+    speeds = np.random.default_rng(0).normal(1, JITTER, (4, RANKS))
+    return {
+        "plain": case.simulate(pes, case.seconds),
+        "jitter": np.mean([case.simulate(pes, case.seconds / own) for own in speeds]),
+        "reduction": case.simulate(pes, case.seconds, steps=2, allreduce=True),
+        "V-cycle": simulator.simulate_phases(platform, v_cycle(case, pes)),
+    }
+
+
+def programs(arguments):
+    """Programs that are not ideal, on the fat tree: `fast` by time, relative to METIS."""
+    graphs = families.half(arguments.half, arguments.graphs, {m: GRAPHS[m] for m in MESHES})
+    for family, graph in graphs.items():
+        case = Case(graph, "fat tree", is_mesh=True)
+        for seed in range(arguments.seeds or 3):
+            both = metis(graph, seed), case.ours("time", seed=seed)
+            theirs, ours = POOL.map(partial(other_programs, case), both)
+            yield {"graph": family, "seed": seed} | {key: ours[key] / theirs[key] for key in ours}
+
+
 def speed(arguments):
     """How many times as long the objective of time takes as J, on the fat tree; best of two."""
     machine = machine_of("fat tree")
@@ -224,4 +281,4 @@ def ranks(arguments):
 
 
 if __name__ == "__main__":
-    main(parser_for(__doc__), steps, speed, growth, ranks)
+    main(parser_for(__doc__), steps, programs, speed, growth, ranks)

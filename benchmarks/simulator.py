@@ -1,4 +1,4 @@
-"""Run halo.c on clusters that SimGrid simulates. It needs Debian's libsimgrid-dev.
+"""Run C programs on clusters that SimGrid simulates. It needs Debian's libsimgrid-dev.
 
 This is the judge of partmap's model of time, so it imports nothing from partmap. No figure here is
 calibrated on hardware.
@@ -18,7 +18,7 @@ from scipy import sparse
 OVERHEAD, CORE = 0.2e-6, 10e9  # a core's seconds for a message, and its bytes a second, at each end
 MEMORY, MEMORY_LATENCY = 50e9, 0.5e-6  # within a node; all of its messages share the bandwidth
 CABLE, ADAPTER_LATENCY, CABLE_LATENCY = 12.5e9, 0.65e-6, 0.15e-6  # each way
-FLOPS = 1e9
+FLOPS, HALO = 1e9, Path(__file__).with_name("halo.c")
 _COSTS = f"0:{OVERHEAD}:{1 / CORE}"
 SETTINGS = {
     # The default model scales latency and bandwidth as for old TCP.
@@ -35,7 +35,6 @@ SETTINGS = {
     "smpi/simulate-computation": "no",
     "smpi/wtime": 0,
     "smpi/allreduce": "rdb",
-    "smpi/privatization": "no",
     "surf/precision": 1e-11,
 }
 _folder = tempfile.TemporaryDirectory()
@@ -151,37 +150,67 @@ def _between_ranks(matrix):
 
 def simulate(platform, seconds, sent, steps=1, allreduce=False):
     """The mean time of a step, from each rank's `seconds` of computation and the bytes it sends."""
-    rows = [sparse.csr_array(matrix).sorted_indices() for matrix in (sent, sent.T)]
-    records = []
-    for rank in range(platform.ranks):
-        spans = [slice(*matrix.indptr[rank : rank + 2]) for matrix in rows]
-        lists = [
-            np.column_stack([m.indices[s], m.data[s]]) for m, s in zip(rows, spans, strict=True)
-        ]
-        records.append([seconds[rank] * FLOPS, *map(len, lists), *np.vstack(lists).ravel()])
+    return simulate_phases(platform, [(seconds, sent)], steps, allreduce)
+
+
+def simulate_phases(platform, phases, steps=1, allreduce=False):
+    """The same for a step that computes and exchanges several times."""
+    records = list(map(np.concatenate, zip(*(_records(*phase) for phase in phases), strict=True)))
     places = platform.ranks + np.cumsum([0, *map(len, records[:-1])])
     with tempfile.NamedTemporaryFile(dir=_folder.name) as plan:
         np.concatenate([places, *records]).astype(float).tofile(plan.name)
-        command = ["smpirun", "-np", platform.ranks, *_files(platform), "--log=root.thres:error"]
-        command += [f"--cfg={key}:{value}" for key, value in SETTINGS.items()]
-        command += [_program(), plan.name, steps, int(allreduce)]
-        ends = subprocess.check_output(list(map(str, command)), cwd=_folder.name).split()
+        ends = launch(platform, HALO, [plan.name, steps, int(allreduce), len(phases)])
     assert len(ends) == platform.ranks, ends
     return max(map(float, ends)) / steps
 
 
+def _records(seconds, sent):
+    rows = [sparse.csr_array(matrix).sorted_indices() for matrix in (sent, sent.T)]
+    for rank in range(len(seconds)):
+        spans = [slice(*matrix.indptr[rank : rank + 2]) for matrix in rows]
+        lists = [
+            np.column_stack([m.indices[s], m.data[s]]) for m, s in zip(rows, spans, strict=True)
+        ]
+        yield [seconds[rank] * FLOPS, *map(len, lists), *np.vstack(lists).ravel()]
+
+
+def launch(platform, source, arguments, pes=None):
+    """The words that a program prints."""
+    words = [*command(platform, source, pes), *map(str, arguments)]
+    return subprocess.check_output(words, cwd=_folder.name).split()
+
+
+def command(platform, source, pes=None):
+    """What runs a C program, with rank r on core `pes[r]`."""
+    with tempfile.NamedTemporaryFile("w", dir=_folder.name, delete=False) as hosts:
+        hosts.writelines(f"n{pe // platform.cores}\n" for pe in pes or range(platform.ranks))
+    words = [
+        "smpirun",
+        "-np",
+        platform.ranks,
+        "-platform",
+        _file(platform),
+        "-hostfile",
+        hosts.name,
+    ]
+    # halo.c has no global variables, so its ranks need no copies of them.
+    settings = SETTINGS | ({"smpi/privatization": "no"} if source == HALO else {})
+    words += [
+        "--log=root.thres:error",
+        *(f"--cfg={key}:{value}" for key, value in settings.items()),
+    ]
+    return list(map(str, [*words, _program(source)]))
+
+
 @functools.cache
-def _program():
-    program, source = Path(_folder.name, "halo"), Path(__file__).with_name("halo.c")
+def _program(source):
+    program = Path(tempfile.mkdtemp(dir=_folder.name), source.stem)
     subprocess.run(["smpicc", "-O2", "-o", program, source], check=True)
     return program
 
 
 @functools.cache
-def _files(platform):
-    folder = Path(tempfile.mkdtemp(dir=_folder.name))
-    (folder / "platform.xml").write_text(platform.xml())
-    (folder / "hosts").write_text(
-        "".join(f"n{r // platform.cores}\n" for r in range(platform.ranks))
-    )
-    return "-platform", folder / "platform.xml", "-hostfile", folder / "hosts"
+def _file(platform):
+    path = Path(tempfile.mkdtemp(dir=_folder.name), "platform.xml")
+    path.write_text(platform.xml())
+    return path

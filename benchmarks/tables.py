@@ -358,3 +358,28 @@ def _predictions(runs):
         ratios = np.array([run["predicted"] for run in own])
         row = {"graphs": kind, "runs": len(own), "within 10%": int(sum(abs(ratios - 1) <= 0.1))}
         yield row | {"lowest": ratios.min(), "highest": ratios.max()}
+
+
+@layout("runtime.programs")
+def other_programs(runs):
+    names = [key for key in runs[0] if key not in ("graph", "seed")]
+    meshes = grouped(runs, "graph") | {"mean": runs}
+    yield "", [{"mesh": mesh} | {n: mean(own, n) for n in names} for mesh, own in meshes.items()]
+
+
+@layout("predictions.savings")
+def savings(runs):
+    table = []
+    for name, own in (grouped(runs, "program") | grouped(runs, "profiled")).items():
+        errors = [100 * (run["predicted"] - run["simulated"]) for run in own]
+        table.append(
+            {
+                "runs of": name,
+                "runs": len(own),
+                "largest saving": f"{max(run['simulated'] for run in own):.0%}",
+                "within 5 points": sum(abs(error) <= 5 for error in errors),
+                "errors, in points": f"{min(errors):+.1f} to {max(errors):+.1f}",
+                "over twice plus 1": sum(r["predicted"] > 2 * r["simulated"] + 0.01 for r in own),
+            }
+        )
+    yield "", table

@@ -385,6 +385,12 @@ class Matrix(Machine):
         return f"distance matrix of {self.num_pes}"
 
 
+def default_order(machine: Machine, ranks: int) -> Array:
+    """Each rank's PE, as a launcher fills them. More ranks than PEs go in equal blocks."""
+    order = machine.launch_order()
+    return order[:ranks] if ranks <= len(order) else order[np.arange(ranks) * len(order) // ranks]
+
+
 def rank_of(machine: Machine, pe: int) -> int:
     """The number by which a result names a PE."""
     return int(pe if machine._ranks is None else machine._ranks[pe])

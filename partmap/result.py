@@ -151,7 +151,8 @@ class Result(Report):
     volume_cost : int or float or None
         Given a machine: the total volume, with each copy priced by its distance.
     step_time : float
-        The predicted seconds of one step of the program; see `Step`.
+        The predicted seconds of one step of the program; see `Step`. For a profile, those of the
+        whole run.
     bottleneck : str
         What holds the step up, in words, and how much any other mapping could save at most.
     step_parts : StepParts
@@ -159,7 +160,11 @@ class Result(Report):
     raw_assignment : ndarray or None
         The backend's or the method's answer before the last repair and refinement.
     default_order_cost : int or float or None
-        With no more vertices than PEs: J in a launcher's default order, core by core.
+        For a profile, or with no more vertices than PEs: J in a launcher's default order.
+    default_order_time : float or None
+        The same for `step_time`.
+    verdict : str or None
+        For a profile: what share of the run this order would save, or that it is not worth it.
     positions : ndarray or None
         From the self-organizing map: the learned point of each vertex.
     migration_volume : int or float or None
@@ -208,6 +213,8 @@ class Result(Report):
     migration_time: float | None = None
     pays: bool | None = None
     payoff: str | None = None
+    default_order_time: float | None = None
+    verdict: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -21,7 +21,7 @@ ORDER += [
     "objectives strategies",
     "api",
     "plot mpi testing compiled",
-    "bench",
+    "bench calibration",
     "cli",
     "__main__",
 ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from partmap import loops
 from partmap.checks import Array
-from partmap.graph import Graph, is_traffic, is_unit
+from partmap.graph import Graph, is_traffic, is_unit, recordings_of
 from partmap.graph.csr import Csr
 from partmap.kernels.graphs.cells import by_cells
 from partmap.kernels.graphs.subgraphs import reordered_rows
@@ -28,7 +28,7 @@ def localized(problem: Problem) -> tuple[Problem, Array | None]:
     is_large = pattern.size > presets.RENUMBERED_SIZE and pattern.n > problem.machine.num_pes
     # The error for fixed vertices that cannot be connected names one, by the user's number.
     names_vertices = problem.connected and problem.fixed is not None
-    if not is_large or names_vertices or not is_scattered(pattern):
+    if not is_large or names_vertices or recordings_of(graph) or not is_scattered(pattern):
         return problem, None
     if is_network(pattern) or is_grid(pattern):  # a grid needs a walk that keeps its rows
         return problem, None

@@ -8,9 +8,11 @@ from functools import partial
 from partmap import exact
 from partmap.checks import Array
 from partmap.constraints import enforcement
+from partmap.graph import recordings_of
+from partmap.machine import default_order
 from partmap.metrics.migration import least_moved, moving_time, payoff_fields, transfers_of
 from partmap.metrics.pieces import named_pieces
-from partmap.metrics.quality import score
+from partmap.metrics.quality import beside, score
 from partmap.multilevel.instance import Instance
 from partmap.objectives.cut import Cut
 from partmap.problem import Problem
@@ -30,8 +32,10 @@ def best_of(
     # Rivals seldom win, so their steps are predicted only if that is needed.
     scored = partial(result_of, problem, timed=objective.needs_step or bool(objective.steps))
     first, others = result_of(problem, mappings[0], True), list(map(scored, mappings[1:]))
-    is_order = problem.priced and not problem.halo and instance.traits.one_vertex_a_pe
-    default = scored(machine.launch_order()[: instance.graph.n]) if is_order else None
+    is_order = instance.traits.one_vertex_a_pe or bool(recordings_of(problem.graph))
+    default = None
+    if is_order and problem.priced and not problem.halo:
+        default = result_of(problem, default_order(machine, instance.graph.n), True)
     old = scored(start) if start is not None and _may_count(objective, start, first) else None
     rivals = [rival for rival in (default if beats_default else None, old) if rival]
     others += [rival for rival in rivals if enforcement.keeps_rules(instance, rival.assignment)]
@@ -45,10 +49,19 @@ def best_of(
         and not _is_worth_moving(objective, old, best)
     ):
         best = old
+    if objective.needs_step and default in others and _is_hardly_sooner(best, default):
+        best = default or best
     best = result_of(problem, best.assignment, True) if best.step_time is None else best
     best = replace(best, pieces=named_pieces(problem.graph, best.assignment, problem.halo)[0])
     best = _with_migration(objective, best, old) if problem.migration else best
-    return replace(best, default_order_cost=default.cost) if default else best
+    return beside(best, default) if default else best
+
+
+def _is_hardly_sooner(best: Result, default: Result | None) -> bool:
+    """Whether a profile's run gains so little that the model may well have the sign wrong."""
+    if not (default and default.verdict and default.balanced and best.transfers is None):
+        return False
+    return (best.step_time or 0) >= (1 - presets.SURE_SAVING) * (default.step_time or 0)
 
 
 def _may_count(objective: Cut, start: Array, first: Result) -> bool:

@@ -15,6 +15,7 @@ import partmap
 from partmap.cli import (
     backends,
     bench,
+    calibrate,
     compile,
     convert,
     copartition,
@@ -49,6 +50,7 @@ _COMMANDS = {
     "refine": refine,
     "partition": partition,
     "run": run,
+    "calibrate": calibrate,
     "copartition": copartition,
     "enhance": enhance,
     "fit": fit,

@@ -15,7 +15,7 @@ from partmap.errors import InputError
 
 
 def command(
-    graph: o.GraphFile,
+    graph: o.GraphFiles,
     assignment: o.AssignmentFile,
     target: Target,
     *,

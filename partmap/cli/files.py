@@ -26,7 +26,7 @@ class Reading:
         option(
             "The input's format: metis, chaco, scotch, dimacs, mtx, boeing, npz, npy, parquet, "
             "edgelist, edge-index, tntp, sif, gml, graphml, gexf, mesh, metis-mesh, openfoam, "
-            "traffic or ompi. Default: the file's content and name decide.",
+            "traffic, profile or ompi. Default: the file's content and name decide.",
             metavar="NAME",
         ),
     ] = None
@@ -66,7 +66,7 @@ class Reading:
         parts = [*(_parts(self.vertex_weights) or []), *(_parts(self.vertex_sizes) or [])]
         return [path for path, _ in map(split_column, parts) if os.path.isfile(path)]
 
-    def read(self, path: str) -> "pm.Graph":
+    def read(self, path: str | list[str]) -> "pm.Graph":
         columns = None if self.columns is None else [s.strip() for s in self.columns.split(",")]
         options: dict[str, Any] = vars(self) | {"columns": columns}
         options |= {name: _parts(options[name]) for name in ("vertex_weights", "vertex_sizes")}

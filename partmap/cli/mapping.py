@@ -13,7 +13,7 @@ from partmap.cli.target import Target
 
 
 def command(
-    graph: o.GraphFile,
+    graph: o.GraphFiles,
     target: Target,
     solving: Solving,
     *,
@@ -99,7 +99,7 @@ def command(
     launcher = one_of(launcher or LAUNCHERS[0], "launcher", LAUNCHERS)
     with open_executor(solving.executor) as pool:
         writing.check(
-            [graph, initial, *target.files, *solving.files, *reading.files],
+            [*graph, initial, *target.files, *solving.files, *reading.files],
             rankfile,
             hostfile,
             trace,

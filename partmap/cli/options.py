@@ -26,6 +26,14 @@ GraphFile = Annotated[
     str,
     argument("A file with a graph, a matrix, a mesh or traffic, or - for standard input.", "GRAPH"),
 ]
+GraphFiles = Annotated[
+    list[str],
+    argument(
+        "A file with a graph, a matrix, a mesh or traffic, or - for standard input; or several "
+        "profiles of one program.",
+        "GRAPH",
+    ),
+]
 AssignmentFile = Annotated[str, argument("A file with the block of each vertex.", "ASSIGNMENT")]
 Imbalance = Annotated[
     float, option("How far a block may be above its share; 0.03 is 3%.", metavar="EPS")

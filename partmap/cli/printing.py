@@ -12,7 +12,7 @@ import typer
 import partmap as pm
 
 _MANY_COMPONENTS = 3
-_PROSE = "bottleneck", "assuming", "payoff"  # rows that are wrapped
+_PROSE = "bottleneck", "assuming", "payoff", "verdict"  # rows that are wrapped
 
 
 def complain(message: str) -> None:
@@ -46,7 +46,9 @@ def report(
         threads = result.settings.get("threads")
         time = {"time": f"{result.seconds:.2f} s on {threads} thread{'s' * (threads != 1)}"}
         about = {"graph": sizes} | ({} if graph is None else understood(graph))
-        show(about | rows | (time if threads else {}), to_stderr=output == "-")
+        verdict = getattr(result, "verdict", None)
+        rows = about | rows | (time if threads else {}) | ({"verdict": verdict} if verdict else {})
+        show(rows, to_stderr=output == "-")
     if not result.balanced:
         raise typer.Exit(3)
 
@@ -119,10 +121,10 @@ def _step_rows(result: "pm.Result") -> dict[str, str]:
     from partmap.units import shown
 
     assert result.step_time is not None and result.bottleneck and result.step_parts
-    rows = {
-        "step time": f"{shown(result.step_time, 's')} predicted",
-        "bottleneck": result.bottleneck,
-    }
+    time = f"{shown(result.step_time, 's')} predicted"
+    if before := result.default_order_time:
+        time += f"; {shown(before, 's')} in the default order"
+    rows = {"run time" if result.verdict else "step time": time, "bottleneck": result.bottleneck}
     return rows | (
         {"assuming": ", ".join(assumed)} if (assumed := result.step_parts.assumed) else {}
     )

@@ -1,13 +1,16 @@
 """``partmap run``."""
 
+import contextlib
 import dataclasses
 import inspect
 import os
 import shlex
+import shutil
 import socket
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any, NamedTuple, NoReturn
 
 from partmap.cli import options as o
 from partmap.cli.options import option
@@ -63,8 +66,16 @@ def command(
     env: Annotated[
         bool, option("Run nothing, but print the variables for a job script to export.", "--env")
     ] = False,
+    profile: Annotated[
+        str | None,
+        option(
+            "Write what the ranks send each other, and their times, for `partmap map`. Calls of "
+            "METIS are then answered only if another flag, such as --preset, asks for that.",
+            metavar="FILE",
+        ),
+    ] = None,
 ) -> None:
-    """Run a program, and answer its calls of METIS and ParMETIS.
+    """Run a program, and answer its calls of METIS and ParMETIS, or profile it.
 
     The program is not changed or rebuilt. Its own library's answer competes, and is used whenever
     partmap has no better one. The exit status is the program's. This needs Linux, and a C compiler
@@ -73,15 +84,38 @@ def command(
     Example: partmap run -- srun ./solver
 
     Example: partmap run --hierarchy 16:4:4 --preset eco -- gpmetis mesh.graph 256
+
+    Example: partmap run --profile app.profile -- mpirun -n 64 ./app
     """
     if env == bool(program):
         raise InputError("give either a command, as in `partmap run -- ./solver`, or --env")
     if min_vertices < 0 or max_edges < 1 or not deadline > 0:
         raise InputError("--min-vertices, --max-edges and --deadline must be positive")
-    options = _checked_options(target, choices) | {"max-edges": str(max_edges)}
+    if profile is not None:
+        _check_profile(profile, program)
+    options, limits = _checked_options(target, choices), (min_vertices, max_edges, deadline)
+    usual = compiled.MIN_VERTICES, compiled.MAX_EDGES, compiled.DEADLINE
+    answers = profile is None or bool(options) or limits != usual
+    options |= {"max-edges": str(max_edges)}
     if not program:
         return _print_variables(options, min_vertices, deadline)
-    _run(program, options, min_vertices, deadline)
+    _run(program, _Answering(options, min_vertices, deadline) if answers else None, profile)
+
+
+class _Answering(NamedTuple):
+    options: dict[str, str]
+    min_vertices: int
+    deadline: float
+
+
+def _check_profile(path: str, program: list[str] | None) -> None:
+    from partmap.io.text.output import check_outputs
+
+    if not program:
+        raise InputError("--profile is written when the command ends, so it cannot go with --env")
+    if path == "-":
+        raise InputError("--profile needs a file, since standard output is the program's own")
+    check_outputs([path], [word for word in program if os.path.isfile(word)])
 
 
 def parsed(words: list[str]) -> dict[str, Any] | None:
@@ -132,38 +166,80 @@ def _print_variables(options: dict[str, str], min_vertices: int, deadline: float
         print(f"export {name}={shlex.quote(value)}")
 
 
-def _run(program: list[str], options: dict[str, str], min_vertices: int, deadline: float) -> None:
+def _run(program: list[str], answering: _Answering | None, profile: str | None) -> None:
     from partmap.compiled import building
 
+    loss = "the program uses its own library" if answering else "the program is not profiled"
     try:
         building.check_platform()
     except CapabilityError as error:
-        _run_plain(program, dict(os.environ), str(error))
+        _run_plain(program, dict(os.environ), f"{loss}, because {error}")
 
     from partmap.compiled import running
-    from partmap.compiled.summary import NO_CALL, NO_FINISHED_CALL, summary
 
     environment = running.first_environment()
     if (rank := running.own_rank()) is not None:
-        reason = "`partmap run` must come before the launcher, and not after it"
+        reason = f"{loss}, because `partmap run` must come before the launcher, and not after it"
         _run_plain(program, environment, None if rank else reason)
-    try:
-        folder = running.new_folder()
-    except CapabilityError as error:
-        _run_plain(program, environment, str(error))
-    try:
-        library, obstacle = _library()
-        own = running.variables(library, folder, options, min_vertices, deadline)
-        own["PARTMAP_RUN_WATCHER"] = f"{socket.gethostname()}:{os.getpid()}"
+    with contextlib.ExitStack() as afterwards:
+        own: dict[str, str] = {}
+        try:
+            report = answering and _answer(answering, own, afterwards)
+        except CapabilityError as error:
+            _run_plain(program, environment, f"{loss}, because {error}")
+        finish = profile and _profile(profile, own, afterwards)
         try:
             status = running.run(running.forwarding(program, list(own)), environment | own)
         except OSError as error:
             _cannot_start(program, error)
-        for line in summary(folder, min_vertices, status != 0):
-            _say(obstacle if obstacle and line in (NO_CALL, NO_FINISHED_CALL) else line)
-    finally:
-        running.clean_up(folder)
+        for line in [*(report(status) if report else []), *(finish() if finish else [])]:
+            _say(line)
     running.exit_as(status)
+
+
+def _answer(
+    answering: _Answering, variables: dict[str, str], afterwards: contextlib.ExitStack
+) -> Callable[[int], list[str]]:
+    """Add the variables of the stand-ins. Return what tells of their calls, given the status."""
+    from partmap.compiled import running
+    from partmap.compiled.summary import NO_CALL, NO_FINISHED_CALL, summary
+
+    folder = running.new_folder()
+    afterwards.callback(running.clean_up, folder)
+    library, obstacle = _library()
+    variables |= running.variables(library, folder, *answering)
+    variables["PARTMAP_RUN_WATCHER"] = f"{socket.gethostname()}:{os.getpid()}"
+    return lambda status: [
+        obstacle if obstacle and line in (NO_CALL, NO_FINISHED_CALL) else line
+        for line in summary(folder, answering.min_vertices, status != 0)
+    ]
+
+
+def _profile(
+    path: str, variables: dict[str, str], afterwards: contextlib.ExitStack
+) -> Callable[[], list[str]]:
+    """Add the variables of the profiler. Return what writes the profile, and tells of that."""
+    from partmap.compiled import building, profiling, running
+    from partmap.io.text.output import write_document
+
+    try:
+        library, folder = building.profiler(), profiling.new_folder(path)
+    except InputError as error:
+        _say(f"the program is not profiled, because {error}")
+        return list
+    afterwards.callback(shutil.rmtree, folder, ignore_errors=True)
+    stand_ins = [Path(own) for own in variables.get("LD_PRELOAD", "").split(":")[:1] if own]
+    variables |= running.preloading([*stand_ins, library]) | {"PARTMAP_PROFILE": str(folder)}
+
+    def finish() -> list[str]:
+        try:
+            content = profiling.joined(folder)
+            write_document(path, profiling.KIND, profiling.VERSION, content)
+        except (InputError, OSError) as error:
+            return [f"no profile was written: {error}"]
+        return [f"wrote {path}: {profiling.summary(content)}"]
+
+    return finish
 
 
 def _library() -> tuple[Path | None, str | None]:
@@ -184,11 +260,11 @@ def _say(line: str) -> None:
         return
 
 
-def _run_plain(program: list[str], environment: dict[str, str], reason: str | None) -> NoReturn:
+def _run_plain(program: list[str], environment: dict[str, str], notice: str | None) -> NoReturn:
     import signal
 
-    if reason:
-        _say(f"the program uses its own library, because {reason}")
+    if notice:
+        _say(notice)
     for name in "SIGPIPE", "SIGXFSZ":  # which Python ignores
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_DFL)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,6 +112,8 @@ class Site:
     ranks: int = 0  # that are to be launched; PEs straddle sockets rather than share cores
     has_speeds: bool = False  # the caller will give each PE its own
     in_job: bool = True
+    # Where no switches are named, it finds each host's group on each level of them.
+    find_switches: Callable[[list[str]], list[Array]] | None = None
 
     def machine(self, distances: str | Sequence[float] | None = None) -> Tree:
         node, given = self._node(), None if self.hosts is None else host_list(self.hosts)
@@ -125,6 +127,8 @@ class Site:
         known = set(listed)
         hosts = [host for host in network.hosts() if host in known] or listed
         switches = network.domains(hosts)
+        if self.find_switches and not network.units:
+            switches = self.find_switches(hosts)
         order = np.lexsort([np.arange(len(hosts)), *switches])
         hosts = [hosts[i] for i in order]
         levels = _levels([rooms[host] for host in hosts], [level[order] for level in switches])

@@ -10,15 +10,16 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from partmap.errors import CapabilityError
 
 SOURCES = Path(__file__).absolute().parent / "c"
-ASKING = ["record", "job", "line", "symbols", "ranks", "ask"]
+ASKING = ["record", "job", "line", "symbols", "abi", "ranks", "ask"]
 STAND_INS = [*ASKING, "cards", "probes", "stand_in", "metis", "parmetis", "traffic"]
 INTERFACE = [*ASKING, "partmap"]
+PROFILER = ["record", "job", "symbols", "abi", "profile_calls", "profile_messages", "profile_tally"]
 SYSTEM_LIBRARIES = ["-ldl", "-lpthread", "-lm"]
 _FLAGS = ["-std=c99", "-D_GNU_SOURCE", "-O2", "-fPIC", "-fvisibility=hidden"]
 
@@ -60,9 +61,22 @@ def compile_c(names: Sequence[str], folder: Path, *flags: str | Path) -> None:
 
 
 def stand_ins() -> Path:
-    """The library to preload. It is built once, and then needs no compiler."""
+    return _preloadable("run", STAND_INS)
+
+
+def profiler() -> Path:
+    return _preloadable("profile", PROFILER)
+
+
+def _preloadable(purpose: str, sources: Sequence[str]) -> Path:
     check_platform()
-    name = f"libpartmap-run-{_key()}.so"
+    name = f"libpartmap-{purpose}-{_key()}.so"
+    flags = "-shared", "-o", name, *SYSTEM_LIBRARIES
+    return cached(name, lambda folder: compile_c(sources, folder, *flags))
+
+
+def cached(name: str, build: Callable[[Path], None]) -> Path:
+    """A file that `build` makes once in the folder it is given. Later uses need no compiler."""
     # LD_PRELOAD takes spaces and colons for separators.
     folders = [own for own in _cache_folders() if not set(str(own)) & set(" :\t\n")]
     if built := next((own / name for own in folders if os.access(own / name, os.R_OK)), None):
@@ -71,7 +85,7 @@ def stand_ins() -> Path:
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=folder) as draft:
-                compile_c(STAND_INS, Path(draft), "-shared", "-o", name, *SYSTEM_LIBRARIES)
+                build(Path(draft))
                 return Path(draft, name).replace(folder / name)
     raise CapabilityError(
         "there is no folder for its C library; set NUMBA_CACHE_DIR to one that all nodes share, "

@@ -23,6 +23,7 @@ from partmap.tuning import compiled
 
 Variables = dict[str, str]
 _PR_SET_PDEATHSIG = 1
+_OWN_LIBRARIES = "libpartmap-run-", "libpartmap-profile-"
 # The terminal stops and the kernel faults each process by itself, so these are not passed on.
 _OWN_SIGNALS = {signal.SIGTSTP, signal.SIGTTIN, signal.SIGTTOU, signal.SIGSEGV, signal.SIGBUS}
 # As in job.c: the variables with a rank, and with the number of ranks.
@@ -33,6 +34,14 @@ _LAUNCHERS = {
     "FLUX_TASK_RANK": "FLUX_JOB_SIZE",
     "SLURM_PROCID": "SLURM_STEP_NUM_TASKS",
 }
+
+
+def launched_rank() -> int | None:
+    """By any launcher, also one that does not say how many ranks there are."""
+    for name in [*list(_LAUNCHERS)[:-1], "PALS_RANKID", "PMIX_RANK", "SLURM_PROCID"]:
+        if os.environ.get(name, "").isdecimal():
+            return int(os.environ[name])
+    return None
 
 
 def own_rank() -> int | None:
@@ -87,13 +96,19 @@ def variables(
         "PARTMAP_RUN_DEADLINE_MS": str(max(1, round(1000 * min(deadline, 1e9)))),
         "PARTMAP_PYTHON": sys.executable,
     }
-    if library:
-        others = os.environ.get("LD_PRELOAD", "").replace(":", " ").split()
-        others = [other for other in others if not Path(other).name.startswith("libpartmap-run-")]
-        own["LD_PRELOAD"] = ":".join([str(library), *others])
+    return own | preloading([library] if library else [])
+
+
+def preloading(libraries: Sequence[Path]) -> Variables:
+    if not libraries:
+        return {}
+    others = os.environ.get("LD_PRELOAD", "").replace(":", " ").split()
+    others = [other for other in others if not Path(other).name.startswith(_OWN_LIBRARIES)]
+    return {
+        "LD_PRELOAD": ":".join([*map(str, libraries), *others]),
         # A program that was built with AddressSanitizer would refuse to start.
-        own["ASAN_OPTIONS"] = f"verify_asan_link_order=0:{os.environ.get('ASAN_OPTIONS', '')}"
-    return own
+        "ASAN_OPTIONS": f"verify_asan_link_order=0:{os.environ.get('ASAN_OPTIONS', '')}",
+    }
 
 
 def forwarding(command: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -16,6 +16,7 @@ from partmap.checks import (
 )
 from partmap.errors import InputError
 from partmap.graph import arcs, build
+from partmap.recording import Recording
 
 
 class Ties(NamedTuple):
@@ -82,6 +83,7 @@ class Graph:
     reading: str | None = None
     _ties: Ties | None = None
     _is_traffic = False
+    _recordings: tuple[Recording, ...] = ()
 
     def __init__(
         self,
@@ -147,6 +149,7 @@ class Graph:
         adjacency = self._xadj, self._adjncy, self._edge_weights
         graph = Graph(adjacency, weights, points, names, sizes, self._base)
         graph.reading, graph._ties, graph._is_traffic = self.reading, self._ties, self._is_traffic
+        graph._recordings = self._recordings
         return graph
 
     def to_scipy(self) -> Any:
@@ -216,6 +219,11 @@ class Graph:
 def is_traffic(graph: Graph) -> bool:
     """Whether an edge weighs what its two ends send each other, added up."""
     return graph._is_traffic
+
+
+def recordings_of(graph: Graph) -> tuple[Recording, ...]:
+    """The runs whose traffic it is, if it was read from profiles."""
+    return graph._recordings
 
 
 def ties_of(graph: Graph) -> Ties | None:

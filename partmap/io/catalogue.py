@@ -171,6 +171,7 @@ _BY_TEXT = (
     _graph(
         "an Open MPI profile", "ompi", "traffic:read_joined_profiles", "", rb"(?i)# point to point"
     ),
+    _graph("a profile", "profile", "recordings", "", rb'"format"\s*:\s*"partmap-profile"'),
     _graph("GraphML", "graphml", "markup:read_graphml", ".graphml", rb"(?i)<graphml[\s>]"),
     _graph("GEXF", "gexf", "markup:read_gexf", ".gexf", rb"(?i)<gexf[\s>]"),
     _graph("GML", "gml", "markup:read_gml", ".gml", rb"(?i)^[ \t]*graph\s*\[\s*\w+\s"),

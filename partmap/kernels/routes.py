@@ -102,6 +102,33 @@ def _queue(
         waits[m] = longest + tuned.BLOCKING * second
 
 
+def crossings(network: Network, senders: Array, receivers: Array) -> tuple[Array, Array, Array]:
+    """Each message's latency; and for each link that a message crosses, that message and link."""
+    counts, latencies = np.empty(len(senders), np.int64), np.empty(len(senders))
+    _cross(network, senders, receivers, counts, latencies, counts[:0], network.scratch())
+    links = np.empty(counts.sum(), np.int64)
+    _cross(network, senders, receivers, counts, latencies, links, network.scratch())
+    return latencies, np.repeat(np.arange(len(senders)), counts), links
+
+
+@kernel
+def _cross(
+    network: Network,
+    senders: Array,
+    receivers: Array,
+    counts: Array,
+    latencies: Array,
+    links: Array,
+    scratch: Array,
+) -> None:
+    """If `links` is empty, they are only counted."""
+    listed = 0
+    for m in range(len(senders)):
+        counts[m], latencies[m] = route(network, senders[m], receivers[m], scratch)
+        for i in range(counts[m] if len(links) else 0):
+            links[listed], listed = scratch[i], listed + 1
+
+
 def _latest_first(times: Array) -> Array:
     """To within 1/65,000 of their range, since keys of 16 bits are sorted in linear time."""
     last = times.max(initial=0)

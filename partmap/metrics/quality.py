@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from partmap import exact
 from partmap.balance import Balance, balances_of
 from partmap.checks import MAX_PES, Array, block_array, share_array, whole_number
 from partmap.errors import InputError
-from partmap.graph import Graph, as_graph
+from partmap.graph import Graph, as_graph, recordings_of
 from partmap.halo import ALONE, Halo
-from partmap.machine import Machine, Tree, as_machine
+from partmap.machine import Machine, Tree, as_machine, default_order
 from partmap.result import Result
 from partmap.step import TYPICAL, Step, as_step
 
@@ -88,9 +89,16 @@ def evaluate(
     stop = MAX_PES if k is None else whole_number(k, "k", 1, MAX_PES)
     blocks = block_array(assignment, "assignment", graph.num_vertices, stop)
     shares = block_shares(k or int(blocks.max(initial=0)) + 1, target_weights)
-    return score(
-        graph, blocks, balances_of(graph, balance, shares, imbalance), machine, as_step(step)
-    )
+    terms = balances_of(graph, balance, shares, imbalance), machine, as_step(step)
+    result = score(graph, blocks, *terms)
+    if machine is None or not (recordings_of(graph) or graph.num_vertices <= machine.num_pes):
+        return result
+    return beside(result, score(graph, default_order(machine, graph.num_vertices), *terms))
+
+
+def beside(result: Result, default: Result) -> Result:
+    """With the figures of a launcher's default order."""
+    return replace(result, default_order_cost=default.cost, default_order_time=default.step_time)
 
 
 def block_shares(k: int, target_weights: ArrayLike | None) -> Array:
@@ -113,6 +121,7 @@ def score(
     from partmap.metrics.bottleneck import step_fields  # they load Numba
     from partmap.metrics.contacts import contacts_of
     from partmap.metrics.pieces import named_pieces
+    from partmap.metrics.run_time import run_fields
     from partmap.metrics.step_model import StepModel
 
     k = balances[0].k
@@ -129,7 +138,10 @@ def score(
         model = StepModel.of(machine or Machine.hierarchy([k]), step, graph, halo)
         messages, is_order = model.messages(contacts), counts.max() == 1 == counts.min()
         del contacts, here, there, once, sizes  # the prediction needs the memory
-        timing = step_fields(model, loads[0], messages, is_order)
+        if model.is_run:
+            timing = run_fields(graph, model, step, blocks)
+        else:
+            timing = step_fields(model, loads[0], messages, is_order)
     return Result(
         **timing,
         assignment=blocks,

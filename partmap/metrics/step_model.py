@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from partmap.checks import Array
-from partmap.graph import Graph, is_traffic
+from partmap.graph import Graph, is_traffic, recordings_of
 from partmap.graph.arcs import run_starts
 from partmap.halo import ALONE, Halo
 from partmap.kernels.routes import Network, queue, remaining
@@ -22,6 +22,11 @@ from partmap.metrics.contacts import Contacts
 from partmap.step import Step
 from partmap.tuning import typical
 from partmap.units import shown
+
+_NO_TIMES = (
+    "one message a partner in each round, since Open MPI's profile lacks rounds, times, hosts and "
+    "persistent sends; `partmap run --profile` records those"
+)
 
 
 class Messages(NamedTuple):
@@ -81,6 +86,7 @@ class StepModel:
     slowness: float  # a core's own seconds for a byte, at each end
     state: float  # bytes for a unit of data that moves
     assumed: tuple[str, ...]  # the figures that are typical, and not the user's
+    is_run: bool  # whether the graph is a profile's, so that its step is a whole run
 
     @classmethod
     def of(cls, machine: Machine, step: Step, graph: Graph, halo: Halo = ALONE) -> StepModel:
@@ -112,11 +118,14 @@ class StepModel:
             latencies = np.append(
                 np.zeros(len(latencies) - len(machine.latencies)), machine.latencies
             )
+        runs = recordings_of(graph) if sends_edges else ()
+        if runs:  # a profile has its own bytes, and its computation or none
+            del assumed[: (step.seconds is None) + (step.bytes is None)]
+            assumed += [_NO_TIMES] * any(run.outside is None for run in runs)
         network = _network(machine, bandwidths, latencies)
         core = overhead, 1 / float(bandwidths[0]), size if step.state is None else step.state
-        return cls(
-            machine, network, seconds / machine.speeds, size, sends_edges, *core, tuple(assumed)
-        )
+        step_figures = seconds / machine.speeds, size, sends_edges
+        return cls(machine, network, *step_figures, *core, tuple(assumed), bool(runs))
 
     def messages(self, contacts: Contacts) -> Messages:
         return Messages.across(contacts, self.sends_edges, self.bytes)

@@ -22,6 +22,7 @@ from partmap.kernels.graphs.subgraphs import loads_of
 from partmap.kernels.refinement.link_swaps import relieve_links
 from partmap.metrics.contacts import contacts_of
 from partmap.metrics.migration import moving_time
+from partmap.metrics.run_time import run_weights
 from partmap.metrics.step_model import Messages, StepModel, Timeline
 from partmap.multilevel.coarsening import coarsen, on_the_coarsest
 from partmap.multilevel.driver import cycle, refined, uncoarsen
@@ -55,12 +56,17 @@ class Time(Volume):
         return self.model.bytes * (2 if self.model.sends_edges else 1)
 
     def reduce(self, instance: Instance) -> tuple[Instance, None] | None:
+        if self.model.is_run:
+            weights = run_weights(self.problem.graph, self.model)
+            return replace(instance, graph=instance.graph._replace(edge_weights=weights)), None
         return None if self.model.sends_edges else super().reduce(instance)
 
     def likenesses(self, instance: Instance) -> list[Cut]:
         """The mapping by J always competes. On a plain mesh, one by volume would be its twin."""
         if self.problem.rebalances:
             return [self]
+        if self.model.is_run:
+            return [Cut(self.problem), self]
         graph = self.problem.graph
         is_plain = is_unit(graph.vertex_sizes) and instance.graph.has_equal_edges
         if self.model.sends_edges or (is_plain and not is_network(instance.graph)):

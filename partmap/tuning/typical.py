@@ -19,6 +19,7 @@ IN_NODE, ONE_SWITCH, HOP = (
     0.15e-6,
 )  # seconds of latency; the last for each cable more
 NODE_CORES = 16  # without host names, the lowest domain with this many PEs is taken for a node
+IN_STEP = 0.5  # of a phase's wait for its slowest rank; ranks that only meet neighbours drift apart
 TAPER = 4  # nodes for each uplink of a switch
 
 

@@ -1,16 +1,11 @@
-/* The few collective steps that are needed, on the MPI that the program has loaded.
- *
- * mpi.h is not used, so one build serves Open MPI and the MPICH family alike. Counts are of ints.
- */
+/* The few collective steps that are needed, on the program's own MPI. Counts are of ints. */
 #ifndef PM_RANKS_H
 #define PM_RANKS_H
 
 #include <stdint.h>
 
+#include "abi.h"
 #include "symbols.h"
-
-/* A pointer in Open MPI and an int in MPICH. Either is passed in one word on Linux. */
-typedef intptr_t pm_handle;
 
 typedef struct {
     int rank, size;

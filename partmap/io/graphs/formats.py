@@ -13,7 +13,7 @@ from partmap.errors import InputError, warn
 from partmap.graph import Graph, as_graph, is_unit
 from partmap.io import vertex_data
 from partmap.io.catalogue import BY_NAME, BY_SUFFIX, Format, mesh_format, recognise
-from partmap.io.graphs import edge_lists, matrices, metis, scotch, traffic
+from partmap.io.graphs import edge_lists, matrices, metis, recordings, scotch, traffic
 from partmap.io.graphs.archived import unpacked
 from partmap.io.graphs.detect import detect
 from partmap.io.ids import lost_ids
@@ -38,7 +38,7 @@ WRITERS: dict[str, Callable[[Graph], Iterator[bytes]]] = {
 
 
 def read_graph(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     format: str | None = None,
     *,
     weight_column: int | None = None,
@@ -53,15 +53,15 @@ def read_graph(
 
     Parameters
     ----------
-    path : path
+    path : path, or a list of them
         It may be compressed with gzip, bzip2 or xz, or be a tar or zip archive of one graph.
         ``-`` is standard input. Open MPI's profiles are named by their folder, their prefix or any
-        one of them.
+        one of them. Several profiles of one program make one graph, in which each counts alike.
     format : str, optional
         ``metis``, ``chaco``, ``scotch``, ``dimacs``, ``mtx``, ``boeing``, ``npz``, ``npy``,
         ``parquet``, ``edgelist``, ``edge-index``, ``tntp``, ``sif``, ``gml``, ``graphml``,
-        ``gexf``, ``mesh``, ``metis-mesh``, ``openfoam``, ``traffic`` or ``ompi``. By default the
-        file's content and name decide.
+        ``gexf``, ``mesh``, ``metis-mesh``, ``openfoam``, ``traffic``, ``profile`` or ``ompi``. By
+        default the file's content and name decide.
     weight_column : int, optional
         Which of several vertex weights to keep, counting from 0. By default all are.
     header : bool, optional
@@ -121,15 +121,19 @@ def read_graph(
             raise InputError(f"columns applies only to edge lists, not to {format}")
     parts = vertex_data.as_parts(vertex_weights), vertex_data.as_parts(vertex_sizes)
     wanted = [part for listed in parts for part in listed if isinstance(part, str)]
-    graph, fields = _read(path, _Request(format, header, encoding, ncommon, columns, wanted))
-    graph = vertex_data.with_data(graph, os.fspath(path), fields, *parts)
+    request = _Request(format, header, encoding, ncommon, columns, wanted)
+    paths: list[Any] = list(path) if isinstance(path, list | tuple) and path else [path]
+    (graph, fields), *others = (_read(own, request) for own in paths)
+    if others:
+        graph = recordings.combined([graph, *(own for own, _ in others)], list(map(str, paths)))
+    graph = vertex_data.with_data(graph, os.fspath(paths[0]), fields, *parts)
     if weight_column is None:
         return graph
     weights = graph.vertex_weights
     weights = weights[:, None] if weights.ndim == 1 else weights
     if whole_number(weight_column, "the weight column") >= weights.shape[1]:
         raise InputError(
-            f"{path}: it has {weights.shape[1]} weights a vertex, so no column {weight_column} "
+            f"{paths[0]}: it has {weights.shape[1]} weights a vertex, so no column {weight_column} "
             "(they count from 0)"
         )
     return graph.replace(vertex_weights=weights[:, weight_column])

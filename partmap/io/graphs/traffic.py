@@ -8,11 +8,13 @@ import re
 
 import numpy as np
 
+from partmap import exact
 from partmap.checks import Array
 from partmap.errors import InputError, warn
 from partmap.graph import Graph
-from partmap.graph.derived import from_messages
+from partmap.io.graphs.recordings import graph_of
 from partmap.io.text.source import COMPRESSIONS, Source
+from partmap.recording import Recording
 
 _NAME = re.compile(rf"(.*)\.(\d+)\.prof({'|'.join(map(re.escape, COMPRESSIONS))})?", re.S)
 # E is the program's own messages, I the library's (those of collectives), S and R one-sided ones.
@@ -21,7 +23,7 @@ _COUNTER = r"[\s;]+(\d{1,20})"  # of 64 bits
 _TRAFFIC = re.compile(rf"([EISR]){_COUNTER * 3} bytes{_COUNTER} msgs.*")
 _OTHER = re.compile(r"#.*|(C|D|O2A|A2O|A2A)\b.*|")
 _FEW_BYTES_A_RANK, _FEW_BYTES_A_MESSAGE = 1024, 16
-_WAY_ROUND = "map a matrix from another profiler, or the program's own neighbour lists"
+_WAY_ROUND = "use `partmap run --profile`"
 _MISSED = (
     "Open MPI's monitoring misses persistent sends (MPI_Send_init, MPI_Start); if the program "
     f"uses them, {_WAY_ROUND}"
@@ -81,7 +83,7 @@ def _from_profiles(sources: list[Source], n: int, name: str) -> Graph:
             if max(ranks, default=0) >= n:
                 raise source.error(f"the profile of rank {max(ranks)} is missing", number)
     table = np.array(messages).reshape(-1, 4)
-    graph = from_messages(n, table[:, 0], table[:, 1], table[:, 2])
+    graph = graph_of(_recording(name, table, n), n)
     if n > 1 and not graph.num_edges:
         raise InputError(f"{name}: the profile has no traffic between its {n} ranks. {_MISSED}")
     if n > 1 and (sign := _sign_of_gaps(graph, table, has_own)):
@@ -89,6 +91,15 @@ def _from_profiles(sources: list[Source], n: int, name: str) -> Graph:
         warn(cause)
     graph.reading = "Open MPI profiles, bytes of both directions added"
     return graph
+
+
+def _recording(name: str, table: Array, n: int) -> Recording:
+    """With one entry for each pair, which may have had a line for each kind of message."""
+    senders, receivers = table[:, :2].astype(np.int64).T
+    pairs, which = np.unique(senders * n + receivers, return_inverse=True)
+    sizes, counts = (exact.totals_by(which, own, len(pairs)) for own in table[:, 2:].T)
+    unknown = np.zeros(len(pairs), np.int64)
+    return Recording(name, pairs // n, pairs % n, sizes, counts, phases=unknown, rounds=unknown)
 
 
 def _sign_of_gaps(graph: Graph, messages: Array, has_own: bool) -> str | None:

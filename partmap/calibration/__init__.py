@@ -1,0 +1,1 @@
+"""Measure the figures of a machine, and find its switches."""
