@@ -82,6 +82,7 @@ lint: .venv/installed-dev
 		--inline-suppr -UPM_LINKED $(filter %.c,$(C_FILES))
 	$(CC) $(WARNINGS) $(OWN_C)/*.c
 	$(CC) $(WARNINGS) -DPM_LINKED $(OWN_C)/*.c
+	$(CC) $(WARNINGS) -isystem .venv/include partmap/calibration/*.c
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

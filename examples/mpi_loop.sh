@@ -7,8 +7,7 @@ ranks=$(hwloc-calc -N core all)
 mpirun="mpirun -n $ranks"
 [ "$(id -u)" != 0 ] || mpirun="$mpirun --allow-run-as-root"
 
-$mpirun --mca pml_monitoring_enable 2 --mca pml_monitoring_enable_output 3 \
-    --mca pml_monitoring_filename profile $program >/dev/null
+partmap run --profile profile -- $mpirun $program >/dev/null
 lstopo-no-graphics --force --of xml node.xml
 partmap map profile --hwloc node.xml --hosts localhost --rankfile rankfile -o ranks.map
 case $(mpirun --version) in

@@ -37,6 +37,10 @@ class RunTimes(NamedTuple):
     def ranks(self) -> Array:
         return self.computation + self.for_messages + self.for_bytes
 
+    @property
+    def seconds(self) -> float:
+        return float(self.ranks.max())
+
 
 @dataclass(frozen=True)
 class RunModel:
@@ -84,7 +88,7 @@ class RunModel:
         """Each phase's seconds, with some of the wait for the slowest rank in the same phase."""
         numbers = np.zeros(len(seconds), np.int64)
         numbers[self._phases[0]] = self.run.phases
-        slowest = seconds[_largest_of_each(numbers, seconds, numbers.max(initial=0) + 1)][numbers]
+        slowest = seconds[_largest_of_each(numbers, seconds, numbers.max(initial=0) + 1)[numbers]]
         return seconds + typical.IN_STEP * (slowest - seconds)
 
     @cached_property

@@ -10,7 +10,9 @@ from partmap.graph import as_graph
 from partmap.machine import Machine, as_machine
 from partmap.metrics.contacts import contacts_of
 from partmap.metrics.quality import evaluate
-from partmap.metrics.step_model import StepModel, link_name
+from partmap.metrics.run_model import RunTimes
+from partmap.metrics.run_time import run_times
+from partmap.metrics.step_model import StepModel, Timeline, link_name
 from partmap.plot.canvas import axes, literal
 from partmap.step import Step, as_step
 from partmap.units import shown
@@ -49,7 +51,10 @@ def step_time(
     model = StepModel.of(machine, as_step(step), graph)
     loads = result.loads.reshape(k, -1)[:, 0].astype(float)
     contacts = contacts_of(graph, pes, graph.vertex_sizes, len(loads))
-    line = model.timeline(loads * model.seconds, model.messages(contacts))
+    line: Timeline | RunTimes = model.timeline(loads * model.seconds, model.messages(contacts))
+    if model.is_run:  # of the first profile, with a bar for each rank
+        line, k = next(run_times(graph, model, as_step(step), pes)), len(pes)
+    what = "run" if model.is_run else "step"
 
     parts = {
         "computation": line.computation,
@@ -60,8 +65,8 @@ def step_time(
     for name, seconds in parts.items():
         ax.stairs(below + 1e6 * seconds, edges, baseline=below, fill=True, label=name)
         below = below + 1e6 * seconds
-    ax.axhline(1e6 * line.seconds, color="black", linewidth=1, label="end of the step")
-    title = f"Predicted step: {shown(line.seconds, 's')}"
+    ax.axhline(1e6 * line.seconds, color="black", linewidth=1, label=f"end of the {what}")
+    title = f"Predicted {what}: {shown(line.seconds, 's')}"
     ax.set(xlabel="rank", ylabel="µs", title=title + ", with typical figures" * bool(model.assumed))
     ax.margins(x=0)
     ax.locator_params("x", integer=True)

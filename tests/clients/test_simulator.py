@@ -10,6 +10,8 @@ from support import ROOT
 import partmap as pm
 
 sys.path.append(str(ROOT / "benchmarks"))
+import calibration
+import predictions
 import simulator
 
 MB, CORE = 1_000_000, 0.2 + 100  # its microseconds at each end; a cable takes 80, and memory 20
@@ -59,3 +61,25 @@ def test_the_prediction_holds_and_the_step_is_shorter():
             times[-1], rel=0.1
         )
     assert times[1] < 0.95 * times[0]
+
+
+def test_calibrating_recovers_the_figures_and_the_leaves():
+    machine, rows = calibration.calibrate_simulated(simulator.FatTree(4, 9, 3))
+    leaves = np.array([int(host[1:]) // 3 for host in machine.hosts]).reshape(3, 12)
+    assert machine.sizes == [4, 3, 3] and (leaves == leaves[:, :1]).all()
+    assert rows["switches"].startswith("3 groups, sure")
+    assert machine.overhead == pytest.approx(0.2e-6, rel=0.15)
+    assert machine.latencies == pytest.approx([0.5e-6, 1.3e-6, 1.6e-6], rel=0.15)
+    assert machine.bandwidths == pytest.approx([10e9, 12.5e9, 12.5e9], rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore:.*ranks shared")
+@pytest.mark.parametrize(("kind", "size"), [("small", 500), ("multigrid", 40_000)])
+def test_the_saving_that_a_profile_promises_is_the_simulated_one(kind, size):
+    figures = {"bandwidths": "10GB/s:12.5GB/s:12.5GB/s", "latencies": "0.5us:1.3us:1.6us"}
+    machine = pm.Machine.hierarchy("2:4:2", overhead="0.2us", **figures)
+    for is_here in True, False:
+        words = kind, 4, size, 5e-5, 7
+        found = predictions.compare(simulator.FatTree(2, 8, 4), machine, words, is_here)
+        assert found["predicted"] == pytest.approx(found["simulated"], abs=0.05)
+        assert found["time"] == pytest.approx(1, rel=0.15)

@@ -1,7 +1,9 @@
+import sys
 import warnings
+from pathlib import Path
 
 import pytest
-from support import edges, mpirun, script, write
+from support import edges, mpirun, run, script, write
 
 import partmap as pm
 from partmap.errors import InputWarning
@@ -56,3 +58,22 @@ def test_silent_ranks_and_files_cut_short():
     write("run.2.prof", "")
     with pytest.raises(pm.InputError, match=r"run\.2\.prof: .*neighbourhood collectives"):
         pm.read_graph("run")
+
+
+@pytest.mark.filterwarnings("ignore:.*ranks shared")
+def test_our_own_profiler_sees_them_and_leaves_mpi4py_its_large_counts():
+    """mpi4py calls MPI_Alltoallv_c because the profiler has it, though Open MPI has not."""
+    more = """
+    counts = [[500 * (rank == other) for rank in range(3)] for other in (to, source)]
+    world.Ialltoallv([sent, counts[0]], [received, counts[1]]).Wait()
+    """
+    launcher = Path(sys.executable).with_name("mpirun"), "--allow-run-as-root", "--oversubscribe"
+    command = "run", "--profile", "run.profile", "--", *launcher, "-n", 3, *script(RING + more)
+    run(sys.executable, "-m", "partmap", *command)
+    assert edges(pm.read_graph("run.profile")) == dict.fromkeys([(0, 1), (0, 2), (1, 2)], 12000)
+
+
+def test_a_program_without_mpi_still_runs():
+    done = run(sys.executable, "-m", "partmap", "run", "--profile", "p", "--", "echo", "hello")
+    assert done.stdout == "hello\n" and "no rank has reported" in done.stderr
+    assert not list(Path().iterdir())

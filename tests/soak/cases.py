@@ -27,6 +27,8 @@ from support import as_weighed, cut, fine_grain, is_balanced
 
 import partmap as pm
 from partmap.adapters import registry
+from partmap.io.graphs.recordings import graph_of
+from partmap.recording import Recording
 
 TIMEOUT = 120  # seconds; the first cases compile kernels
 INSTALLED = [name for name in registry.names() if registry.is_installed(name)]
@@ -58,7 +60,19 @@ def draw_graph(rng, columns=1, least=0):
     pairs = draw_pairs(rng, n)
     loads = np.array([rng.choices(rng.choice(WEIGHTS), k=n) for _ in range(columns)]).T
     ties = rng.choices(rng.choice(WEIGHTS), k=len(pairs))
+    if n and rng.random() < 0.06:
+        return draw_profile(rng, n, pairs, ties).replace(vertex_weights=loads)
     return pm.Graph.from_edges(pairs, num_vertices=n, vertex_weights=loads, edge_weights=ties)
+
+
+def draw_profile(rng, n, pairs, sizes):
+    senders, receivers = np.array(pairs, int).reshape(-1, 2).T
+    counts, phases = (np.array(rng.choices([1, 2, 900], k=len(pairs)), int) for _ in range(2))
+    times = np.array(rng.choices([0, 1e-3, 1], k=n), float), rng.choice([0.0, 1.0, 5.0])
+    run = Recording("run", senders, receivers, np.array(sizes), counts, phases, counts)
+    if rng.random() < 0.7:
+        run = run._replace(outside=times[0], seconds=times[1], nodes=np.arange(n) // 2)
+    return graph_of(run, n)
 
 
 def draw_machine(rng):

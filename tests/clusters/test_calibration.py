@@ -1,0 +1,46 @@
+"""The parts of `partmap calibrate` that need no MPI. tests/clients runs the whole."""
+
+import itertools
+import sys
+
+import numpy as np
+import pytest
+from support import run
+
+from partmap.calibration import figures, switches
+
+
+def latencies(groups, noise, seed=0):
+    exact = 1.5 + 0.3 * np.not_equal.outer(groups, groups)
+    noisy = exact + np.random.default_rng(seed).exponential(noise, (2, *exact.shape))
+    return np.triu(noisy, 1) + np.triu(noisy, 1).swapaxes(1, 2)
+
+
+@pytest.mark.parametrize("n", [3, 4, 9, 10])
+def test_each_two_nodes_meet_once_and_none_twice_in_a_round(n):
+    rounds = list(switches._tournament(n))
+    assert all(len(set(own.ravel())) == own.size for own in rounds)
+    met = sorted(tuple(sorted(pair)) for own in rounds for pair in own.tolist())
+    assert met == list(itertools.combinations(range(n), 2))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_uneven_leaves_are_found_through_noise_and_none_is_made_up(seed):
+    leaves = np.random.default_rng(seed).permutation([0] * 9 + [1] * 5 + [2] * 2)
+    (found,) = switches.groupings(latencies(leaves, 0.03, seed))
+    assert (np.equal.outer(found.groups, found.groups) == np.equal.outer(leaves, leaves)).all()
+    for noise in 0.001, 0.03, 0.3:
+        assert switches.groupings(latencies(0 * leaves, noise, seed)) == []
+
+
+def test_the_line_shares_out_the_error_of_a_bent_curve():
+    sizes = np.array([1e2, 1e4, 1e6])
+    straight = figures.fitted_line(sizes, 1e-6 + sizes / 5e9)[:2]
+    assert straight == pytest.approx((1e-6, 2e-10), rel=1e-4, abs=0)
+    bent = (1e-6 + sizes / 5e9) * [1, 1.5, 1]
+    start, slope, error = figures.fitted_line(sizes, bent)
+    assert error == pytest.approx(0.2) == abs((start + slope * sizes) / bent - 1).max()
+
+
+def test_without_a_launcher_it_says_how_to_start():
+    assert "mpirun -n" in run(sys.executable, "-m", "partmap", "calibrate", status=2).stderr
