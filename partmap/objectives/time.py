@@ -147,7 +147,7 @@ class _Search:
         coarse = [] if refiner.connected else self._coarse_levels(finest, pes, rng)
         levels = [finest._replace(sizes=self.sizes), *coarse]
         loss = TimeLoss(
-            replace(self.model, overhead=time_search.NEIGHBOUR_WEIGHT * self.model.overhead),
+            self.model,
             self.seconds,
             is_mesh=not is_network(finest.graph),
             has_equal_sizes=self.sizes is not None and loops.all_are(self.sizes, self.sizes[:1]),

@@ -39,7 +39,6 @@ QUENCH = 2  # sweeps without any heat, in the end
 # Prices
 FIRST_WIDTH = 0.12  # of the soft maximum, in the exchange's time; many ranks then count
 LAST_WIDTH = 0.04  # with a narrower one, prices oscillate
-NEIGHBOUR_WEIGHT = 1.0
 MEAN_WEIGHT = 0.8  # of the mean rank, beside the slowest
 MESSAGE_WEIGHT = 2.0  # of a queued message, beside a rank
 RECEIVER_WEIGHT = 0.5  # beside its sender; only some of a receiver's messages come after it
