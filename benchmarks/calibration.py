@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +67,7 @@ def simulated(_):
 
 def hardware(_):
     """The predicted time of an exchange between two ranks, over the time of a later real one."""
-    for name, transports in TRANSPORTS.items():
+    for name, transports in [*TRANSPORTS.items()] * 2:
         mpirun = [*launcher(2)[:2], "-n", "2", "--mca", "pml", "ob1", "--mca", "btl", transports]
         mpirun += ["--mca", "btl_tcp_if_include", "lo"]
         with tempfile.NamedTemporaryFile(suffix=".json") as file:
@@ -74,12 +75,14 @@ def hardware(_):
             seconds = timed(subprocess.run, command, check=True, capture_output=True)[1]
             machine = pm.read_machine(file.name)
         with stopwatch.started([*mpirun, stopwatch.program()]) as watch:
-            real = [[watch.seconds(np.array([[0, 1]]), n)[0] for n in SIZES] for _ in range(9)]
+            real, due = [], time.monotonic() + 10
+            while time.monotonic() < due:
+                real.append([watch.seconds(np.array([[0, 1]]), size)[0] for size in SIZES])
         row = {"over": name, "calibrating, s": seconds}
-        for size, time in zip(SIZES, np.median(real, axis=0), strict=True):
+        for size, measured in zip(SIZES, np.median(real, axis=0), strict=True):
             step = pm.Step(0, size, sends="edges")
             predicted = pm.evaluate(pm.generate.grid([2]), [0, 1], machine, step=step).step_time
-            row[pm.units.shown(size, "B")] = predicted / time
+            row[pm.units.shown(size, "B")] = predicted / measured
         yield row
 
 

@@ -46,6 +46,9 @@ class Machine:
         In bytes a second and in seconds, innermost first. None stands for typical figures.
     overhead : float or None
         A core's own seconds for a message.
+    copy_times : ndarray or None
+        From ``partmap calibrate``: rows of a size in bytes, and a core's seconds for those bytes.
+        Predictions then use them in place of the first of `bandwidths`.
 
     Examples
     --------
@@ -61,6 +64,7 @@ class Machine:
     bandwidths: Array | None = None
     latencies: Array | None = None
     overhead: float | None = None
+    copy_times: Array | None = None
     _ranks: Array | None = None  # of each PE, where the PEs are a communicator's ranks by node
 
     def __init__(self, num_pes: int, speeds: ArrayLike | None) -> None:
@@ -201,6 +205,7 @@ class Machine:
         counts = (1, 2) if isinstance(self, Grid) else (getattr(self, "num_levels", 1),)
         if bandwidths is not None:
             self.bandwidths = figures(bandwidths, "bandwidths", BYTES_A_SECOND, counts, True)
+            self.copy_times = None
         if latencies is not None:
             self.latencies = figures(latencies, "latencies", SECONDS, counts, False)
         if overhead is not None:

@@ -7,6 +7,8 @@ a core's time for the bytes, and the time for all bytes on the busiest link.
 from __future__ import annotations
 
 import itertools
+import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,7 @@ class Figures(NamedTuple):
     bandwidths: Array
     latencies: Array
     overhead: float
-    misfit: float  # the largest relative error over the sizes, for the nearest two ranks
+    copy_times: Array
     unmeasured: list[int]  # the levels on which no two ranks meet; they keep typical figures
 
 
@@ -31,18 +33,21 @@ def measure(watch: Stopwatch, machine: Tree, ranks: Array) -> Figures:
     teams = {level: own for level in levels if (own := _teams(machine, level, ranks))}
     bandwidths, latencies = typical.figures(machine)
     nearest = teams[min(teams)][0][:1]
-    curve = np.array([watch.seconds(nearest, size)[0] for size in calibration.SIZES])
-    start, slope, misfit = fitted_line(np.array(calibration.SIZES), curve)
-    tiny = watch.seconds(nearest, calibration.TINY)[0]
-    burst = watch.seconds(nearest, calibration.TINY, calibration.BURST)[0]
-    overhead = min(burst / calibration.BURST, tiny, start) / 2
-    bandwidths[0] = 2 / slope
+    sizes = telling_sizes(lambda size: watch.seconds(nearest, size)[0])
+    orders = [(calibration.TINY, calibration.BURST), (calibration.TINY, 1)]
+    usual = _usual(watch, nearest, orders + [(size, 1) for size in sizes])
+    burst, tiny, seconds = usual[0], usual[1], usual[2:]
+    overhead = min(burst / calibration.BURST, tiny) / 2
+    copying = np.maximum(seconds - tiny, calibration.LEAST_SHARE * seconds * sizes / sizes[-1]) / 2
+    bandwidths[0] = sizes[-1] / copying[-1]
     for level, own in teams.items():
         farther = np.median(watch.seconds(np.array([team[0] for team in own]), calibration.TINY))
-        latencies[level] = max(0, start - 2 * overhead + (farther - tiny) * (level > min(teams)))
+        latencies[level] = max(0, (farther if level > min(teams) else tiny) - 2 * overhead)
         if level:
-            bandwidths[level] = _link(watch, own, 2 * overhead + latencies[level], slope)
-    return Figures(bandwidths, latencies, overhead, misfit, sorted({*levels} - {*teams}))
+            start = 2 * overhead + latencies[level]
+            bandwidths[level] = _link(watch, own, start, 2 / bandwidths[0])
+    copy_times = np.column_stack([sizes, copying])
+    return Figures(bandwidths, latencies, overhead, copy_times, sorted({*levels} - {*teams}))
 
 
 def _teams(machine: Tree, level: int, ranks: Array) -> list[Array]:
@@ -62,22 +67,30 @@ def _link(watch: Stopwatch, teams: list[Array], start: float, slope: float) -> f
     counts = np.array(list(map(len, teams)))
     size = int(np.clip(calibration.MOST_LINK_BYTES // counts.max(), 1, calibration.LINK_BYTES))
     seconds = watch.seconds(np.concatenate(teams), size)
-    on_link = np.maximum(seconds - start - slope * size, calibration.LEAST_LINK_SHARE * seconds)
+    on_link = np.maximum(seconds - start - slope * size, calibration.LEAST_SHARE * seconds)
     return float(np.median(counts.repeat(counts) * size / on_link))
 
 
-def fitted_line(sizes: Array, seconds: Array) -> tuple[float, float, float]:
-    """The start and the slope of the line whose largest relative error is least, and that error.
+def _usual(watch: Stopwatch, pair: Array, orders: list[tuple[int, int]]) -> Array:
+    """The median seconds of each order, over passes that outlast a machine's passing moods."""
+    passes: list[list[float]] = []
+    due = time.monotonic() + calibration.PASSES_SECONDS
+    while not passes or time.monotonic() < due:
+        passes.append([watch.seconds(pair, *order)[0] for order in orders])
+        if len(passes) == 2 and np.allclose(*passes, rtol=calibration.STEADY, atol=0):
+            break
+    return np.median(passes, axis=0)
 
-    Real times bend where MPI changes its protocol and where a cache ends, so no line fits all.
-    """
-    from scipy.optimize import linprog
 
-    scales = np.array([seconds[0], seconds[-1] / sizes[-1]])  # so that all unknowns are near 1
-    terms, ones = (
-        np.column_stack([sizes**0, sizes]) * scales / seconds[:, None],
-        np.ones(len(sizes)),
-    )
-    rows = np.block([[terms, -ones[:, None]], [-terms, -ones[:, None]]])
-    start, slope, error = linprog([0, 0, 1], rows, np.append(ones, -ones), bounds=(1e-6, None)).x
-    return float(start * scales[0]), float(slope * scales[1]), float(error)
+def telling_sizes(seconds_for: Callable[[int], float]) -> Array:
+    """The sizes to measure. Where MPI changes its protocol, they lie closer together."""
+    found = {size: seconds_for(size) for size in calibration.SIZES}
+    gaps = list(itertools.pairwise(calibration.SIZES))
+    while gaps and len(found) < calibration.MOST_SIZES:
+        low, high = gaps.pop(0)
+        middle = (low + high) // 2
+        found[middle] = seconds_for(middle)
+        is_bent = abs((found[low] + found[high]) / 2 / found[middle] - 1) > calibration.BEND
+        if is_bent and high - low > calibration.FINEST_GAP * low:
+            gaps += [(low, middle), (middle, high)]
+    return np.array(sorted(found))

@@ -9,7 +9,7 @@ import numpy as np
 
 from partmap.calibration import figures, switches
 from partmap.calibration.stopwatch import Stopwatch
-from partmap.checks import Array
+from partmap.checks import Array, read_only
 from partmap.clusters.job import Site
 from partmap.errors import InputError
 from partmap.machine import Tree, changed
@@ -39,6 +39,7 @@ def calibrated(watch: Stopwatch, site: Site) -> tuple[Tree, dict[str, str]]:
         raise InputError("all ranks share one core of this machine, so nothing can be measured")
     found = figures.measure(watch, tree, _ranks_on(tree, watch.hosts))
     tree = changed(tree, None, None, found.bandwidths, found.latencies, found.overhead)
+    tree.copy_times = read_only(found.copy_times)
     return tree, {"machine": f"{tree} ({tree.num_pes:,} PEs)"} | rows | _rows(found)
 
 
@@ -55,7 +56,6 @@ def _rows(found: figures.Figures) -> dict[str, str]:
         "overhead": shown(found.overhead, "s"),
         "latencies": " : ".join(shown(seconds, "s") for seconds in found.latencies),
         "bandwidths": " : ".join(shown(speed, "B/s") for speed in found.bandwidths),
-        "fit": f"within {found.misfit:.0%} of the nearest two ranks' times, from 256 B to 1 MB",
     }
     if found.unmeasured:
         levels = ", ".join(str(level + 1) for level in found.unmeasured)

@@ -49,14 +49,14 @@ class Stopwatch:
 
 @contextlib.contextmanager
 def started(command: Sequence[str | Path]) -> Iterator[Stopwatch]:
-    """The program inherits this rank's line to its launcher. It ends when its input does."""
+    """The program inherits this rank's line to its launcher. An order without pairs ends it."""
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, close_fds=False) as process:
         try:
             yield Stopwatch(process)
         finally:
             with contextlib.suppress(OSError, ValueError):
-                process.communicate()
+                process.communicate("0 0 0 0\n")
 
 
 def program() -> Path:

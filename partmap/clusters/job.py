@@ -269,6 +269,7 @@ def with_hosts(machine: Tree, hosts: Hosts, cores_per_rank: int | None) -> Tree:
     pe_hosts = [names[owner] for owner in owners]
     tree = Tree(machine.firsts, machine.distances, machine.speeds, pe_hosts, cores[:, 0])
     tree = changed(tree, None, None, machine.bandwidths, machine.latencies, machine.overhead)
+    tree.copy_times = machine.copy_times
     tree.set_cores(cores, machine.hardware_threads, is_renamed and machine.knows_cores)
     return tree
 

@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from partmap.checks import MAX_LEVELS, MAX_PES, Array, id_array, one_of, whole_number
+from partmap.checks import (
+    MAX_LEVELS,
+    MAX_PES,
+    Array,
+    id_array,
+    one_of,
+    read_only,
+    weight_array,
+    whole_number,
+)
 from partmap.clusters.hosts import check_host
 from partmap.clusters.job import Site
 from partmap.errors import InputError
@@ -14,7 +23,7 @@ from partmap.io.text.output import write_document
 from partmap.io.text.source import PathLike, Source
 from partmap.machine import Grid, Machine, Matrix, Tree, as_machine, changed
 
-_KIND, _VERSION = "partmap-machine", 3
+_KIND, _VERSION = "partmap-machine", 4
 _TIMING = "bandwidths", "latencies", "overhead"
 
 
@@ -28,7 +37,7 @@ def write_machine(path: PathLike, machine: Machine) -> None:
     """
     content = describe(as_machine(machine))
     # The oldest version that holds it all, so that older readers open what they will not misread.
-    since = {"cores": 2, "hardware_threads": 2} | dict.fromkeys(_TIMING, 3)
+    since = {"cores": 2, "hardware_threads": 2} | dict.fromkeys(_TIMING, 3) | {"copy_times": 4}
     write_document(path, _KIND, max(since.get(key, 1) for key in content), content)
 
 
@@ -50,7 +59,7 @@ def describe(machine: Machine) -> dict[str, Any]:
         content["shape"] = machine.shape
     elif isinstance(machine, Matrix):
         content["distances"] = machine.matrix.tolist()
-    for key in _TIMING:
+    for key in *_TIMING, "copy_times":
         if (value := getattr(machine, key)) is not None:
             content[key] = np.asarray(value).tolist()
     return content | ({"speeds": machine.speeds.tolist()} if (machine.speeds != 1).any() else {})
@@ -92,7 +101,17 @@ def _from_document(content: dict[str, Any]) -> Machine:
         machine = getattr(Machine, kind)(content["shape"], speeds=speeds)
     if machine.num_pes != k:
         raise InputError(f"num_pes is {k}, but the machine has {machine.num_pes}")
-    return changed(machine, None, None, *map(content.get, _TIMING))
+    machine = changed(machine, None, None, *map(content.get, _TIMING))
+    if "copy_times" in content:
+        machine.copy_times = _copy_times(content["copy_times"])
+    return machine
+
+
+def _copy_times(rows: list[list[float]]) -> Array:
+    table = weight_array(rows, "copy_times", len(rows)).astype(np.float64)
+    if table.shape[1:] != (2,) or not len(table) or (np.diff(table[:, 0], prepend=0) <= 0).any():
+        raise InputError("copy_times must have rows of a size and its seconds, with rising sizes")
+    return read_only(table)
 
 
 def _tree(content: dict[str, Any], k: int) -> Tree:

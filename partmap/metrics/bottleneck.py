@@ -59,9 +59,9 @@ def _slowest_message(
     last = int(line.ends.argmax())
     rank, link = int(messages.senders[last]), int(line.worst_links[last])
     earlier = slice(np.searchsorted(messages.senders, rank), last + 1)
-    copied = messages.sizes[earlier].sum() + messages.sizes[last]
+    copied = model.copying(np.append(messages.sizes[earlier], messages.sizes[last])).sum()
     for_bytes, computation = (
-        float(line.waits[last] + model.slowness * copied),
+        float(line.waits[last] + copied),
         float(line.computation[rank]),
     )
     name = None if link < 0 else link_name(model.machine, link)

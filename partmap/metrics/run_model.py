@@ -50,7 +50,8 @@ class RunModel:
 
     def times(self, pes: Array) -> RunTimes:
         model, run, n = self.model, self.run, len(pes)
-        costs = model.overhead * run.counts + model.slowness * self._sizes
+        counts = run.counts.clip(1)
+        costs = model.overhead * run.counts + counts * model.copying(self._sizes / counts)
         sending, receiving = (np.bincount(end, costs, n) for end in (run.senders, run.receivers))
         phases, owners, rounds = self._phases
         latencies, waits, links, busy = self._routes(pes)

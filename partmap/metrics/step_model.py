@@ -130,13 +130,21 @@ class StepModel:
     def messages(self, contacts: Contacts) -> Messages:
         return Messages.across(contacts, self.sends_edges, self.bytes)
 
+    def copying(self, sizes: Array) -> Array:
+        """A core's seconds for the bytes of each message, at either end."""
+        if (table := self.machine.copy_times) is None:
+            return self.slowness * sizes
+        beyond = self.slowness * (sizes - table[-1, 0]).clip(0)
+        return np.interp(sizes, np.append(0, table[:, 0]), np.append(0, table[:, 1])) + beyond
+
     def timeline(self, computation: Array, messages: Messages) -> Timeline:
         (senders, receivers, sizes), k = messages, len(computation)
-        costs = self.overhead + self.slowness * sizes  # at either end
-        counts, volumes = (
+        costs = self.copying(sizes)
+        counts, for_bytes = (
             np.bincount(senders, amounts, k) + np.bincount(receivers, amounts, k)
-            for amounts in (None, sizes)
+            for amounts in (None, costs)
         )
+        costs += self.overhead
         releases, before, starts = np.cumsum(costs), np.zeros(k), run_starts(senders)
         before[senders[starts]] = releases[starts] - costs[starts]
         releases += (computation - before)[senders]
@@ -145,7 +153,7 @@ class StepModel:
         ends += waits
         del releases
         ends += remaining(receivers, costs, ends, k)
-        own = computation, self.overhead * counts, self.slowness * volumes
+        own = computation, self.overhead * counts, for_bytes
         return Timeline(*own, ends, waits, links, busy)
 
 

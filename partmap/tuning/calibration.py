@@ -1,11 +1,16 @@
 """The sizes and limits of `partmap calibrate`."""
 
 SIZES = [2**power for power in range(8, 21)]  # bytes; halos mostly lie in this range
+BEND = 0.1  # error of a straight line between two sizes, from which more sizes are measured there
+FINEST_GAP = 0.02  # between two sizes, as a share of them
+MOST_SIZES = 80  # so that noise cannot keep the search going
+PASSES_SECONDS = 10.0  # over all sizes; on a shared machine, times change for seconds on end
+STEADY = 0.01  # if the first two passes differ by less at every size, they are enough
 TINY = 8  # bytes; such a message costs its overhead and latency alone
 BURST = 64  # tiny messages at once, so that one latency is nothing beside their overheads
 LINK_BYTES = 2**20  # in a message that loads a link; its latency then counts for under 1%
 MOST_LINK_BYTES = 2**25  # on one link in an exchange; at 1 Gbit/s, all trials then take 2 s
-LEAST_LINK_SHARE = 0.1  # of a loaded exchange; below that, the link's part is lost in noise
+LEAST_SHARE = 0.1  # of a large exchange's time; a part that is smaller is lost in noise
 TRIAL_BYTES, MOST_REPEATS = 2**20, 50  # in a trial; it then lasts far longer than a clock's tick
 
 # Finding switches

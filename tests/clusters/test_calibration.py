@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import run
 
+import partmap as pm
 from partmap.calibration import figures, switches
 
 
@@ -33,13 +34,18 @@ def test_uneven_leaves_are_found_through_noise_and_none_is_made_up(seed):
         assert switches.groupings(latencies(0 * leaves, noise, seed)) == []
 
 
-def test_the_line_shares_out_the_error_of_a_bent_curve():
-    sizes = np.array([1e2, 1e4, 1e6])
-    straight = figures.fitted_line(sizes, 1e-6 + sizes / 5e9)[:2]
-    assert straight == pytest.approx((1e-6, 2e-10), rel=1e-4, abs=0)
-    bent = (1e-6 + sizes / 5e9) * [1, 1.5, 1]
-    start, slope, error = figures.fitted_line(sizes, bent)
-    assert error == pytest.approx(0.2) == abs((start + slope * sizes) / bent - 1).max()
+def test_a_change_of_protocol_is_found_and_the_machine_keeps_it():
+    def seconds_for(size):
+        return size / 5e9 + 2e-6 * (size > 4040)
+
+    machine = pm.Machine.hierarchy([2], bandwidths=[5e9], latencies=[0], overhead=0)
+    sizes = figures.telling_sizes(seconds_for)
+    machine.copy_times = np.column_stack([sizes, seconds_for(sizes)])
+    pm.write_machine("machine.json", machine)
+    machine, pair = pm.read_machine("machine.json"), pm.generate.grid([2])
+    for size in 100, 3900, 4100, 77_000, 10**8:
+        result = pm.evaluate(pair, [0, 1], machine, step=pm.Step(0, size, sends="edges"))
+        assert result.step_time == pytest.approx(2 * seconds_for(size))
 
 
 def test_without_a_launcher_it_says_how_to_start():
