@@ -39,6 +39,7 @@ def measure(watch: Stopwatch, machine: Tree, ranks: Array) -> Figures:
     burst, tiny, seconds = usual[0], usual[1], usual[2:]
     overhead = min(burst / calibration.BURST, tiny) / 2
     copying = np.maximum(seconds - tiny, calibration.LEAST_SHARE * seconds * sizes / sizes[-1]) / 2
+    copying *= _own_share(watch, teams.get(0, []))
     bandwidths[0] = sizes[-1] / copying[-1]
     for level, own in teams.items():
         farther = np.median(watch.seconds(np.array([team[0] for team in own]), calibration.TINY))
@@ -71,13 +72,24 @@ def _link(watch: Stopwatch, teams: list[Array], start: float, slope: float) -> f
     return float(np.median(counts.repeat(counts) * size / on_link))
 
 
+def _own_share(watch: Stopwatch, teams: list[Array]) -> float:
+    """How much of a pair's time is the cores' own, and not that of memory which others share."""
+    if len(teams) < 2:
+        return 1.0
+    alone = watch.seconds(teams[0], calibration.LINK_BYTES)[0]
+    together = np.median(watch.seconds(np.concatenate(teams), calibration.LINK_BYTES))
+    hosts = [watch.hosts[team[0, 0]] for team in teams]
+    others = max(1, hosts.count(hosts[0]) - 1)
+    return float(np.clip(1 - (together / alone - 1) / others, calibration.LEAST_OWN_SHARE, 1))
+
+
 def _usual(watch: Stopwatch, pair: Array, orders: list[tuple[int, int]]) -> Array:
     """The median seconds of each order, over passes that outlast a machine's passing moods."""
     passes: list[list[float]] = []
     due = time.monotonic() + calibration.PASSES_SECONDS
     while not passes or time.monotonic() < due:
         passes.append([watch.seconds(pair, *order)[0] for order in orders])
-        if len(passes) == 2 and np.allclose(*passes, rtol=calibration.STEADY, atol=0):
+        if len(passes) == 2 and np.allclose(passes[0], passes[1], rtol=calibration.STEADY, atol=0):
             break
     return np.median(passes, axis=0)
 

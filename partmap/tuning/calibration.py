@@ -11,6 +11,7 @@ BURST = 64  # tiny messages at once, so that one latency is nothing beside their
 LINK_BYTES = 2**20  # in a message that loads a link; its latency then counts for under 1%
 MOST_LINK_BYTES = 2**25  # on one link in an exchange; at 1 Gbit/s, all trials then take 2 s
 LEAST_SHARE = 0.1  # of a large exchange's time; a part that is smaller is lost in noise
+LEAST_OWN_SHARE = 0.75  # of a pair's time; ranks that share a core would pass for shared memory
 TRIAL_BYTES, MOST_REPEATS = 2**20, 50  # in a trial; it then lasts far longer than a clock's tick
 
 # Finding switches
