@@ -19,6 +19,7 @@ from .api.partition import partition as partition
 from .clusters.job import cluster as cluster
 from .clusters.launchers import write_hostfile as write_hostfile
 from .clusters.launchers import write_rankfile as write_rankfile
+from .clusters.wrapper import write_wrapper as write_wrapper
 from .cost_model import CostModel as CostModel
 from .errors import BackendError as BackendError
 from .errors import BackendTimeoutError as BackendTimeoutError

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -23,6 +23,7 @@ from partmap.checks import (
     whole_number,
 )
 from partmap.errors import InputError
+from partmap.hardware import Hardware
 from partmap.units import BYTES_A_SECOND, SECONDS, Figure, Figures, figure, figures
 
 M = TypeVar("M", bound="Machine")
@@ -247,6 +248,8 @@ class Tree(Machine):
         Where a PE has several cores, a row of them for each PE.
     hardware_threads : bool
         Whether `slots` and `cores` count hardware threads.
+    gpus : ndarray or None
+        Where each PE is a share of a GPU, the number of that GPU on its host.
     host_order : tuple of str
         The hosts as the job lists them.
     origin : str or None
@@ -256,6 +259,9 @@ class Tree(Machine):
     kind = "tree"
     # Defaults of the class, since trees that an earlier release pickled lack them.
     cores: Array | None = None
+    gpus: Array | None = None
+    hardware = Hardware()  # of each node
+    job_gpus: Mapping[str, tuple[int, ...]] = {}  # by host, if a job has said which it has
     hardware_threads = False
     origin: str | None = None
     knows_cores = False  # if not, a host's only PE stands for the whole node
@@ -333,7 +339,24 @@ class Tree(Machine):
         return level
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
-        return np.append(self.distances, 0)[self.common_level(a, b)]
+        levels = self.common_level(a, b)
+        distances = np.append(self.distances, 0)[levels]
+        if self.gpus is None or (slowness := self.hardware.slowness()).min() == 1:
+            return distances
+        # The distance within a node is that of its slowest link, and faster ones are nearer.
+        here, there = (self.hardware.places(self.gpus[np.asarray(pes)]) for pes in (a, b))
+        return distances * np.where(levels <= self.node_level, slowness[here, there], 1)
+
+    def node_firsts(self) -> Array:
+        """The first PE of each host, and last `num_pes`."""
+        hosts = self.hosts or ()
+        starts = [pe for pe in range(1, len(hosts)) if hosts[pe] != hosts[pe - 1]]
+        return np.array([0, *starts, self.num_pes])
+
+    @property
+    def node_level(self) -> int:
+        """The level whose domains are hosts; -1 if each host is one PE."""
+        return sum(len(firsts) > len(self.host_order) for firsts in self.firsts) - 1
 
     def __str__(self) -> str:
         sizes = self.sizes

@@ -5,14 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from partmap import exact
 from partmap.checks import Array
 from partmap.constraints import enforcement
 from partmap.graph import recordings_of
-from partmap.machine import default_order
+from partmap.machine import Tree, default_order
+from partmap.metrics.contacts import contacts_of
 from partmap.metrics.migration import least_moved, moving_time, payoff_fields, transfers_of
 from partmap.metrics.pieces import named_pieces
 from partmap.metrics.quality import beside, score
+from partmap.multilevel.gpu_order import gpu_order
 from partmap.multilevel.instance import Instance
 from partmap.objectives.cut import Cut
 from partmap.problem import Problem
@@ -31,8 +35,14 @@ def best_of(
     problem, machine = objective.problem, instance.machine
     # Rivals seldom win, so their steps are predicted only if that is needed.
     scored = partial(result_of, problem, timed=objective.needs_step or bool(objective.steps))
-    first, others = result_of(problem, mappings[0], True), list(map(scored, mappings[1:]))
     is_order = instance.traits.one_vertex_a_pe or bool(recordings_of(problem.graph))
+    if isinstance(machine, Tree) and machine.gpus is not None and problem.priced:
+        usual = [default_order(machine, instance.graph.n)] * (is_order and beats_default)
+        usual += [] if start is None or problem.migration else [start]
+        lawful = [pes for pes in usual if enforcement.keeps_rules(instance, pes)]
+        ordered = [_on_fast_links(objective, machine, pes) for pes in mappings + lawful]
+        mappings = ordered + mappings
+    first, others = result_of(problem, mappings[0], True), list(map(scored, mappings[1:]))
     default = None
     if is_order and problem.priced and not problem.halo:
         default = result_of(problem, default_order(machine, instance.graph.n), True)
@@ -55,6 +65,18 @@ def best_of(
     best = replace(best, pieces=named_pieces(problem.graph, best.assignment, problem.halo)[0])
     best = _with_migration(objective, best, old) if problem.migration else best
     return beside(best, default) if default else best
+
+
+def _on_fast_links(objective: Cut, machine: Tree, pes: Array) -> Array:
+    problem, k = objective.problem, machine.num_pes
+    found = contacts_of(problem.graph, pes, problem.graph.vertex_sizes, k, problem.halo)
+    sends_vertices = objective.has_own_loss and not (
+        objective.needs_step and objective.model.sends_edges
+    )
+    sizes = (found.sizes if sends_vertices else found.weights).astype(np.float64)
+    fixed = np.zeros(0, int) if problem.fixed is None else problem.fixed[problem.fixed >= 0]
+    held = problem.halo.sum(np.bincount(fixed, minlength=k)) > 0
+    return gpu_order(machine, found.senders, found.receivers, sizes, held)[pes]
 
 
 def _is_hardly_sooner(best: Result, default: Result | None) -> bool:

@@ -60,7 +60,7 @@ def command(
 
     with stopwatch.started([stopwatch.program()]) as watch:
         check_files([output], [hwloc, slurm_topology])
-        machine, rows = calibrated(watch, Site(hwloc, slurm_topology))
+        machine, rows = calibrated(watch, Site(hwloc=hwloc, slurm_topology=slurm_topology))
     if output is not None:
         pm.write_machine(output, machine)
     if not as_json:

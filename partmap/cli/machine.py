@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import partmap as pm
 from partmap.cli import options as o
 from partmap.cli.files import check_files
+from partmap.cli.nodes import gpu_row, node_lines
 from partmap.cli.options import option
 from partmap.cli.target import Target
 
@@ -22,6 +23,9 @@ def command(
         str | None,
         option("Save the machine here, for --machine.", "-o", "--output", metavar="FILE"),
     ] = None,
+    draw: Annotated[
+        str | None, option("Draw one node, as a .png, .pdf or .svg.", metavar="FILE")
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Show a machine as it is understood, and save it.
@@ -31,8 +35,13 @@ def command(
     from partmap.io.machines import describe
     from partmap.machine import Tree
 
-    check_files([output], target.files)
+    check_files([output, draw], target.files)
     machine = target.build()
+    if draw is not None:
+        from partmap.plot import canvas
+
+        canvas.prepare(draw)
+        canvas.save(pm.plot.node(machine), draw)
     if output is not None:
         pm.write_machine(output, machine)
     if output == "-":
@@ -48,6 +57,8 @@ def command(
             unit = "hardware threads" if machine.hardware_threads else "cores"
             print(f"each PE is {machine.cores.shape[1]} {unit}")
         print("\n".join(_lines(machine, machine.num_levels - 1, 0, machine.num_pes)))
+        for line in [*node_lines(machine), *(f"GPUs: {row}" for row in gpu_row(machine).values())]:
+            print(line)
 
 
 def _lines(tree: "Tree", level: int, first: int, stop: int, named: bool = False) -> Iterator[str]:

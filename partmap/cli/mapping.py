@@ -1,13 +1,15 @@
 """``partmap map``."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import partmap as pm
 from partmap.cli import options as o
 from partmap.cli.executors import open_executor
 from partmap.cli.files import Reading, Writing
+from partmap.cli.launching import Launching
 from partmap.cli.options import option
-from partmap.cli.printing import quality, report
+from partmap.cli.printing import number, quality, report
 from partmap.cli.solving import Solving
 from partmap.cli.target import Target
 
@@ -56,21 +58,7 @@ def command(
         ),
     ] = None,
     writing: Writing,
-    rankfile: Annotated[
-        str | None,
-        option(
-            "Write an Open MPI rankfile. Each vertex of the graph is taken for a rank.",
-            metavar="FILE",
-        ),
-    ] = None,
-    hostfile: Annotated[
-        str | None,
-        option(
-            "Write a host file for --launcher. Each vertex of the graph is taken for a rank.",
-            metavar="FILE",
-        ),
-    ] = None,
-    launcher: o.Launcher = None,
+    launching: Launching,
     trace: Annotated[
         str | None,
         option("Write when each task ran, for `partmap plot --kind timeline`.", metavar="FILE"),
@@ -90,26 +78,20 @@ def command(
     """
     if method is None:
         solving.warm_up()
-    from partmap.checks import one_of
-    from partmap.clusters.launchers import LAUNCHERS, check_launchable, launch_lines
+    from partmap.clusters.launchers import check_launchable
     from partmap.io.traces import write_trace
 
-    if launcher is not None and not hostfile:
-        raise pm.InputError("--launcher says what --hostfile is written for, so give that too")
-    launcher = one_of(launcher or LAUNCHERS[0], "launcher", LAUNCHERS)
+    launching.check()
     with open_executor(solving.executor) as pool:
-        writing.check(
-            [*graph, initial, *target.files, *solving.files, *reading.files],
-            rankfile,
-            hostfile,
-            trace,
-        )
-        if rankfile or hostfile:
+        inputs = [*graph, initial, *target.files, *solving.files, *reading.files]
+        writing.check(inputs, *launching.files, trace)
+        if any(launching.files) or target.spread:
             loaded = reading.read(graph)
             machine = target.build(loaded.num_vertices)
-            check_launchable(machine, loaded)
         else:
             machine, loaded = target.build(), reading.read(graph)
+        if any(launching.files):
+            check_launchable(machine, loaded)
         with solving.arguments(loaded, machine.num_pes, pool, "mapping") as shared:
             result = pm.map_graph(
                 loaded,
@@ -125,22 +107,44 @@ def command(
                 **shared,
             )
     # The launchers' files come first: they may yet refuse the mapping.
-    if hostfile:
-        pm.write_hostfile(hostfile, result.assignment, machine, launcher)
-    if rankfile:
-        pm.write_rankfile(rankfile, result.assignment, machine)
+    launching.write(result.assignment, machine)
     writing.write(result.assignment, loaded)
     if trace:
         write_trace(trace, result.trace)
-    output = "-" if "-" in (writing.output, rankfile, hostfile, trace) else None
-    rows, origin = quality(result, machine, shared["imbalance"]), target.origin(machine)
+    output = "-" if "-" in (writing.output, *launching.files, trace) else None
+    reached = result if launching.sets_cores else _as_launched(loaded, result, machine, shared)
+    # With a rankfile too, the mapping itself can be launched.
+    shown = result if launching.rankfile else reached
+    rows, origin = quality(shown, machine, shared["imbalance"]), target.origin(machine)
     more: dict[str, Any] = {}
     if origin:
         rows = {"machine": rows["machine"], "machine from": origin} | rows
         more["machine_from"] = origin
-    if rankfile or hostfile:
-        more["launch"] = launch_lines(machine, result.assignment, rankfile, hostfile, launcher)
+    if any(launching.files):
+        more["launch"] = launching.lines(result.assignment, machine)
         rows |= {f"launch, {name}": f"{line} PROGRAM" for name, line in more["launch"].items()}
-    if hostfile and hostfile != "-":
-        rows["binding"] = "the host file sets nodes only; --rankfile with Open MPI sets cores too"
-    report(result, rows, writing.as_json, output, loaded, **more)
+    if not launching.sets_cores:
+        more["launched_cost"] = reached.cost
+        rows["binding"] = (
+            f"the host file sets nodes only, and reaches a cost of {number(reached.cost or 0)}; "
+            f"--wrapper or --rankfile sets cores too, and reaches {number(result.cost or 0)}"
+        )
+    report(result if writing.as_json else shown, rows, writing.as_json, output, loaded, **more)
+
+
+def _as_launched(graph: Any, result: Any, machine: Any, shared: dict[str, Any]) -> "pm.Result":
+    """The result with the cost and the time that a host file alone reaches."""
+    from partmap.clusters.launchers import as_launched
+
+    pes = as_launched(machine, result.assignment)
+    launched = pm.evaluate(graph, pes, machine, step=shared["step"])
+    figures = (
+        "cost",
+        "level_cuts",
+        "volume_cost",
+        "step_time",
+        "bottleneck",
+        "step_parts",
+        "verdict",
+    )
+    return replace(result, **{name: getattr(launched, name) for name in figures})

@@ -10,9 +10,10 @@ from typing import Any
 import typer
 
 import partmap as pm
+from partmap.cli.nodes import gpu_row
 
 _MANY_COMPONENTS = 3
-_PROSE = "bottleneck", "assuming", "payoff", "verdict"  # rows that are wrapped
+_PROSE = "bottleneck", "assuming", "payoff", "verdict", "binding"  # rows that are wrapped
 
 
 def complain(message: str) -> None:
@@ -86,6 +87,7 @@ def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: Any) -
         if machine
         else {"blocks": f"{result.num_blocks:,}"}
     )
+    rows |= gpu_row(machine)
     if result.cost is not None:
         rows["cost"] = number(result.cost)
     if result.cost is not None and (before := result.default_order_cost):

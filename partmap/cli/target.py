@@ -1,6 +1,6 @@
 """The flags that describe a machine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Annotated
 
 import partmap as pm
@@ -80,10 +80,29 @@ class Target:
     core_speeds: Annotated[
         str | None, option("The speed of each core of a node, such as 2*8,1*16.", metavar="LIST")
     ] = None
+    ranks_per_gpu: Annotated[
+        int | None,
+        option("Make each PE a share of a GPU, with cores near it and an adapter.", metavar="N"),
+    ] = None
+    gpus: Annotated[
+        str | None, option("A node's GPUs, from `nvidia-smi topo -m`.", metavar="FILE")
+    ] = None
+    gpu_links: Annotated[
+        str | None,
+        option("Links between a node's GPUs, in rows such as `0 1 200GB/s`.", metavar="FILE"),
+    ] = None
+    reserved_cores: Annotated[
+        str | None, option("The cores of each node that no rank gets.", metavar="0,8-9")
+    ] = None
+    ranks_per_node: Annotated[int | None, option("The most PEs of a node.", metavar="N")] = None
+    spread: Annotated[
+        bool,
+        option("Spread ranks that do not fill a node over its sockets and memories.", "--spread"),
+    ] = False
 
     @property
     def files(self) -> list[str | None]:
-        files = [self.machine, self.hwloc, self.slurm_topology]
+        files = [self.machine, self.hwloc, self.slurm_topology, self.gpus, self.gpu_links]
         if self.hosts is None:
             return files
         from partmap.clusters.node_files import host_file
@@ -101,6 +120,14 @@ class Target:
         given = self._given("hierarchy", "mesh", "torus", "machine")
         is_real = bool(self._given("hwloc", "slurm_topology", "cores_per_node", "core_speeds"))
         is_real |= self.hardware_threads
+        seating = self._given(
+            "ranks_per_gpu", "gpus", "gpu_links", "reserved_cores", "ranks_per_node"
+        )
+        seating += ["spread"] * self.spread
+        if given and seating:
+            flag = seating[0].replace("_", "-")
+            raise InputError(f"--{flag} goes with --hwloc or --hosts, and not with --{given[0]}")
+        is_real |= bool(seating)
         has_hosts = self.hosts is not None or in_job()
         if len(given) + is_real > 1 or not (given or is_real or has_hosts):
             raise InputError(
@@ -126,14 +153,10 @@ class Target:
     def _real(self, ranks: int) -> "pm.Machine":
         from partmap.clusters.job import Site
 
+        own = {field.name for field in fields(Site)} & set(vars(self)) - {"core_speeds"}
         return Site(
-            self.hwloc,
-            self.slurm_topology,
-            self.hosts,
-            self.cores_per_node,
-            self.hardware_threads,
-            self.cores_per_rank,
-            listed(self.core_speeds, "--core-speeds", float),
+            **{name: getattr(self, name) for name in own},
+            core_speeds=listed(self.core_speeds, "--core-speeds", float),
             ranks=ranks,
             has_speeds=self.speeds is not None,
         ).machine()

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from xml.etree import ElementTree
 
 import numpy as np
 
 from partmap.clusters.cores import Node, as_ranges
+from partmap.clusters.hwloc_devices import read_devices
+from partmap.hardware import Hardware
 from partmap.io.text.source import Source
 
 _DEEPEST = 64
@@ -37,7 +39,40 @@ def read_node(source: Source, hardware_threads: bool) -> Node:
         domains.append(below)
     sockets = np.array([id(path.get("Package")) for path in paths])
     cpus = [_mask(source, path["PU"], "cpuset") for path in paths]
-    return Node(domains, len(paths), _host(source), sockets, tuple(_kinds(source, root, cpus)))
+    sorts = tuple(_kinds(source, root, cpus))
+
+    def cores_of(element: ElementTree.Element) -> list[int]:
+        mask = _mask(source, element, "cpuset")
+        return [core for core, cpu in enumerate(cpus) if cpu & mask]
+
+    holders = [path["PU"] if hardware_threads else path.get("Core", path["PU"]) for path in paths]
+    threads = tuple(_bits(source, holder, allowed) for holder in holders)
+    hardware = Hardware(threads, _memories(source, machine, cores_of, len(paths)))
+    hardware = read_devices(source, root, hardware, cores_of)
+    return Node(domains, len(paths), _host(source), sockets, sorts, hardware)
+
+
+def _bits(source: Source, holder: ElementTree.Element, allowed: int) -> tuple[int, ...]:
+    """The operating system's numbers of the hardware threads in it."""
+    units = (own for own in holder.iter("object") if own.get("type") == "PU")
+    masks = (_mask(source, unit, "cpuset") & allowed for unit in units)
+    return tuple(sorted((mask & -mask).bit_length() - 1 for mask in masks if mask))
+
+
+def _memories(
+    source: Source,
+    machine: ElementTree.Element,
+    cores_of: Callable[[ElementTree.Element], list[int]],
+    count: int,
+) -> tuple[int, ...]:
+    """Each core's NUMA domain. Of several, such as DDR and HBM, it is the nearest and first."""
+    memories = np.full(count, -1)
+    found = [own for own in machine.iter("object") if own.get("type") == "NUMANode"]
+    for memory in sorted(found, key=lambda own: len(cores_of(own)))[::-1]:
+        if not re.fullmatch("[0-9]{1,6}", number := memory.get("os_index", "0")):
+            raise source.error(f"os_index={number[:20]!r} is not the number of a NUMA domain")
+        memories[cores_of(memory)] = int(number)
+    return tuple(memories.tolist())
 
 
 def _kinds(source: Source, root: ElementTree.Element, cpus: list[int]) -> Iterator[str]:

@@ -8,16 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.checks import MAX_LEVELS, MAX_PES, Array, share_array, whole_number
+from partmap.checks import MAX_LEVELS, MAX_PES, Array, read_only, share_array, whole_number
 from partmap.clusters import schedulers, slurm_job
 from partmap.clusters.allocation import Allocation
-from partmap.clusters.cores import Node, Seats, seats
-from partmap.clusters.hwloc import read_node
+from partmap.clusters.cores import Node, Seats
 from partmap.clusters.network import Network
 from partmap.clusters.node_files import HostList, Hosts, host_list
+from partmap.clusters.seating import Seating, gpus_of
 from partmap.clusters.slurm import read_network
 from partmap.errors import InputError, warn
 from partmap.graph.arcs import run_starts
+from partmap.hardware import Hardware
 from partmap.io.text.source import PathLike, Source
 from partmap.machine import Tree, changed
 from partmap.units import Figure, Figures
@@ -36,6 +37,12 @@ def cluster(
     bandwidths: Figures | None = None,
     latencies: Figures | None = None,
     overhead: Figure | None = None,
+    ranks_per_gpu: int | None = None,
+    gpus: PathLike | None = None,
+    gpu_links: PathLike | None = None,
+    reserved_cores: str | Sequence[int] | None = None,
+    ranks_per_node: int | None = None,
+    spread: bool = False,
 ) -> Tree:
     """Describe real nodes and the network between them. Levels with one child collapse.
 
@@ -67,11 +74,23 @@ def cluster(
         One positive number for each core of a node. A PE has the mean of its cores.
     bandwidths, latencies, overhead
         As for `Machine.hierarchy`, with one figure for each level that is left.
+    ranks_per_gpu : int, optional
+        Make each PE a share of one GPU, with cores near it. By default it gets as many as it can.
+    gpus : path, optional
+        The output of ``nvidia-smi topo -m``, in place of any devices that `hwloc` has.
+    gpu_links : path, optional
+        A table with rows such as ``0 1 200GB/s``, which give or correct the links between GPUs.
+    reserved_cores : str or sequence of int, optional
+        Cores that no PE gets, such as ``"0,8-9"``. They are numbered as ``lstopo`` does with L#.
+    ranks_per_node : int, optional
+        The most PEs of a node.
+    spread : bool
+        Deal a node's PEs out over its sockets and memory domains, where they do not fill it.
 
     Returns
     -------
     Machine
-        A tree that knows each PE's host and cores.
+        A tree that knows each PE's host and cores, and in ``gpus`` the number of its GPU.
 
     See Also
     --------
@@ -93,36 +112,46 @@ def cluster(
     (32, 'node2')
     """
     site = Site(
-        hwloc, slurm_topology, hosts, cores_per_node, hardware_threads, cores_per_rank, core_speeds
+        hwloc=hwloc,
+        slurm_topology=slurm_topology,
+        hosts=hosts,
+        cores_per_node=cores_per_node,
+        hardware_threads=hardware_threads,
+        cores_per_rank=cores_per_rank,
+        core_speeds=core_speeds,
+        ranks_per_gpu=ranks_per_gpu,
+        gpus=gpus,
+        gpu_links=gpu_links,
+        reserved_cores=reserved_cores,
+        ranks_per_node=ranks_per_node,
+        spread=spread,
     )
     return changed(site.machine(distances), None, None, bandwidths, latencies, overhead)
 
 
 @dataclass
-class Site:
+class Site(Seating):
     """The arguments of `cluster`, and what only the command and the readers know."""
 
-    hwloc: PathLike | None = None
     slurm_topology: PathLike | None = None
     hosts: Hosts | None = None
-    cores_per_node: int | None = None
-    hardware_threads: bool = False
-    cores_per_rank: int | None = None
     core_speeds: ArrayLike | None = None
-    ranks: int = 0  # that are to be launched; PEs straddle sockets rather than share cores
     has_speeds: bool = False  # the caller will give each PE its own
     in_job: bool = True
     # Where no switches are named, it finds each host's group on each level of them.
     find_switches: Callable[[list[str]], list[Array]] | None = None
 
     def machine(self, distances: str | Sequence[float] | None = None) -> Tree:
-        node, given = self._node(), None if self.hosts is None else host_list(self.hosts)
+        given = None if self.hosts is None else host_list(self.hosts)
         job = self._job(given)
+        has_gpus = job and job.scheduler == "Slurm" and self.ranks_per_gpu is not None
+        job_gpus = slurm_job.job_gpus(job) if job and has_gpus else {}
+        node = self.node(job, job_gpus)
         listed, network = self._network(
             list(given.slots) if given else job and job.hosts, job, node
         )
-        tasks = _tasks(listed, given, job)
-        rooms = self._seats(listed, tasks, job, node)
+        tasks = _tasks(listed, given, job, self.ranks_per_node)
+        rooms = self.seats(listed, tasks, job, node, job_gpus)
         # The topology's order, not the job's, numbers the PEs.
         known = set(listed)
         hosts = [host for host in network.hosts() if host in known] or listed
@@ -136,6 +165,14 @@ class Site:
         pe_hosts = [host for host in hosts for _ in range(len(rooms[host].cores))]
         tree = Tree(levels, distances, self._speeds(node, cores), pe_hosts, cores[:, 0], listed)
         tree.set_cores(cores, self.hardware_threads, node is not None or bool(tasks))
+        tree.hardware = node.hardware if node else Hardware()
+        if self.ranks_per_gpu is not None:
+            tree.gpus = read_only(np.array([gpu for host in hosts for gpu in rooms[host].gpus]))
+            tree.job_gpus = {
+                host: tuple(gpu.number for gpu in gpus_of(node, host, job_gpus[host]))
+                for host in hosts
+                if node and host in job_gpus
+            }
         tree.origin, tree.is_allotted = self._origin(listed, given, job, network), job is not None
         return tree
 
@@ -144,17 +181,6 @@ class Site:
         if not self.in_job or (given and not schedulers.in_slurm_job(given.slots)):
             return None
         return schedulers.current()
-
-    def _node(self) -> Node | None:
-        if self.hwloc is not None and self.cores_per_node is not None:
-            raise InputError("give either an hwloc file or the cores per node, not both")
-        if self.hwloc is not None:
-            return read_node(Source(self.hwloc), self.hardware_threads)
-        if self.hardware_threads:
-            raise InputError("hardware threads are known only from an hwloc file")
-        if self.cores_per_node is None:
-            return None
-        return Node([], whole_number(self.cores_per_node, "cores per node", 1, MAX_PES))
 
     def _network(
         self, hosts: list[str] | None, job: Allocation | None, node: Node | None
@@ -172,38 +198,9 @@ class Site:
         if hosts:
             asked = slurm_job.ask_network(hosts) if is_slurm and len(hosts) > 1 else None
             return hosts, asked or Network()
-        if node is None or self.hwloc is None:
+        if node is None or (self.hwloc or self.gpus) is None:
             raise InputError("outside a job, name the hosts, an hwloc file or a topology")
         return [node.host or "localhost"], Network()
-
-    def _seats(
-        self, hosts: list[str], tasks: dict[str, int], job: Allocation | None, node: Node | None
-    ) -> dict[str, Seats]:
-        width = self._width(job, node, max(tasks.values(), default=1))
-        if job and job.cpus and width > job.cpus_per_task:
-            tasks = {host: min(count, job.cpus[host] // width) for host, count in tasks.items()}
-            for host in (host for host in tasks if not tasks[host]):
-                raise InputError(
-                    f"a rank needs {width} cores, but {job.name} has {job.cpus[host]} on {host}"
-                )
-        size = node.num_cores if node else width * max(tasks.values(), default=1)
-        total = sum(min(size // width, tasks.get(host, size)) for host in hosts)
-        whole_number(total, "the number of PEs", 1, MAX_PES)
-        whole_number(total * width, "the number of cores", 1, 16 * MAX_PES)
-        node, needed = node or Node([], size), -(-self.ranks // len(hosts))
-        rooms = {n: seats(node, width, n or needed, n) for n in {tasks.get(h) for h in hosts}}
-        return {host: rooms[tasks.get(host)] for host in hosts}
-
-    def _width(self, job: Allocation | None, node: Node | None, tasks: int) -> int:
-        """The cores of one PE."""
-        if self.cores_per_rank is not None:
-            width = whole_number(self.cores_per_rank, "cores per rank", 1, MAX_PES)
-            if node and width > node.num_cores:
-                raise InputError(f"a rank needs {width} cores, but a node has {node.num_cores}")
-            return width
-        width = job.cpus_per_task if job and job.tasks else 1
-        # Slurm's CPUs are often hardware threads, and then outnumber the cores.
-        return max(1, min(width, node.num_cores // tasks)) if node else width
 
     def _speeds(self, node: Node | None, cores: Array) -> Array | None:
         if self.core_speeds is not None:
@@ -230,15 +227,21 @@ class Site:
             parts.append(f"cores from {self.hwloc}")
         elif self.cores_per_node is not None:
             parts.append(f"{self.cores_per_node} cores a node")
+        if self.gpus is not None:
+            parts.append(f"GPUs from {self.gpus}")
         if len(hosts) > 1:
             parts.append(f"switches from {network.name}" if network.units else "no switches known")
         return "; ".join(parts)
 
 
-def _tasks(hosts: list[str], given: HostList | None, job: Allocation | None) -> dict[str, int]:
-    """The most PEs of each host, or nothing if neither the list nor the job counts them."""
+def _tasks(
+    hosts: list[str], given: HostList | None, job: Allocation | None, most: int | None
+) -> dict[str, int]:
+    """The most PEs of each host, or nothing if nobody counts them."""
     limits = [given.slots] if given and given.is_counted else []
     limits += [job.tasks] if job and job.tasks else []
+    if most is not None:
+        limits.append(dict.fromkeys(hosts, whole_number(most, "ranks per node", 1, MAX_PES)))
     return {host: min(limit[host] for limit in limits) for host in hosts if limits}
 
 
@@ -270,6 +273,17 @@ def with_hosts(machine: Tree, hosts: Hosts, cores_per_rank: int | None) -> Tree:
     tree = Tree(machine.firsts, machine.distances, machine.speeds, pe_hosts, cores[:, 0])
     tree = changed(tree, None, None, machine.bandwidths, machine.latencies, machine.overhead)
     tree.copy_times = machine.copy_times
+    if is_renamed and cores_per_rank is None:
+        assert machine.hosts
+        tree.hardware, tree.gpus = machine.hardware, machine.gpus
+        renamed = dict(zip(machine.hosts, pe_hosts, strict=True))
+        tree.job_gpus = {
+            renamed[host]: own for host, own in machine.job_gpus.items() if host in renamed
+        }
+    elif machine.gpus is not None:
+        raise InputError(
+            f"a machine with GPUs keeps its cores, and needs {len(machine.host_order)} hosts"
+        )
     tree.set_cores(cores, machine.hardware_threads, is_renamed and machine.knows_cores)
     return tree
 

@@ -49,7 +49,7 @@ def write_rankfile(path: PathLike, assignment: ArrayLike, machine: Machine) -> N
     >>> Path("ranks").read_text().splitlines()
     ['rank 0=n2 slot=0', 'rank 1=n1 slot=0']
     """
-    tree, pes, hosts = _places(assignment, machine)
+    tree, pes, hosts = places(assignment, machine)
     cores, turns = tree.core_sets()[pes], _turns(pes)
     if tree.has_whole_nodes:
         cores = cores + turns[:, None] * cores.shape[1]
@@ -80,7 +80,7 @@ def write_hostfile(
         ``"cray"`` writes ``MPICH_RANK_ORDER``, for ``MPICH_RANK_REORDER_METHOD=3``.
     """
     one_of(launcher, "launcher", LAUNCHERS)
-    tree, pes, hosts = _places(assignment, machine)
+    tree, pes, hosts = places(assignment, machine)
     if launcher == "cray":
         write_lines(path, _rank_order(tree, pes, hosts))
     else:
@@ -191,14 +191,28 @@ def check_launchable(machine: Machine, graph: Graph | None = None) -> None:
         raise InputError("for a launcher's file, the graph's ids must be the ranks 0, 1, 2, ...")
 
 
-def _places(assignment: ArrayLike, machine: Machine) -> tuple[Tree, Array, list[str]]:
+def places(assignment: ArrayLike, machine: Machine) -> tuple[Tree, Array, list[str]]:
     """Each rank's PE and host."""
     check_launchable(machine)
     assert isinstance(machine, Tree) and machine.hosts
     pes = block_array(assignment, "assignment", np.size(assignment), machine.num_pes)
     hosts = [machine.hosts[pe] for pe in pes]
     _check_allotment(machine, hosts)
+    if machine.gpus is not None and (turns := _turns(pes)).any():
+        rank = int(turns.argmax())
+        cause = f"there are {len(pes)} ranks for {machine.num_pes} PEs; raise --ranks-per-gpu"
+        if len(pes) <= machine.num_pes:
+            cause = "weights, groups or the imbalance let ranks share a PE"
+        gpu = machine.gpus[pes[rank]]
+        raise InputError(f"GPU {gpu} of {hosts[rank]} would get more than its ranks: {cause}")
     return machine, pes, hosts
+
+
+def as_launched(machine: Tree, pes: Array) -> Array:
+    """Where the ranks run if only their hosts are set, so that each host's fill it in order."""
+    firsts = machine.node_firsts()
+    nodes = np.searchsorted(firsts, pes, "right") - 1
+    return (firsts[nodes] + _turns(nodes) % np.diff(firsts)[nodes]).astype(np.int32)
 
 
 def _job(hosts: list[str]) -> Allocation | None:

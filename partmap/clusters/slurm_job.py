@@ -7,6 +7,7 @@ import os
 import re
 
 from partmap.clusters.allocation import Allocation, Answer
+from partmap.clusters.cores import from_ranges
 from partmap.clusters.hosts import expand
 from partmap.clusters.network import Network
 from partmap.clusters.slurm import read_network
@@ -24,6 +25,30 @@ def slurm_job(host_list: str) -> Allocation:
     else:
         tasks = _by_host("SLURM_TASKS_PER_NODE", names) or _filled(cpus, width)
     return Allocation("Slurm", number, names, tasks, cpus, width)
+
+
+def job_gpus(job: Allocation) -> dict[str, tuple[int, ...]]:
+    """The numbers of the job's GPUs on each host; nothing if it does not say."""
+    shown = str(Answer("scontrol", "-d", "show", "job", job.number)) * job.number.isdecimal()
+    found: dict[str, tuple[int, ...]] = {}
+    for hosts, resources in re.findall(
+        r"^\s*Nodes=(\S+) CPU_IDs=.* GRES(?:_IDX)?=(\S*)", shown, re.M
+    ):
+        lists = re.findall(r"\bgpu\b[^(,]*\(IDX:([\d,-]+)\)", resources)
+        numbers = from_ranges(",".join(lists), "the job's GPUs") if lists else []
+        found |= dict.fromkeys(expand(hosts), tuple(numbers))
+    if any(found.values()):
+        return found
+    # The variables tell of this host alone, so the others are taken to be alike.
+    for variable in "SLURM_JOB_GPUS", "SLURM_STEP_GPUS":
+        if text := os.environ.get(variable, "").strip():
+            return dict.fromkeys(job.hosts, tuple(from_ranges(text, variable)))
+    count = (
+        _by_host("SLURM_GPUS_ON_NODE", ["any"])
+        if os.environ.get("SLURM_GPUS_ON_NODE") != "0"
+        else {}
+    )
+    return dict.fromkeys(job.hosts, tuple(range(count["any"]))) if count else {}
 
 
 def partition_topology() -> str | None:

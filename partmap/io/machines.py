@@ -19,6 +19,7 @@ from partmap.checks import (
 from partmap.clusters.hosts import check_host
 from partmap.clusters.job import Site
 from partmap.errors import InputError
+from partmap.io import hardware
 from partmap.io.text.output import write_document
 from partmap.io.text.source import PathLike, Source
 from partmap.machine import Grid, Machine, Matrix, Tree, as_machine, changed
@@ -37,7 +38,11 @@ def write_machine(path: PathLike, machine: Machine) -> None:
     """
     content = describe(as_machine(machine))
     # The oldest version that holds it all, so that older readers open what they will not misread.
-    since = {"cores": 2, "hardware_threads": 2} | dict.fromkeys(_TIMING, 3) | {"copy_times": 4}
+    since = (
+        {"cores": 2, "hardware_threads": 2}
+        | dict.fromkeys(_TIMING, 3)
+        | dict.fromkeys(["copy_times", "devices"], 4)
+    )
     write_document(path, _KIND, max(since.get(key, 1) for key in content), content)
 
 
@@ -55,6 +60,7 @@ def describe(machine: Machine) -> dict[str, Any]:
                 content["hardware_threads"] = True
             if machine.knows_cores and len(machine.host_order) == machine.num_pes:
                 content["knows_cores"] = True
+            content |= hardware.describe(machine)
     elif isinstance(machine, Grid):
         content["shape"] = machine.shape
     elif isinstance(machine, Matrix):
@@ -79,7 +85,7 @@ def read_machine(path: PathLike) -> Machine:
     source = Source(path)
     first = source.text.lstrip()[:1]
     is_xml = first == b"<" or (first != b"{" and b"<topology" in source.text[:4096])
-    if is_xml and source.path != "-":
+    if (is_xml or (first != b"{" and b"CPU Affinity" in source.text)) and source.path != "-":
         return Site(hwloc=path, in_job=False).machine()
     if first == b"{" or source.suffix == ".json":
         with source.reading(_KIND, _VERSION) as content:
@@ -137,6 +143,7 @@ def _tree(content: dict[str, Any], k: int) -> Tree:
         threads, known = (content.get(key) is True for key in ("hardware_threads", "knows_cores"))
         cores = _cores(content["cores"], slots) if "cores" in content else slots[:, None]
         tree.set_cores(cores, threads, known)
+        hardware.restore(tree, content)
     return tree
 
 

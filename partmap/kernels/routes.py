@@ -23,6 +23,7 @@ class Network(NamedTuple):
     sides: Array  # of a grid
     latencies: Array  # by lowest common level; on a grid, of the two ends and of each hop
     slowness: Array  # of each link, in seconds a byte
+    exits: Array  # as `places` in a tree, but a node with several adapters is a domain for each
 
     def scratch(self) -> Array:
         """Room for the links of the longest route."""
@@ -32,13 +33,13 @@ class Network(NamedTuple):
 @helper
 def route(network: Network, a: int, b: int, links: Array) -> tuple[int, float]:
     """List the links from PE `a` to `b`. Return their number, and the latency."""
-    kind, places, sides, latencies, _ = network
+    kind, places, sides, latencies, _, exits = network
     count, axes = 0, places.shape[1]
     if kind == TREE:
         while count < 2 * axes and places[a, count >> 1] != places[b, count >> 1]:
             links[count], links[count + 1] = (
-                2 * places[a, count >> 1],
-                2 * places[b, count >> 1] + 1,
+                2 * exits[a, count >> 1],
+                2 * exits[b, count >> 1] + 1,
             )
             count += 2
         return count, latencies[count >> 1]

@@ -174,4 +174,6 @@ def _priced(
         return exact.weighted_total(weights, machine.distance(here, there)), None
     at_level = exact.totals_by(machine.common_level(here, there), weights, machine.num_levels)
     crossing = tuple(exact.total(at_level[i:]) for i in range(machine.num_levels))
+    if machine.gpus is not None:  # their links differ within a level
+        return exact.weighted_total(weights, machine.distance(here, there)), crossing
     return exact.weighted_total(at_level, machine.distances), crossing

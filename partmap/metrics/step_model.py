@@ -163,14 +163,33 @@ def _network(machine: Machine, bandwidths: Array, latencies: Array) -> Network:
         places = np.column_stack(np.unravel_index(np.arange(k), machine.shape)).astype(np.int32)
         slowness = np.full(2 * places.size, 1 / bandwidths[1])
         kind = TORUS if machine.kind == "torus" else MESH
-        return Network(kind, places, np.array(machine.shape, np.int64), latencies, slowness)
+        return Network(kind, places, np.array(machine.shape, np.int64), latencies, slowness, places)
     places, slowness = np.empty((k, len(bandwidths) - 1), np.int32), np.zeros(0)
     for level in range(places.shape[1]):
         assert isinstance(machine, Tree)
         places[:, level] = machine.domains(level) + len(slowness) // 2
         links = 2 * (len(machine.firsts[level]) - 1)
         slowness = np.append(slowness, np.full(links, 1 / bandwidths[level + 1]))
-    return Network(TREE, places, nowhere, latencies, slowness)
+    exits = places
+    if isinstance(machine, Tree) and (adapters := _adapters(machine)) is not None:
+        level, exits = machine.node_level, places.copy()
+        exits[:, level] = adapters + len(slowness) // 2
+        links = 2 * (adapters.max() + 1)
+        slowness = np.append(slowness, np.full(links, 1 / bandwidths[level + 1]))
+    return Network(TREE, places, nowhere, latencies, slowness, exits)
+
+
+def _adapters(machine: Tree) -> Array | None:
+    """Each PE's adapter, numbered over all nodes, where a node has several and they matter."""
+    hardware, level = machine.hardware, machine.node_level
+    if (
+        machine.gpus is None
+        or len(hardware.adapters) < 2
+        or not 0 <= level < machine.num_levels - 1
+    ):
+        return None
+    own = np.array([hardware.adapters.index(g.adapter) if g.adapter else 0 for g in hardware.gpus])
+    return machine.domains(level) * len(hardware.adapters) + own[hardware.places(machine.gpus)]
 
 
 def link_name(machine: Machine, link: int) -> str:
@@ -181,10 +200,14 @@ def link_name(machine: Machine, link: int) -> str:
         there[axis] += 1 - 2 * is_second
         return f"from PE {pe} to PE {np.ravel_multi_index(tuple(there), machine.shape, 'wrap')}"
     assert isinstance(machine, Tree)
-    for firsts in machine.firsts:
+    for firsts in machine.firsts[:-1]:
         if place < len(firsts) - 1:
             break
         place -= len(firsts) - 1
+    else:
+        node, adapter = divmod(place, len(machine.hardware.adapters))
+        host = (machine.hosts or ())[machine.node_firsts()[node]]
+        return f"{'into' if is_second else 'out of'} {machine.hardware.adapters[adapter]} on {host}"
     first, last = firsts[place], firsts[place + 1] - 1
     if machine._ranks is not None:
         where = f"the node of rank {rank_of(machine, first)}"

@@ -19,6 +19,10 @@ IN_NODE, ONE_SWITCH, HOP = (
     0.15e-6,
 )  # seconds of latency; the last for each cable more
 NODE_CORES = 16  # without host names, the lowest domain with this many PEs is taken for a node
+# Bytes a second between two GPUs with no link of their own: under one PCIe switch, on one socket,
+# and across sockets.
+PCIE_SWITCH, PCIE_SOCKET, PCIE_ACROSS = 24e9, 16e9, 10e9
+NVLINK = 25e9  # bytes a second each way on one link, from the second generation to the fourth
 IN_STEP = 0.5  # of a phase's wait for its slowest rank; ranks that only meet neighbours drift apart
 TAPER = 4  # nodes for each uplink of a switch
 
@@ -37,5 +41,8 @@ def figures(machine: Machine) -> tuple[Array, Array]:
         nodes = large[0] if len(large) else counts[-2]
     children, switches = counts[:-1], np.cumsum(counts[:-1] <= nodes)
     bandwidths = np.where(children > nodes, SOCKET, CABLE * np.maximum(1, nodes / children / TAPER))
+    if machine.gpus is not None:  # a network for GPUs is as wide as their adapters
+        bandwidths[children > nodes] = np.array(machine.hardware.links).max()
+        bandwidths[children < nodes] *= max(1, len(machine.hardware.adapters))
     latencies = np.where(switches, ONE_SWITCH + 2 * HOP * (switches - 1), IN_NODE)
     return np.append(CORE, bandwidths[1:]), latencies
