@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from dataclasses import replace
 
@@ -24,6 +25,8 @@ def calibrated(watch: Stopwatch, site: Site) -> tuple[Tree, dict[str, str]]:
             "started more, mpicc belongs to another MPI than the launcher; name its own in MPICC"
         )
     rows: dict[str, str] = {}
+    if (ranks := watch.hosts.count(watch.hosts[0])) > (cpus := os.cpu_count() or ranks):
+        rows["caution"] = f"{ranks} ranks shared {cpus} CPUs, so the times include waiting for one"
 
     def find_switches(hosts: list[str]) -> list[Array]:
         if len(hosts) < 3:

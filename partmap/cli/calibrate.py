@@ -2,15 +2,16 @@
 
 import json
 import os
-from typing import Annotated
-
-import typer
+import signal
+import socket
+import time
+from typing import Annotated, NoReturn
 
 import partmap as pm
 from partmap.cli import options as o
 from partmap.cli.files import check_files
 from partmap.cli.options import option
-from partmap.cli.printing import show
+from partmap.cli.printing import complain, show
 
 
 def command(
@@ -48,11 +49,7 @@ def command(
     if (rank := running.launched_rank()) is None:
         raise pm.InputError("start this under a launcher, as in `mpirun -n 64 partmap calibrate`")
     if rank:
-        try:
-            program = stopwatch.program()
-        except pm.CapabilityError:
-            raise typer.Exit(0) from None  # rank 0 tells why, and would be killed if this failed
-        os.execv(program, [str(program)])
+        _only_measure(rank)
 
     from partmap.calibration.machine import calibrated
     from partmap.clusters.job import Site
@@ -67,3 +64,20 @@ def command(
         show(rows, to_stderr=output == "-")
     elif output != "-":
         print(json.dumps(describe(machine) | {"summary": rows}))
+
+
+def _only_measure(rank: int) -> NoReturn:
+    """Every rank but the first becomes the measuring program."""
+    from partmap.calibration import stopwatch
+    from partmap.tuning import calibration
+
+    try:
+        program = stopwatch.program()
+    except pm.CapabilityError as error:
+        time.sleep(calibration.FIRST_WORD)
+        complain(f"error: on rank {rank}, host {socket.gethostname()}: {error}")
+        os.kill(os.getpid(), signal.SIGKILL)  # every launcher then ends the ranks that wait
+    # Built for another MPI, it would take itself for rank 0, and wait for orders.
+    for stream in 0, 1:
+        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
+    os.execv(program, [str(program)])

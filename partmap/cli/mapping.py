@@ -79,6 +79,8 @@ def command(
     if method is None:
         solving.warm_up()
     from partmap.clusters.launchers import check_launchable
+    from partmap.errors import warn
+    from partmap.graph import recordings_of
     from partmap.io.traces import write_trace
 
     launching.check()
@@ -92,6 +94,11 @@ def command(
             machine, loaded = target.build(), reading.read(graph)
         if any(launching.files):
             check_launchable(machine, loaded)
+        if recordings_of(loaded) and loaded.num_vertices < machine.num_pes and not target.spread:
+            warn(
+                f"the profile's {loaded.num_vertices:,} ranks do not fill the {machine.num_pes:,} "
+                "PEs, so both orders crowd onto few nodes; --ranks-per-node keeps them apart"
+            )
         with solving.arguments(loaded, machine.num_pes, pool, "mapping") as shared:
             result = pm.map_graph(
                 loaded,

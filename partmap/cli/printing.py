@@ -56,8 +56,10 @@ def report(
 
 def understood(graph: "pm.Graph", prefix: str = "") -> dict[str, str]:
     """The summary's rows on how a file was read, and on the usual sign that it was misread."""
+    from partmap.graph import recordings_of
+
     rows = {f"{prefix}read as": graph.reading} if graph.reading else {}
-    if (count := _count_components(graph)) >= _MANY_COMPONENTS:
+    if not recordings_of(graph) and (count := _count_components(graph)) >= _MANY_COMPONENTS:
         rows[f"{prefix}components"] = f"{count:,}; if you expect one, check how the file was read"
     return rows
 

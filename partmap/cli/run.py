@@ -192,7 +192,7 @@ def _run(program: list[str], answering: _Answering | None, profile: str | None) 
             status = running.run(running.forwarding(program, list(own)), environment | own)
         except OSError as error:
             _cannot_start(program, error)
-        for line in [*(report(status) if report else []), *(finish() if finish else [])]:
+        for line in [*(report(status) if report else []), *(finish(status) if finish else [])]:
             _say(line)
     running.exit_as(status)
 
@@ -217,7 +217,7 @@ def _answer(
 
 def _profile(
     path: str, variables: dict[str, str], afterwards: contextlib.ExitStack
-) -> Callable[[], list[str]]:
+) -> Callable[[int], list[str]] | None:
     """Add the variables of the profiler. Return what writes the profile, and tells of that."""
     from partmap.compiled import building, profiling, running
     from partmap.io.text.output import write_document
@@ -226,18 +226,25 @@ def _profile(
         library, folder = building.profiler(), profiling.new_folder(path)
     except InputError as error:
         _say(f"the program is not profiled, because {error}")
-        return list
+        return None
     afterwards.callback(shutil.rmtree, folder, ignore_errors=True)
     stand_ins = [Path(own) for own in variables.get("LD_PRELOAD", "").split(":")[:1] if own]
     variables |= running.preloading([*stand_ins, library]) | {"PARTMAP_PROFILE": str(folder)}
 
-    def finish() -> list[str]:
+    def finish(status: int) -> list[str]:
+        failure = f"the program failed with status {status if status > 0 else 128 - status}"
         try:
             content = profiling.joined(folder)
+            if status and not content["bytes"]:
+                raise InputError(failure)
             write_document(path, profiling.KIND, profiling.VERSION, content)
         except (InputError, OSError) as error:
-            return [f"no profile was written: {error}"]
-        return [f"wrote {path}: {profiling.summary(content)}"]
+            old = f"; {path} is still that of an earlier run" * os.path.isfile(path)
+            return [f"no profile was written: {failure if status else error}{old}"]
+        lines = [f"wrote {path}: {profiling.summary(content)}"]
+        lines += [f"{failure}, so the profile may cover only part of a run"] * (status != 0)
+        has_others = len(os.listdir(folder)) > content["ranks"]
+        return lines + ["the command also ran smaller MPI jobs, which were left out"] * has_others
 
     return finish
 

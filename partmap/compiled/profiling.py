@@ -78,7 +78,7 @@ def joined(folder: Path) -> dict[str, Any]:
 def summary(content: dict[str, Any]) -> str:
     inside, outside = sum(content["seconds_inside"]), sum(content["seconds_outside"])
     return (
-        f"{content['ranks']:,} ranks sent {sum(content['bytes']):,} bytes in "
+        f"{content['ranks']:,} rank{'s' * (content['ranks'] > 1)} sent {sum(content['bytes']):,} bytes in "
         f"{sum(content['messages']):,} messages, and spent "
         f"{inside / (inside + outside or 1):.0%} of their time in MPI"
     )
@@ -101,6 +101,8 @@ def _whole_job(found: list[_Rank]) -> list[_Rank]:
     ranks = sorted(own for own in found if own.size == size)
     counts = Counter(own.rank for own in ranks)
     if max(counts.values()) > 1:
+        if size == 1:
+            raise InputError("each rank ran alone; the launcher may belong to another MPI")
         raise InputError(f"the command ran several jobs of {size:,} ranks; profile one at a time")
     if len(ranks) < size:
         first = next(rank for rank in range(size) if rank not in counts)

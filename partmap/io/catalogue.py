@@ -215,6 +215,7 @@ _BY_TEXT = (
         "",
         rb"(?i)\A\s*(strict +)?(di)?graph\b[^\n{]{0,200}\n?\{(?![}'])",
     ),
+    _refused("a machine file", "give it to --machine", "", rb'"format"\s*:\s*"partmap-machine"'),
     _refused("a JSON file", _AS_GRAPH, "", rb'\A\s*(\{\s*"|\[\s*[\[{])'),
     _refused("a LEDA graph", _AS_GRAPH, "", rb"(?i)\A\s*leda\.graph"),
     _refused("a DOLFIN XML mesh", _AS_MESH, "", rb"<dolfin[\s>]"),

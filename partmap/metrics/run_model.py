@@ -15,7 +15,7 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.kernels.routes import crossings
-from partmap.machine import Tree, default_order
+from partmap.machine import Machine, Tree, default_order
 from partmap.metrics.step_model import StepModel
 from partmap.recording import Recording
 from partmap.tuning import typical
@@ -58,21 +58,10 @@ class RunModel:
         delays = _slowest_of_each_round(phases, run.counts, latencies, rounds)
 
         # A rank is taken to receive in each phase in proportion to what it sends.
-        sent = np.bincount(phases, costs, len(owners))
-        answers = (receiving / np.maximum(sending, _TINY)).clip(max=1)[owners]
+        received_share = (receiving / np.maximum(sending, _TINY)).clip(max=1)[owners]
+        own_costs = np.bincount(phases, costs, len(owners)) * (1 + received_share)
         last = _largest_of_each(phases, waits, len(owners))
-        wait = waits[last]
-        lateness = (waits / np.maximum(wait, _TINY)[phases]).clip(max=1)
-        lateness[wait[phases] == 0] = 1
-        late_costs, late_counts = (
-            np.bincount(phases, lateness * own) for own in (costs, run.counts)
-        )
-        one = (rounds / late_counts.clip(1)).clip(max=1)  # the share of one late message a round
-        # A link that is slower than its senders hands over most messages together, at its end.
-        backlog = (1 - sent / np.maximum(wait, _TINY)).clip(0)
-        arrival = np.maximum(sent + wait * one, sent * one + wait) + delays
-        done = arrival + answers * late_costs * np.maximum(one, backlog)
-        own_costs = sent * (1 + answers)
+        done = self._pipeline(costs, waits, waits[last], received_share) + delays
         idle = self._in_step(np.maximum(done, own_costs)) - own_costs
 
         overheads = sum(np.bincount(end, run.counts, n) for end in (run.senders, run.receivers))
@@ -84,6 +73,22 @@ class RunModel:
         ]
         own = computation + sending + receiving
         return RunTimes(computation, for_messages, exchange - for_messages, held_by, own, busy)
+
+    def _pipeline(self, costs: Array, waits: Array, link: Array, received_share: Array) -> Array:
+        """When each phase is done, but for latencies. `link` is its longest wait for one.
+
+        With S for sending, L for the link, and m late messages a round, the last arrives at
+        max(S + L / m, S / m + L). One of them is then left to receive. But a link that is slower
+        than its senders hands over the share 1 - S / L of them together, at its end.
+        """
+        phases, _, rounds = self._phases
+        sending = np.bincount(phases, costs, len(rounds))
+        # A message counts as late by how near its wait comes to the longest.
+        lateness = np.where(link[phases] > 0, waits / np.maximum(link, _TINY)[phases], 1)
+        late_costs = np.bincount(phases, lateness * costs) * received_share
+        m = (np.bincount(phases, lateness * self.run.counts) / np.maximum(rounds, _TINY)).clip(1)
+        arrival = np.maximum(sending + link / m, sending / m + link)
+        return arrival + late_costs * np.maximum(1 / m, 1 - sending / np.maximum(link, _TINY))
 
     def _in_step(self, seconds: Array) -> Array:
         """Each phase's seconds, with some of the wait for the slowest rank in the same phase."""
@@ -126,7 +131,7 @@ class RunModel:
         it did. What the model cannot explain then counts as time that cannot be saved.
         """
         pes = default_order(self.model.machine, len(self.computation))
-        if self.run.seconds is None or not self._was_on(pes):
+        if self.run.seconds is None or not was_on(self.run, self.model.machine):
             return 1.0, self._collectives()
         times = self.times(pes)
         if (rest := self.run.seconds - times.ranks.max()) >= 0:
@@ -135,26 +140,26 @@ class RunModel:
         room = (self.run.seconds - times.computation).clip(0)
         return float((room[exchange > 0] / exchange[exchange > 0]).min(initial=1)), 0.0
 
-    def _was_on(self, pes: Array) -> bool:
-        """Whether the recorded ranks shared nodes as they would on these PEs."""
-        machine, nodes = self.model.machine, self.run.nodes
-        assert nodes is not None
-        layouts = [pes]
-        if isinstance(machine, Tree) and machine.hosts:
-            layouts = [np.unique(machine.hosts, return_inverse=True)[1][pes]]
-        elif isinstance(machine, Tree):  # any level may be the node, but for the whole machine
-            layouts += [machine.domains(level)[pes] for level in range(machine.num_levels - 1)]
-        return any(
-            len({*zip(nodes, own, strict=True)}) == len(set(nodes)) == len(set(own))
-            for own in layouts
-        )
-
     def _collectives(self) -> float:
         """Each takes as many rounds as a binary tree over the ranks has levels."""
         (calls, size), model = self.run.collectives, self.model
         a_round = 2 * model.overhead + float(model.network.latencies.max())
         depth = math.ceil(math.log2(len(self.computation)))
         return depth * (calls * a_round + 2 * size * model.slowness)
+
+
+def was_on(run: Recording, machine: Machine) -> bool:
+    """Whether the recorded ranks shared nodes as they would in the machine's default order."""
+    if (nodes := run.nodes) is None:
+        return False
+    layouts = [pes := default_order(machine, len(nodes))]
+    if isinstance(machine, Tree) and machine.hosts:
+        layouts = [np.unique(machine.hosts, return_inverse=True)[1][pes]]
+    elif isinstance(machine, Tree):  # any level may be the node, but for the whole machine
+        layouts += [machine.domains(level)[pes] for level in range(machine.num_levels - 1)]
+    return any(
+        len({*zip(nodes, own, strict=True)}) == len(set(nodes)) == len(set(own)) for own in layouts
+    )
 
 
 def _slowest_of_each_round(phases: Array, counts: Array, latencies: Array, rounds: Array) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 from partmap.checks import Array
 from partmap.graph import Graph, recordings_of
 from partmap.graph.arcs import tails_of
-from partmap.machine import default_order, rank_of
-from partmap.metrics.run_model import RunModel, RunTimes
+from partmap.machine import Machine, default_order, rank_of
+from partmap.metrics.run_model import RunModel, RunTimes, was_on
 from partmap.metrics.step_model import StepModel, link_name
 from partmap.result import StepParts
 from partmap.step import Step
@@ -27,6 +27,8 @@ def run_times(graph: Graph, model: StepModel, step: Step, pes: Array) -> Iterato
         computation = weights * (step.seconds or 0.0) if is_given else run.outside
         assert computation is not None
         is_as_recorded = not is_given and step.bytes is None
+        if is_as_recorded and was_on(run, model.machine):  # at the speeds of those PEs
+            computation = computation * model.machine.speeds[default_order(model.machine, len(pes))]
         own = RunModel(model, run if is_as_recorded else run._replace(seconds=None), computation)
         (factor, rest), times = own.fitted(), own.times(pes)
         yield times._replace(
@@ -57,7 +59,8 @@ def run_fields(graph: Graph, model: StepModel, step: Step, pes: Array) -> dict[s
     usual = run_times(graph, model, step, default_order(model.machine, len(pes)))
     after, before = (np.array([run.ranks.max() for run in own]) for own in (runs, usual))
     slowest = [(run, int(run.ranks.argmax())) for run in runs]
-    parts = [sum(float(run[part][rank]) for run, rank in slowest) for part in range(3)]
+    names = "computation", "for_messages", "for_bytes"
+    parts = [sum(float(getattr(run, name)[rank]) for run, rank in slowest) for name in names]
     run, rank = slowest[after.argmax()]
     link = None if run.links[rank] < 0 else link_name(model.machine, int(run.links[rank]))
     least, rank = sum(float(run.own.max()) for run in runs), rank_of(model.machine, rank)
@@ -71,8 +74,19 @@ def run_fields(graph: Graph, model: StepModel, step: Step, pes: Array) -> dict[s
             f"computation, {messages} for latency, overhead, collectives and waiting, and {size} "
             "for bytes."
         ),
-        "verdict": _verdict(graph, step, 1 - np.divide(after, before + (before == 0))),
+        "verdict": _crowding(model.machine, pes)
+        or _verdict(graph, step, 1 - np.divide(after, before + (before == 0))),
     }
+
+
+def _crowding(machine: Machine, pes: Array) -> str | None:
+    """The model gives each rank a core of its own, unless a PE stands for a whole node."""
+    if (most := np.bincount(pes).max()) == 1 or getattr(machine, "has_whole_nodes", False):
+        return None
+    return (
+        f"No saving can be predicted, since up to {most} ranks share a PE; the machine has "
+        f"{machine.num_pes:,} PEs for {len(pes):,} ranks."
+    )
 
 
 def _verdict(graph: Graph, step: Step, savings: Array) -> str:

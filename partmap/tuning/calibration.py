@@ -5,6 +5,7 @@ BEND = 0.1  # error of a straight line between two sizes, from which more sizes 
 FINEST_GAP = 0.02  # between two sizes, as a share of them
 MOST_SIZES = 80  # so that noise cannot keep the search going
 PASSES_SECONDS = 10.0  # over all sizes; on a shared machine, times change for seconds on end
+FIRST_WORD = 3.0  # seconds in which rank 0 may tell of a fault that all ranks have
 STEADY = 0.01  # if the first two passes differ by less at every size, they are enough
 TINY = 8  # bytes; such a message costs its overhead and latency alone
 BURST = 64  # tiny messages at once, so that one latency is nothing beside their overheads

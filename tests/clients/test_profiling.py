@@ -157,5 +157,5 @@ def test_calibrate_profile_and_map(mpi, monkeypatch):
 
 def test_calibrating_with_another_mpis_compiler_says_so(monkeypatch):
     monkeypatch.setenv("MPICC", "/usr/bin/mpicc.openmpi")
-    done = run(*launcher("mpich", 1), *PARTMAP, "calibrate", "-o", "machine.json", status=2)
-    assert "name its own in MPICC" in done.stderr
+    done = run(*launcher("mpich", 2), *PARTMAP, "calibrate", "-o", "machine.json", status=None)
+    assert done.returncode and "name its own in MPICC" in done.stderr

@@ -66,11 +66,42 @@ def test_our_own_profiler_sees_them_and_leaves_mpi4py_its_large_counts():
     more = """
     counts = [[500 * (rank == other) for rank in range(3)] for other in (to, source)]
     world.Ialltoallv([sent, counts[0]], [received, counts[1]]).Wait()
+    alone = world.rank == 0
+    both = world.Split(alone).Create_intercomm(0, world, int(alone))
+    sums = np.zeros(4 if alone else 2)
+    both.Reduce_scatter(np.ones(4), sums, [4] if alone else [2, 2])
+    assert (sums == 1 + alone).all()
     """
     launcher = Path(sys.executable).with_name("mpirun"), "--allow-run-as-root", "--oversubscribe"
     command = "run", "--profile", "run.profile", "--", *launcher, "-n", 3, *script(RING + more)
     run(sys.executable, "-m", "partmap", *command)
     assert edges(pm.read_graph("run.profile")) == dict.fromkeys([(0, 1), (0, 2), (1, 2)], 12000)
+
+
+def test_a_program_with_sessions_in_place_of_init_still_runs():
+    code = """
+        import mpi4py
+        mpi4py.rc.initialize = False
+        from mpi4py import MPI
+        session = MPI.Session.Init()
+        comm = MPI.Intracomm.Create_from_group(session.Create_group("mpi://WORLD"))
+        comm.Bcast(data := bytearray([7 - comm.rank]))
+        comm.Alltoallv([data * 2, [1, 1]], [both := bytearray(2), [1, 1]])
+        assert both == bytes([7, 7])
+        comm.Free()
+        session.Finalize()
+    """
+    launcher = Path(sys.executable).with_name("mpirun"), "--allow-run-as-root", "--oversubscribe"
+    command = "run", "--profile", "p", "--", *launcher, "-n", 2, *script(code)
+    run(sys.executable, "-m", "partmap", *command)
+
+
+def test_a_failed_run_is_named_and_spares_the_old_profile():
+    code = "from mpi4py import MPI; raise SystemExit(3)"
+    command = "run", "--profile", write("p", "old"), "--", sys.executable, "-c", code
+    said = run(sys.executable, "-m", "partmap", *command, status=3).stderr
+    assert "failed with status 3; p is still that of an earlier run" in said
+    assert Path("p").read_text() == "old"
 
 
 def test_a_program_without_mpi_still_runs():

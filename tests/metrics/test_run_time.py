@@ -48,6 +48,13 @@ def test_heavy_computation_is_not_worth_it_and_keeps_the_default_order():
     assert "not worth it" in result.verdict and result.assignment.tolist() == [0, 1, 2, 3]
 
 
+def test_measured_times_are_those_of_the_cores_that_ran_and_sharing_one_gets_no_promise():
+    graph = pm.read_graph(profile("p", ACROSS, inside=0.03, hosts="aabb"))
+    slow = pm.Machine.hierarchy("2:2", speeds=[0.5] * 4, **FIGURES)
+    assert pm.evaluate(graph, [0, 2, 1, 3], slow).step_time == pytest.approx(0.034)
+    assert "up to 4 ranks share a PE" in pm.evaluate(graph, [0] * 4, slow).verdict
+
+
 def test_an_order_that_loses_says_so():
     graph = pm.read_graph(profile("p", [(0, 1), (1, 0), (2, 3), (3, 2)]))
     assert "make the run 40% longer" in pm.evaluate(graph, [0, 2, 1, 3], MACHINE).verdict
@@ -111,6 +118,7 @@ def test_a_damaged_profile_is_refused_by_name(fault):
         pm.read_graph(profile("run.profile", ACROSS, **fault))
 
 
+@pytest.mark.filterwarnings("ignore:.*no messages")
 @settings(max_examples=40)
 @given(
     st.lists(st.tuples(*[st.integers(0, 5)] * 2), unique=True),

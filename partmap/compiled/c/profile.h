@@ -33,6 +33,7 @@ typedef enum {
  *   n  a count   t  its datatype             r  a rank             o  an operation
  *   N  counts    D  displacements            T  datatypes: one of each for each partner
  *   M  E  u  U   the same as N, D, t and T for what is received
+ *   L  counts, one for each rank of the caller's own group
  *   m  a count of something else             k  partitions         s  requests
  *   q  the request that is made              p  the same, if it is persistent
  */
@@ -52,12 +53,14 @@ typedef struct {
 /* The argument of that letter, or NULL. */
 pm_word *pm_argument(pm_call *call, char letter);
 
+/* Returns whether the functions that tell of communicators and datatypes were found. */
+int pm_bind_mpi(void);
 /* Returns whether this is an MPI that is known, and a job that no other has spawned. */
 int pm_meet_mpi(int *rank, int *size);
 /* Entry i of an array of requests or datatypes. */
 pm_handle pm_handle_at(pm_word array, int64_t i);
-/* The entries of the call's arrays for what is sent, or else for what is received. */
-int pm_partners(pm_call *call, int is_sent);
+/* The length of the call's array of that letter. */
+int pm_entries(pm_call *call, char letter);
 /* Tallies what a call that has succeeded sends. */
 void pm_find_messages(pm_call *call);
 

@@ -19,7 +19,7 @@
         pm_word i, pm_word j, pm_word k, pm_word l, pm_word m
 
 enum { FAILED = 16 }; /* a class of error in every MPI */
-enum { KEPT_ARRAYS = 1024 };
+enum { KEPT_ARRAYS = 4096 };
 
 typedef struct {
     const char *name, *narrow_name; /* the second is the same without large counts */
@@ -44,9 +44,8 @@ static void *next_of(const char *name) {
     return address ? address : pm_symbol_anywhere(name);
 }
 
-/* A copy in ints. A call that does not wait needs it for a while, and a persistent one for good. */
-static int *narrowed_array(const int64_t *wide, int count, int is_persistent) {
-    static int *kept[KEPT_ARRAYS], turn;
+/* A copy in ints, or NULL if they cannot hold it. */
+static int *narrowed(const int64_t *wide, int count) {
     int *narrow = calloc(count + (size_t)1, sizeof(int));
     for (int i = 0; narrow && i < count; i++) {
         if (wide[i] != (narrow[i] = (int)wide[i])) {
@@ -54,33 +53,50 @@ static int *narrowed_array(const int64_t *wide, int count, int is_persistent) {
             return NULL;
         }
     }
-    if (!is_persistent) {
-        pthread_mutex_lock(&lock);
-        free(kept[turn]);
-        kept[turn] = narrow;
-        turn = (turn + 1) % KEPT_ARRAYS;
-        pthread_mutex_unlock(&lock);
-    }
     return narrow;
 }
 
+/* A collective that does not wait needs its arrays until it is done, so the last few are kept. */
+static void free_later(int *array) {
+    static int *kept[KEPT_ARRAYS], turn;
+    pthread_mutex_lock(&lock);
+    free(kept[turn]);
+    kept[turn] = array;
+    turn = (turn + 1) % KEPT_ARRAYS;
+    pthread_mutex_unlock(&lock);
+}
+
+static int invoke(void *function, const pm_word *a) {
+    depth++;
+    const int status = ((int (*)(WORDS))pm_as_function(function))(
+        a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10], a[11], a[12]);
+    depth--;
+    return status;
+}
+
 /* mpi4py uses the functions for large counts if their names exist, and now they always do. Where
- * the MPI lacks them, the call becomes an ordinary one. Returns whether it could. */
-static int narrow(pm_call *call) {
+ * the MPI lacks them, the call becomes an ordinary one. */
+static int invoke_narrow(void *function, pm_call *call) {
     const char *letters = call->operation->letters;
-    for (int i = 0; letters[i]; i++) {
-        pm_word *own = &call->arguments[i];
-        if (strchr("nm", letters[i]) && *own > INT_MAX)
-            return 0;
-        if (strchr("NDME", letters[i]) && *own) {
-            const int count = pm_partners(call, strchr("ND", letters[i]) != NULL);
-            *own = (pm_word)narrowed_array((int64_t *)*own, count, pm_argument(call, 'p') != NULL);
-            if (!*own)
-                return 0;
+    pm_call narrow = *call;
+    int *copies[PM_MOST_ARGUMENTS] = {NULL}, fits = 1;
+    for (int i = 0; letters[i] && fits; i++) {
+        const pm_word own = call->arguments[i];
+        fits = !strchr("nm", letters[i]) || own <= INT_MAX;
+        if (strchr("NDMEL", letters[i]) && own) {
+            if (pm_bind_mpi())
+                copies[i] = narrowed((const int64_t *)own, pm_entries(call, letters[i]));
+            narrow.arguments[i] = (pm_word)copies[i];
+            fits = copies[i] != NULL;
         }
     }
-    call->is_large = 0;
-    return 1;
+    const int status = fits ? invoke(function, narrow.arguments) : FAILED;
+    for (int i = 0; letters[i] && !pm_argument(call, 'p'); i++)
+        if (copies[i] && pm_argument(call, 'q'))
+            free_later(copies[i]);
+        else
+            free(copies[i]);
+    return status;
 }
 
 static int pass_on(symbol *own, pm_call *call) {
@@ -91,14 +107,9 @@ static int pass_on(symbol *own, pm_call *call) {
         next = next ? next : next_of(own->narrow_name);
         __atomic_store_n(&own->next, next, __ATOMIC_RELEASE);
     }
-    if (!next || (own->narrows && !(size && narrow(call))))
+    if (!next)
         return FAILED;
-    const pm_word *a = call->arguments;
-    depth++;
-    const int status = ((int (*)(WORDS))pm_as_function(next))(
-        a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10], a[11], a[12]);
-    depth--;
-    return status;
+    return own->narrows ? invoke_narrow(next, call) : invoke(next, call->arguments);
 }
 
 /* The handles of the requests that a call starts or frees, as they are before it. */

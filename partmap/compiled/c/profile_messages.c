@@ -53,13 +53,19 @@ static int bind_all(void *library) {
            pm_bind(&mpi.neighbours, library, "PMPI_Dist_graph_neighbors");
 }
 
+int pm_bind_mpi(void) {
+    if (mpi.neighbours) /* the last to be bound */
+        return 1;
+    void *library = pm_mpi_library(NULL);
+    mpi.is_mpich = pm_mpi_family(library) == PM_MPICH;
+    return bind_all(library);
+}
+
 int pm_meet_mpi(int *rank, int *size) {
     void *library = pm_mpi_library(NULL);
-    const pm_family family = pm_mpi_family(library);
     pm_handle world = MPICH_WORLD, null = MPICH_COMM_NULL, parent = 0;
-    if (family == PM_UNKNOWN_MPI || !bind_all(library))
+    if (pm_mpi_family(library) == PM_UNKNOWN_MPI || !pm_bind_mpi())
         return 0;
-    mpi.is_mpich = family == PM_MPICH;
     mpi.no_op = MPICH_NO_OP;
     if (!mpi.is_mpich) {
         world = (pm_handle)pm_mpi_symbol(library, "ompi_mpi_comm_world");
@@ -102,7 +108,7 @@ static int is_in_place(pm_call *call) {
 
 /* What the call sends to its i-th partner. A call without a count sends one item. */
 static int64_t bytes_for(pm_call *call, int i) {
-    const char *letters = is_in_place(call) ? "MUu" : "NTt";
+    const char *letters = is_in_place(call) ? "MUu" : pm_argument(call, 'L') ? "LTt" : "NTt";
     if (!pm_argument(call, letters[1]) && !pm_argument(call, letters[2]))
         return 0;
     const pm_word *counts = pm_argument(call, letters[0]), *types = pm_argument(call, letters[1]);
@@ -141,17 +147,17 @@ static void tally(pm_call *call, int partner, int64_t bytes, int is_fetched) {
         pm_tally_message(rank, bytes, is_fetched);
 }
 
-int pm_partners(pm_call *call, int is_sent) {
+int pm_entries(pm_call *call, char letter) {
     const pm_handle comm = handle(call, 'c');
     int topology = 0, rank = 0, in = 0, out = 0, is_weighted = 0;
     if (call->operation->kind != PM_TO_NEIGHBOURS) {
-        (is_inter(comm) ? mpi.remote_size : mpi.local_size)(comm, &out);
+        (is_inter(comm) && letter != 'L' ? mpi.remote_size : mpi.local_size)(comm, &out);
         return out;
     }
     mpi.topology(comm, &topology);
     if (topology == DIST_GRAPH) {
         mpi.degrees(comm, &in, &out, &is_weighted);
-        return is_sent ? out : in;
+        return letter == 'N' || letter == 'D' ? out : in;
     }
     if (topology == (mpi.is_mpich ? MPICH_CART : OPEN_MPI_CART)) {
         mpi.dimensions(comm, &out);
@@ -165,7 +171,7 @@ int pm_partners(pm_call *call, int is_sent) {
 /* The `out` ranks that a neighbourhood collective sends to, in its order. The caller frees them. */
 static int *destinations(pm_call *call, int out) {
     const pm_handle comm = handle(call, 'c');
-    const int in = pm_partners(call, 0);
+    const int in = pm_entries(call, 'M');
     int topology = 0, rank = 0, *found = calloc(2 * ((size_t)in + out) + 1, sizeof(int));
     if (!found)
         return NULL;
@@ -184,7 +190,7 @@ static int *destinations(pm_call *call, int out) {
 }
 
 static void tally_each_partner(pm_call *call) {
-    const int count = pm_partners(call, 1), to_all = call->operation->kind == PM_TO_ALL;
+    const int count = pm_entries(call, 'N'), to_all = call->operation->kind == PM_TO_ALL;
     int *partners = to_all ? NULL : destinations(call, count);
     if (!to_all && !partners) {
         pm_spoil_profile();
@@ -201,9 +207,12 @@ static void tally_each_partner(pm_call *call) {
 static void tally_collective(pm_call *call) {
     const pm_handle comm = handle(call, 'c');
     int size = 0;
+    int64_t bytes = 0;
     mpi.local_size(comm, &size);
     /* Between two groups, some ranks' counts and datatypes may be anything. */
-    pm_tally_collective(call->operation, is_inter(comm) ? 0 : bytes_for(call, 0), size < mpi.size);
+    for (int i = is_inter(comm) ? 0 : pm_argument(call, 'L') ? size : 1; i > 0; i--)
+        bytes += bytes_for(call, i - 1);
+    pm_tally_collective(call->operation, bytes, size < mpi.size);
 }
 
 void pm_find_messages(pm_call *call) {

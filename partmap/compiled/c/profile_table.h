@@ -1,5 +1,5 @@
 /* The functions that are profiled. profile.h explains the letters, and profile_calls.c the macros.
- * Any other function counts as time outside MPI, as those for files do.
+ * Any other function counts as time outside MPI, but for those of these that it calls itself.
  */
 /* clang-format off */
 PLAIN(Init, INITS, "")
@@ -76,7 +76,7 @@ GROUP(Reduce, Ireduce, COLLECTIVE, "..nt..c")
 GROUP(Allreduce, Iallreduce, COLLECTIVE, "..nt.c")
 GROUP(Scan, Iscan, COLLECTIVE, "..nt.c")
 GROUP(Exscan, Iexscan, COLLECTIVE, "..nt.c")
-GROUP(Reduce_scatter, Ireduce_scatter, COLLECTIVE, "..M..c")
+GROUP(Reduce_scatter, Ireduce_scatter, COLLECTIVE, "..Lt.c")
 GROUP(Reduce_scatter_block, Ireduce_scatter_block, COLLECTIVE, "..nt.c")
 GROUP(Gather, Igather, COLLECTIVE, "bnt.m..c")
 GROUP(Gatherv, Igatherv, COLLECTIVE, "bnt.ME..c")

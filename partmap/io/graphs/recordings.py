@@ -70,6 +70,8 @@ def _collectives(content: dict[str, Any], key: str) -> Array:
 
 
 def _warn_of_blind_spots(source: Source, content: dict[str, Any], recording: Recording) -> None:
+    if content["ranks"] > 1 and (recording.senders == recording.receivers).all():
+        source.warn("its ranks sent each other no messages, so their order cannot matter")
     cpus = content["host_cpus"]
     for host, ranks in Counter(content["hosts"]).items():
         if ranks > cpus.get(host, ranks):
@@ -110,7 +112,8 @@ def combined(graphs: Sequence[Graph], names: Sequence[str]) -> Graph:
             "alike, as in a code that adapts its mesh. One order may not suit a further input"
         )
     sizes = [run.sizes * np.mean(totals) / (run.sizes.sum() or 1) for run in runs]
-    senders, receivers = (np.concatenate([run[column] for run in runs]) for column in (1, 2))
+    senders = np.concatenate([run.senders for run in runs])
+    receivers = np.concatenate([run.receivers for run in runs])
     graph = from_messages(n, senders, receivers, np.concatenate(sizes))
     graph._recordings, graph.reading = tuple(runs), f"profiles of {len(runs)} whole runs"
     return graph

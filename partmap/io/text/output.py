@@ -108,7 +108,8 @@ def quoted(name: Any) -> str:
 
 
 def unwritable(path: PathLike, error: OSError) -> InputError:
-    missing = isinstance(error, FileNotFoundError)
+    missing = not os.path.isdir(os.path.dirname(os.path.realpath(path)))
+    missing &= isinstance(error, FileNotFoundError)
     return InputError(f"cannot write {path}: {'no such folder' if missing else error.strerror}")
 
 

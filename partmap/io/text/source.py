@@ -173,7 +173,9 @@ class Source:
             if isinstance(error, InputError):
                 raise
             cause, line = getattr(error, "msg", error), getattr(error, "lineno", None)
-            raise self.error(f"not valid JSON: {cause}", line) from None
+            raise self.error(
+                f"not valid JSON: {cause}".removesuffix(" starting at"), line
+            ) from None
         if not isinstance(content, dict) or content.get("format") != kind:
             raise self.error(f'not a {kind} file: it lacks "format": "{kind}"')
         if content.get("version") not in range(1, version + 1):
