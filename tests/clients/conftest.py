@@ -6,6 +6,7 @@ import pytest
 HERE = Path(__file__).parent
 sys.path.append(str(HERE.parent / "mpi"))  # for spread_cases
 sys.path.append(str(HERE.parent / "compiled"))  # for calls
+sys.path.append(str(HERE.parent / "clusters"))  # for gpu_nodes
 
 
 @pytest.hookimpl(tryfirst=True)
