@@ -83,6 +83,7 @@ lint: .venv/installed-dev
 	$(CC) $(WARNINGS) $(OWN_C)/*.c
 	$(CC) $(WARNINGS) -DPM_LINKED $(OWN_C)/*.c
 	$(CC) $(WARNINGS) -isystem .venv/include partmap/calibration/*.c
+	shellcheck --exclude=SC2034,SC2154,SC2317 partmap/clusters/wrapper.sh  # its tables are left open
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

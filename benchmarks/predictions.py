@@ -26,7 +26,7 @@ SOURCE, STEPS = Path(__file__).with_name("programs.c"), 6
 PROGRAMS = "small", "transpose", "multigrid", "heavy"
 HALVES = {
     "tuning": (4, 27, [(256, 2e-5), (400_000, 1e-4), (32_000, 1e-4), (50_000, 1e-3)]),
-    "published": (6, 41, [(600, 3e-5), (150_000, 5e-5), (20_000, 1.5e-4), (80_000, 2e-3)]),
+    "published": (5, 33, [(900, 4e-5), (250_000, 8e-5), (48_000, 2e-4), (64_000, 1.5e-3)]),
 }
 
 

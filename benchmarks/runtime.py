@@ -205,6 +205,7 @@ def other_programs(case, pes):
 
 def programs(arguments):
     """Programs that are not ideal, on the fat tree: `fast` by time, relative to METIS."""
+    warnings.simplefilter("ignore", pm.BalanceWarning)
     graphs = families.half(arguments.half, arguments.graphs, {m: GRAPHS[m] for m in MESHES})
     for family, graph in graphs.items():
         case = Case(graph, "fat tree", is_mesh=True)

@@ -377,9 +377,11 @@ def savings(runs):
                 "runs of": name,
                 "runs": len(own),
                 "largest saving": f"{max(run['simulated'] for run in own):.0%}",
-                "within 5 points": sum(abs(error) <= 5 for error in errors),
+                "within 5 points": len([error for error in errors if abs(error) <= 5]),
                 "errors, in points": f"{min(errors):+.1f} to {max(errors):+.1f}",
-                "over twice plus 1": sum(r["predicted"] > 2 * r["simulated"] + 0.01 for r in own),
+                "over twice plus 1": len(
+                    [r for r in own if r["predicted"] > 2 * r["simulated"] + 0.01]
+                ),
             }
         )
     yield "", table

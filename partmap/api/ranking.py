@@ -83,7 +83,7 @@ def _is_hardly_sooner(best: Result, default: Result | None) -> bool:
     """Whether a profile's run gains so little that the model may well have the sign wrong."""
     if not (default and default.verdict and default.balanced and best.transfers is None):
         return False
-    return (best.step_time or 0) >= (1 - presets.SURE_SAVING) * (default.step_time or 0)
+    return (best.step_time or 0) >= (1 - presets.WORTH_REMAPPING) * (default.step_time or 0)
 
 
 def _may_count(objective: Cut, start: Array, first: Result) -> bool:

@@ -76,9 +76,10 @@ def joined(folder: Path) -> dict[str, Any]:
 
 
 def summary(content: dict[str, Any]) -> str:
+    ranks = content["ranks"]
     inside, outside = sum(content["seconds_inside"]), sum(content["seconds_outside"])
     return (
-        f"{content['ranks']:,} rank{'s' * (content['ranks'] > 1)} sent {sum(content['bytes']):,} bytes in "
+        f"{ranks:,} rank{'s' * (ranks > 1)} sent {sum(content['bytes']):,} bytes in "
         f"{sum(content['messages']):,} messages, and spent "
         f"{inside / (inside + outside or 1):.0%} of their time in MPI"
     )

@@ -42,7 +42,9 @@ def node(machine: Machine, *, ax: Any = None) -> Any:
         if gpu.cores:
             fan = [x, min(gpu.cores), max(gpu.cores) + 1], [_GPUS, _CORES + 0.15, _CORES + 0.15]
             ax.fill(*fan, color=colour, alpha=0.15, linewidth=0)
-    for i, name in enumerate(hardware.adapters):
+    # In the order of their GPUs, with unused ones last.
+    adapters = dict.fromkeys([*filter(None, (gpu.adapter for gpu in order)), *hardware.adapters])
+    for i, name in enumerate(adapters):
         users = [str(gpu.number) for gpu in order if gpu.adapter == name]
         text = literal(name) + f"\nfor GPU {', '.join(users)}" * bool(users)
         _box(ax, (i + 0.5) * count / len(hardware.adapters), _ADAPTERS, text, "grey")

@@ -343,7 +343,6 @@ TIME_LEAST_SWEEPS = 5  # on a level, so that prices can settle
 PROFILES_AGREE = 0.8  # share of their traffic that is alike; inputs of one fixed grid share more
 BLIND_SHARE = 0.1  # of a run, in collectives among unknown ranks; with less, no order loses much
 ALL_ORDERS = 8  # PEs or GPUs of a node up to which all orders are tried; nine have 362,880
-SURE_SAVING = 0.01  # share of a run; smaller predicted savings were often losses when simulated
 WORTH_REMAPPING = 0.03  # share of a step; a smaller saving is lost in the noise of a real machine
 
 # Migration

@@ -23,7 +23,7 @@ NODE_CORES = 16  # without host names, the lowest domain with this many PEs is t
 # and across sockets.
 PCIE_SWITCH, PCIE_SOCKET, PCIE_ACROSS = 24e9, 16e9, 10e9
 NVLINK = 25e9  # bytes a second each way on one link, from the second generation to the fourth
-IN_STEP = 0.5  # of a phase's wait for its slowest rank; ranks that only meet neighbours drift apart
+IN_STEP = 0.4  # of a phase's wait for its slowest rank; ranks that only meet neighbours drift apart
 TAPER = 4  # nodes for each uplink of a switch
 
 

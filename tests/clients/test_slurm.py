@@ -13,6 +13,7 @@ import numpy as np
 import private_slurm
 import pytest
 from support import ROOT, needs_tool, run, write
+from test_wrapper import SHOW, two_gpus
 
 import partmap as pm
 
@@ -87,6 +88,22 @@ def test_ranks_run_where_they_were_mapped(slurm, shape):
         switches = slurm.topology if "topology" in flags else "scontrol show topology"
         said = Path(f"{number}.said").read_text()
         assert re.search(rf"machine from +Slurm job \d+, .*switches from {switches}", said)
+
+
+def test_the_wrapper_gives_sruns_ranks_their_gpus_and_cpus(slurm):
+    seats = two_gpus("n1")[1]
+    write_teams([2, 2])
+    script = f"""
+        partmap map ranks.csv --format traffic --hwloc node.xml --ranks-per-gpu 1 \\
+            --hostfile hosts --wrapper bind -o pes >said
+        line=$(sed -n 's/^launch, Slurm *//p' said)
+        eval "${{line%PROGRAM}}" sh -c {shlex.quote(shlex.quote(SHOW.replace("$0", "$SLURM_PROCID")))}
+        ! srun --ntasks=4 ./bind true 2>refused
+    """
+    slurm.run("salloc", "-N2", "--ntasks-per-node=2", "sh", "-ec", script)
+    for rank, pe in enumerate(lines("pes")):
+        assert lines(f"rank{rank}") == [seats[int(pe) % 2]]
+    assert "but was mapped to" in Path("refused").read_text()
 
 
 def test_two_coupled_programs_start_where_they_were_placed_with_their_words_intact(slurm):

@@ -12,6 +12,7 @@ import math
 import random
 import signal
 import sys
+import tempfile
 import time
 import traceback
 import warnings
@@ -75,7 +76,29 @@ def draw_profile(rng, n, pairs, sizes):
     return graph_of(run, n)
 
 
+def draw_gpu_nodes(rng):
+    """From the table of `nvidia-smi topo -m`, with links that form no tree."""
+    n = rng.randint(1, 5)
+    ways = {pair: rng.choice(["NV1", "NV4", "PIX", "SYS"]) for pair in np.ndindex(n, n)}
+    lines = [" ".join(f"GPU{i}" for i in range(n)) + " NIC0 NIC1 CPU Affinity"]
+    for i in range(n):
+        cells = [ways[min(i, j), max(i, j)] if i != j else "X" for j in range(n)]
+        lines.append(f"GPU{i} {' '.join(cells)} {rng.choice(['PIX SYS', 'SYS PIX'])} 0-15")
+    with tempfile.NamedTemporaryFile("w") as file:
+        print(*lines, sep="\n", file=file, flush=True)
+        return pm.cluster(
+            gpus=file.name,
+            hosts=f"g[1-{rng.randint(1, 3)}]",
+            ranks_per_gpu=rng.choice([1, 1, 2, 3, None]),
+            ranks_per_node=rng.choice([1, 3, 4, 10]),
+            spread=rng.random() < 0.5,
+            reserved_cores=rng.choice([None, "0"]),
+        )
+
+
 def draw_machine(rng):
+    if rng.random() < 0.08:
+        return draw_gpu_nodes(rng)
     kind = rng.choice(["hierarchy", "hierarchy", "tree", "mesh", "torus", "matrix"])
     sizes = [rng.randint(1, 4) for _ in range(rng.randint(1, 3))]
     if kind == "tree":
