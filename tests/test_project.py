@@ -28,6 +28,7 @@ ORDER += [
 LAYERS = {folder: i + 1 for i, folders in enumerate(ORDER) for folder in folders.split()}
 # Machine files name hosts, and cluster files are text. Building a graph sorts its arcs in a kernel.
 SIDEWAYS = {("io", "clusters"), ("clusters", "io"), ("graph", "kernels")}
+SIDEWAYS |= {("io", "scheduler")}  # other libraries read meshes in a worker
 SIDEWAYS |= {("loops", "tuning")}  # for the sizes of their pieces
 PARTITIONERS = {"pymetis", "kahip", "mtkahypar", "pyscotch", "kaminpar"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

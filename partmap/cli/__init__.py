@@ -1,10 +1,12 @@
 """The command. Its modules import NumPy only once they run, so that ``--help`` is quick."""
 
 import atexit
+import contextlib
 import copy
 import gc
 import logging
 import os
+import signal
 import sys
 import warnings
 from typing import Annotated
@@ -99,14 +101,40 @@ def main() -> None:
     named = [info for info in app.registered_commands if [info.name] == sys.argv[1:2]]
     shown = copy.copy(app)
     shown.registered_commands = named or app.registered_commands
+    # A scheduler ends a job with SIGTERM. As an exception, it cleans up as Ctrl-C does.
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, _terminate)
+    try:
+        _run(shown)
+    except PartmapError as error:
+        _fail(str(error), 1 if isinstance(error, BackendError) else 2)
+    except MemoryError as error:
+        _fail(f"out of memory: {error}", 1)
+    except OSError as error:
+        _fail(f"cannot write {error.filename or 'its output'}: {error.strerror or error}", 2)
+
+
+def _terminate(number: int, _: object) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not cut the cleaning short
+    sys.exit(128 + number)
+
+
+def _fail(cause: str, status: int) -> None:
+    with contextlib.suppress(OSError):
+        complain(f"error: {cause}")
+    try:
+        print(end="", flush=True)
+    except OSError:  # or Python would try again as it ends, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    sys.exit(status)
+
+
+def _run(shown: typer.Typer) -> None:
     try:
         if sys.argv[1:2] == ["run"] and (arguments := run.parsed(sys.argv[2:])):
             with_groups(run.command)(**arguments)
         else:
             shown(prog_name="partmap")
-    except PartmapError as error:
-        complain(f"error: {error}")
-        sys.exit(1 if isinstance(error, BackendError) else 2)
-    except MemoryError as error:
-        complain(f"error: out of memory: {error}")
-        sys.exit(1)
+    finally:
+        with contextlib.suppress(BrokenPipeError):
+            print(end="", flush=True)  # so that a full disk shows here

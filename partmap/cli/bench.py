@@ -1,7 +1,5 @@
 """``partmap bench``."""
 
-import signal
-import sys
 import time
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -125,8 +123,6 @@ def _check_baseline(sweep: "pm.bench.Sweep", baseline: str | None) -> None:
 
 
 def _run(sweep: "pm.bench.Sweep", output: str | None, **options: Any) -> list[Any]:
-    # A scheduler ends a job with SIGTERM.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with progress_bar("benchmarking") as bar:
             records = pm.bench.run(sweep, output, progress=bar or _Log(), **options)

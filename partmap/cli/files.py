@@ -81,8 +81,8 @@ class Writing:
     output_format: Annotated[
         str | None,
         option(
-            "The output's format: plain, pairs, scotch or openfoam. Default: pairs if the input "
-            "has ids, and otherwise plain.",
+            "The output's format: plain, pairs, scotch, openfoam, or elements for a mesh's own "
+            "numbers. Default: pairs if the input has ids, and otherwise plain.",
             metavar="NAME",
         ),
     ] = None

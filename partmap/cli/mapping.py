@@ -130,6 +130,8 @@ def command(
     if any(launching.files):
         more["launch"] = launching.lines(result.assignment, machine)
         rows |= {f"launch, {name}": f"{line} PROGRAM" for name, line in more["launch"].items()}
+    if not launching.sets_cores and (target.spread or target.reserved_cores):
+        warn("a host file can neither spread ranks nor spare cores; launch with --wrapper too")
     if not launching.sets_cores:
         more["launched_cost"] = reached.cost
         rows["binding"] = (

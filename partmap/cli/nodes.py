@@ -12,10 +12,10 @@ def gpu_row(machine: Any) -> dict[str, str]:
     if not (gpus := machine.hardware.gpus if hasattr(machine, "hardware") else ()):
         return {}
     if machine.gpus is None:
-        hint = "give --ranks-per-gpu N with --hwloc to place ranks on them"
+        hint = "describe the node with --ranks-per-gpu N to place ranks on them"
         return {"GPUs": f"the {len(gpus)} of each node were not used; {hint}"}
     count = len(set(zip(machine.hosts, machine.gpus.tolist(), strict=True)))
-    return {"GPUs": f"{count:,}, for {machine.num_pes:,} ranks"}
+    return {"GPUs": f"{count:,}, with room for {machine.num_pes:,} ranks"}
 
 
 def node_lines(tree: "Tree") -> Iterator[str]:

@@ -6,6 +6,7 @@ import os
 import subprocess
 from typing import NamedTuple
 
+from partmap.clusters.hosts import spelled_as
 from partmap.io.text.source import Source
 
 _PATIENCE = 10  # seconds
@@ -26,6 +27,14 @@ class Allocation(NamedTuple):
         """A job with a task of `width` CPUs in each slot."""
         cpus = {host: count * width for host, count in slots.items()}
         return cls(scheduler, number, list(slots), slots, cpus, width)
+
+    def spelled(self, known: list[str]) -> Allocation:
+        """With its hosts named as `known` has them."""
+        names = spelled_as(self.hosts, known)
+        tasks, cpus = (
+            {names[host]: n for host, n in own.items()} for own in (self.tasks, self.cpus)
+        )
+        return self._replace(hosts=list(names.values()), tasks=tasks, cpus=cpus)
 
     @property
     def name(self) -> str:

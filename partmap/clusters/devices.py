@@ -37,7 +37,7 @@ def with_devices(
         gpus[i] = gpus[i]._replace(adapter=adapters[nearest])
     links = links * ~np.eye(len(gpus), dtype=bool)
     # A way over PCIe is never taken for better than a link that was built to beat it.
-    scale = min(1, links[links > 0].min(initial=np.inf) / 2 / typical.PCIE_SWITCH)
+    scale = min(1, links[links > 0].min(initial=np.inf) / typical.NVLINK)
     speeds = np.where(links > 0, links, scale * over_pcie)
     hardware = hardware._replace(gpus=tuple(gpus), adapters=tuple(adapters))
     return hardware._replace(links=_as_tuples(speeds), has_links=bool(links.any()))
@@ -65,8 +65,6 @@ def with_link_table(hardware: Hardware, source: Source) -> Hardware:
             raise source.error(f"GPUs {' and '.join(ends)} have another bandwidth above", line)
     if not given:
         raise source.error("it has no link; write a row such as `0 1 200GB/s` for each")
-    if not hardware.has_links:  # the pairs that are left out have no link of their own
-        links *= min(1, min(given.values()) / 2 / typical.PCIE_SWITCH)
     for (a, b), speed in given.items():
         links[a, b] = links[b, a] = speed
     return hardware._replace(links=_as_tuples(links), has_links=True)
@@ -82,7 +80,11 @@ def _link_rows(source: Source) -> list[tuple[int, list[str]]]:
         words = [word.strip() for word in split(text, separator) if word.strip()]
         if not words:
             continue
-        if not rows and not any(word[0].isdigit() for word in words[2:3]):
+        names_gpus = len(words) > 1 and all(re.fullmatch(r"\D{0,5}\d+", w) for w in words[:2])
+        is_heading = (
+            re.search(r"(?i)width|speed|/s|ps\b", "".join(words[2:3])) and not words[2][0].isdigit()
+        )
+        if not rows and (is_heading or not names_gpus):
             named = re.search(r"[kMGT]i?(B|b|bit)(/s|ps)", text)
             unit = named[0] if named else unit
             continue

@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from partmap.checks import MAX_PES
 from partmap.errors import InputError
@@ -22,6 +23,27 @@ def check_host(name: str) -> str:
             "with - and . between them"
         )
     return name
+
+
+def spelled_as(names: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """Each name as `known` has that host, by its short name or by its full one; or as it is."""
+    known, names = set(known), list(names)
+    full_names: dict[str, list[str]] = {}
+    for name in known:
+        full_names.setdefault(_short(name), []).append(name)
+    shorts = Counter(map(_short, set(names) - known))
+
+    def spelling(name: str) -> str:
+        if name in known or shorts[_short(name)] > 1:  # n1.east and n1.west are two hosts
+            return name
+        alike = [own for own in full_names.get(_short(name), []) if _short(name) in (own, name)]
+        return alike[0] if len(alike) == 1 else name
+
+    return {name: spelling(name) for name in names}
+
+
+def _short(name: str) -> str:
+    return name if name.replace(".", "").isdecimal() else name.partition(".")[0]
 
 
 def expand(hosts: str | Sequence[str]) -> list[str]:

@@ -18,7 +18,7 @@ from partmap.tuning import typical
 
 _GPU_NAME = re.compile(r"(nvml|cuda|rsmi|ze)(\d{1,6})")
 _KIND_OF_NAME = {"nvml": "cuda", "cuda": "cuda", "rsmi": "rocm", "ze": "level-zero"}
-_KIND_OF_VENDOR = {"10de": "cuda", "1002": "rocm"}
+_KIND_OF_VENDOR = {"10de": "cuda", "1002": "rocm", "8086": "level-zero"}
 # 3D controllers, other display controllers and accelerators. A screen's card is of class 0300.
 _COMPUTING_CLASSES = "0302", "0380", "1200"
 _INFINIBAND_CLASSES, _SLINGSHOT_VENDOR = ("0207", "0c06"), "17db"
@@ -80,7 +80,8 @@ def _gpu_kind(device: _Device) -> str | None:
     # An hwloc that was built without the vendor's libraries sees only the PCI device.
     pci_class, vendor = device.pci
     computes = pci_class in _COMPUTING_CLASSES or any(n.startswith("opencl") for n in device.names)
-    return _KIND_OF_VENDOR.get(vendor) if computes else None
+    is_built_in = vendor == "8086" and pci_class != "0380"
+    return _KIND_OF_VENDOR.get(vendor) if computes and not is_built_in else None
 
 
 def _gpu_name(device: _Device, number: int) -> str:

@@ -144,6 +144,7 @@ class Site(Seating):
     def machine(self, distances: str | Sequence[float] | None = None) -> Tree:
         given = None if self.hosts is None else host_list(self.hosts)
         job = self._job(given)
+        given = given.spelled(job.hosts) if given and job else given
         has_gpus = job and job.scheduler == "Slurm" and self.ranks_per_gpu is not None
         job_gpus = slurm_job.job_gpus(job) if job and has_gpus else {}
         node = self.node(job, job_gpus)
@@ -163,7 +164,8 @@ class Site(Seating):
         levels = _levels([rooms[host] for host in hosts], [level[order] for level in switches])
         cores = np.concatenate([rooms[host].cores for host in hosts])
         pe_hosts = [host for host in hosts for _ in range(len(rooms[host].cores))]
-        tree = Tree(levels, distances, self._speeds(node, cores), pe_hosts, cores[:, 0], listed)
+        filled = slurm_job.filling_order(listed) if job and job.scheduler == "Slurm" else listed
+        tree = Tree(levels, distances, self._speeds(node, cores), pe_hosts, cores[:, 0], filled)
         tree.set_cores(cores, self.hardware_threads, node is not None or bool(tasks))
         tree.hardware = node.hardware if node else Hardware()
         if self.ranks_per_gpu is not None:
@@ -188,7 +190,7 @@ class Site(Seating):
         is_slurm = job is not None and job.scheduler == "Slurm"
         if self.slurm_topology is not None:
             name = slurm_job.partition_topology() if is_slurm else None
-            network = read_network(Source(self.slurm_topology), name)
+            network = read_network(Source(self.slurm_topology), name).spelled(hosts or [])
             known = set(network.hosts())
             for host in (host for host in hosts or () if network.units and host not in known):
                 raise InputError(f"{network.name}: the job's host {host} is not in this topology")

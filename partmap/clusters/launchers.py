@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partmap.checks import Array, block_array, one_of
-from partmap.clusters import hydra, schedulers
+from partmap.clusters import hydra, schedulers, slurm_job
 from partmap.clusters.allocation import Allocation
 from partmap.clusters.cores import as_ranges
 from partmap.clusters.hosts import check_host
@@ -94,7 +94,9 @@ def _rank_order(tree: Tree, pes: Array, hosts: list[str]) -> list[str]:
     """
     assert tree.hosts
     job = _job(list(tree.host_order))
-    nodes: dict[str, list[int]] = {host: [] for host in (job.hosts if job else tree.host_order)}
+    filled = list(job.hosts if job else tree.host_order)
+    filled = slurm_job.filling_order(filled) if job and job.scheduler == "Slurm" else filled
+    nodes: dict[str, list[int]] = {host: [] for host in filled}
     for rank in np.argsort(tree.core_sets()[pes, 0], kind="stable").tolist():
         nodes[hosts[rank]].append(rank)
     counts = {host: len(ranks) for host, ranks in nodes.items()}
@@ -106,6 +108,13 @@ def _rank_order(tree: Tree, pes: Array, hosts: list[str]) -> list[str]:
             f"would run {counts[most]} and {fewest} {counts[fewest]}"
         )
     return [",".join(map(str, ranks)) for ranks in nodes.values()]
+
+
+def in_cray_order(machine: Machine, assignment: ArrayLike) -> Array:
+    """The PE of each process, as the launcher numbers them before Cray's MPI reorders them."""
+    tree, pes, hosts = places(assignment, machine)
+    lines = _rank_order(tree, pes, hosts)
+    return pes[[int(rank) for line in lines for rank in line.split(",") if rank]]
 
 
 def launch_lines(
@@ -218,7 +227,7 @@ def as_launched(machine: Tree, pes: Array) -> Array:
 def _job(hosts: list[str]) -> Allocation | None:
     """The job that holds `hosts`, if it can be read. Under PBS, only its first node can."""
     with contextlib.suppress(InputError):
-        if (job := schedulers.current()) and set(hosts) <= set(job.hosts):
+        if (job := schedulers.current()) and set(hosts) <= set((job := job.spelled(hosts)).hosts):
             return job
     return None
 

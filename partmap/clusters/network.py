@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
 
 from partmap.checks import Array
-from partmap.clusters.hosts import expand, expand_labels
+from partmap.clusters.hosts import expand, expand_labels, spelled_as
 from partmap.errors import InputError, warn
 from partmap.io.text.source import Source
 
@@ -71,6 +71,15 @@ class Network:
 
     def hosts(self) -> list[str]:
         return list(dict.fromkeys(host for unit in self.units.values() for host in unit.nodes))
+
+    def spelled(self, hosts: list[str]) -> Network:
+        """With its nodes named as `hosts` has them."""
+        names = spelled_as(self.hosts(), hosts)
+        units = {
+            key: unit._replace(nodes=[names[node] for node in unit.nodes])
+            for key, unit in self.units.items()
+        }
+        return replace(self, units=units)
 
     def domains(self, hosts: list[str]) -> list[Array]:
         """Each host's domain on each level. Upper switches that share a child merge."""

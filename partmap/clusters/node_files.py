@@ -9,8 +9,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from partmap.checks import MAX_PES, whole_number
-from partmap.clusters.hosts import expand
+from partmap.clusters.hosts import expand, spelled_as
 from partmap.errors import InputError
+from partmap.io.text.layout import is_total
 from partmap.io.text.source import PathLike, Source
 
 Hosts = PathLike | Sequence[str]
@@ -21,6 +22,9 @@ _FILE_NAME = re.compile(
 )
 _WORD = re.compile(r"(?:\[[^\]]*\]|[^\s,;\"])+")
 _HEADINGS = re.compile(r"(?i)(host|node)(s|names?|list)?\W+(slots|cpus|cores|count|tasks)\W*")
+# Grid Engine's lines go on to a queue and a binding, and those of Charm++ start with a keyword.
+_GRID_ENGINE = re.compile(r"\s*(\S+\s+\d+)\s+\S+@\S+(\s+\S+)?\s*")
+_CHARM = re.compile(r"\s*(?:group\s+\S+|host\s+(\S+))((?:\s+\+\+.*)?)\s*")
 _SLOT_KEYS = "slots", "cpu", "count", "max_slots", "max-slots"  # the first that is given holds
 _OTHER_KEYS = "binding", "user", "username", "ifhn", "port"
 
@@ -29,6 +33,11 @@ class HostList(NamedTuple):
     slots: dict[str, int]
     is_counted: bool  # if not, each host is named once and may be filled
     file: str | None = None
+
+    def spelled(self, known: list[str]) -> HostList:
+        """With each host named as `known` has it."""
+        names = spelled_as(self.slots, known)
+        return self._replace(slots={names[host]: count for host, count in self.slots.items()})
 
 
 def host_file(hosts: Hosts | None) -> str | None:
@@ -54,13 +63,19 @@ def count_slots(text: str) -> HostList:
 
 def read_node_file(source: Source) -> HostList:
     entries: list[tuple[str, int | None]] = []
+    firsts: list[tuple[str, str, int]] = []  # the first two names of each line that has several
     stray, is_table = None, False
-    for number, line in enumerate(source.lines(), 1):
+    for number, line in enumerate(_plain_lines(source), 1):
         if not entries and _HEADINGS.fullmatch(line.lstrip(' \t"')):
             is_table = True
             continue
         with source.blamed(number):
             own = list(_entries(line))
+            if own and entries and is_total(own[0][0]) and own[0][1]:
+                source.warn(f"the row {own[0][0]!r} was taken for a total, and left out", number)
+                continue
+            if len(own) > 1 and "[" not in line:
+                firsts.append((own[0][0], own[1][0], number))
             entries += own
             whole_number(len(entries), "the number of slots", 0, MAX_PES)
         is_table |= any(count for _, count in own)
@@ -70,6 +85,11 @@ def read_node_file(source: Source) -> HostList:
             )
     if stray and is_table:  # a title, a remark or a count such as 4.0 must not pass for hosts
         raise stray
+    if len({first for first, _, _ in firsts}) == 1 < len({second for _, second, _ in firsts}):
+        word, _, number = firsts[0]
+        source.warn(
+            f"{word!r} starts each line, and was taken for a host; if it is none, remove it", number
+        )
     with source.blamed():
         listed = _added_up(entries)
     bare = (host for host, count in entries if count is None and listed.slots[host] == 1)
@@ -78,12 +98,33 @@ def read_node_file(source: Source) -> HostList:
     return listed._replace(file=source.name)
 
 
+def _plain_lines(source: Source) -> list[str]:
+    lines = [line.partition("#")[0] for line in source.lines()]
+    if not any(
+        (found := _CHARM.fullmatch(line)) and found[1] and not found[1].isdecimal()
+        for line in lines
+    ):
+        return [found[1] if (found := _GRID_ENGINE.fullmatch(line)) else line for line in lines]
+    if sum(line.split()[:1] == ["group"] for line in lines) > 1:
+        raise source.error("this node list of Charm++ has several groups; keep only one")
+    plain, usual = [], ""
+    for number, line in enumerate(lines, 1):
+        if line.strip() and not (found := _CHARM.fullmatch(line)):
+            raise source.error("a line of a node list of Charm++ starts with group or host", number)
+        cpus = "".join(f":{count}" for count in re.findall(r"\+\+cpus\s+(\S+)", line)[:1])
+        usual = cpus if line.split()[:1] == ["group"] else usual
+        plain.append(line.split()[1] + (cpus or usual) if line.split()[:1] == ["host"] else "")
+    return plain
+
+
 def _added_up(entries: list[tuple[str, int | None]]) -> HostList:
     if not entries:
         raise InputError("the host list is empty")
     slots: Counter[str] = Counter()
+    names = [host for host, _ in entries]
+    spellings = spelled_as(names, (name for name in names if "." not in name))
     for host, count in entries:
-        slots[host] += count or 1
+        slots[spellings[host]] += count or 1
     return HostList(dict(slots), len(slots) < len(entries) or any(n for _, n in entries))
 
 

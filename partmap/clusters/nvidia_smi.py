@@ -17,6 +17,7 @@ from partmap.tuning import typical
 _WAYS = {"X": typical.PCIE_SWITCH, "PIX": typical.PCIE_SWITCH, "PXB": typical.PCIE_SWITCH}
 _WAYS |= {"PHB": typical.PCIE_SOCKET, "NODE": typical.PCIE_SOCKET}
 _WAYS |= {"SYS": typical.PCIE_ACROSS, "SOC": typical.PCIE_ACROSS}
+_LISTED = 6  # CPUs that are numbered by turns
 _UNDERLINING = re.compile(r"\x1b?\[\d{1,2}m")
 _LAST_COLUMNS = re.compile(r"CPU Affinity|NUMA Affinity|GPU NUMA ID")
 _HEADING = re.compile(r"\W*GPU\d+\s+(?!X\b|NV\d|PIX|PXB|PHB|NODE|SYS|SOC)\S")
@@ -28,6 +29,18 @@ class _Row(NamedTuple):
     cpus: list[int]  # near it; none if the cell is blank
     memory: int | None
 
+    @property
+    def stride(self) -> int:
+        """Of a list such as ``0,2,4,6,8,10``, which nvidia-smi cuts short; or else 0."""
+        steps = set(np.diff(self.cpus).tolist())
+        return steps.pop() if len(self.cpus) > 2 and len(steps) == 1 and 1 not in steps else 0
+
+    def extended(self, count: int) -> _Row:
+        """With such a list going on up to `count` CPUs."""
+        return (
+            self._replace(cpus=[*range(self.cpus[0], count, self.stride)]) if self.stride else self
+        )
+
 
 def is_topology(source: Source) -> bool:
     return b"<topology" not in source.text and re.search(rb"GPU\d", source.text) is not None
@@ -36,16 +49,34 @@ def is_topology(source: Source) -> bool:
 def read_node(source: Source, node: Node | None, cores: int | None, threads: bool) -> Node:
     """`node` with these GPUs. Without one, its cores are what their affinities show."""
     devices, rows = _table(source)
+    if (
+        node
+        and node.hardware.gpus
+        and (len(node.hardware.gpus), node.hardware.kind) != (len(rows), "cuda")
+    ):
+        source.warn(f"its {len(rows)} GPUs replace the hwloc file's; are both of the same node?")
+    is_cut = any(row.stride and len(row.cpus) == _LISTED for row in rows.values())
+    if is_cut and not (node or cores):
+        raise source.error("nvidia-smi has cut its lists of CPUs short; give --cores-per-node")
+    if count := 1 + max(map(max, node.hardware.cpus)) if node else cores:
+        rows = {name: row.extended(count) for name, row in rows.items()}
     node = node or _node_of(source, list(rows.values()), cores, threads)
     hardware, gpus = node.hardware._replace(kind="cuda"), []
     for name, row in rows.items():
         wanted = set(row.cpus)
         near = [core for core, cpus in enumerate(hardware.cpus) if wanted.intersection(cpus)]
         if row.cpus and not near:
-            raise source.error(f"the node has none of the CPUs that are near {name}", row.line)
+            raise source.error(
+                f"the node has none of the CPUs that are near {name}; --hwloc gives its true ones",
+                row.line,
+            )
         gpus.append(Gpu(int(name[3:]), name, tuple(near or range(node.num_cores))))
     legend = dict(re.findall(r"^\s*(NIC\d+): *(\S+)", source.text.decode(), re.M))
     adapters = [name for name in devices if name not in rows]
+    # hwloc can tell those that are down, or for management.
+    adapters = [
+        name for name in adapters if legend.get(name, name) in hardware.adapters
+    ] or adapters
     ways = np.array([[row.ways[other] for other in rows] for row in rows.values()])
     counts = np.vectorize(lambda way: int(way[2:]) if way.startswith("NV") else 0)(ways)
     over_pcie = np.vectorize(lambda way: _WAYS.get(way, 0.0))(ways)
@@ -79,8 +110,8 @@ def _table(source: Source) -> tuple[list[str], dict[str, _Row]]:
             rows[name] = _row(source, number, line, devices, len(last))
         elif re.fullmatch(r"GPU\d+", name):
             raise source.error(f"{name} has a row, but no column", number)
-    for name in (name for name in names if name not in rows):
-        raise source.error(f"{name} has a column, but no row", start + 1)
+    if missing := [name for name in names if name not in rows]:
+        raise source.error(f"{missing[0]} has a column, but no row", start + 1)
     if not names:
         raise source.error("its columns have no GPU", start + 1)
     for a, b in ((a, b) for a in names for b in names if rows[a].ways[b] != rows[b].ways[a]):
@@ -111,7 +142,9 @@ def _node_of(source: Source, rows: list[_Row], count: int | None, threads: bool)
     sets = sorted({tuple(row.cpus) for row in rows if row.cpus})
     if not sets and count is None:
         raise source.error("it does not say which CPUs the node has; give --cores-per-node")
-    offset = 0 if threads else _sibling_offset(sets)
+    offset = 0 if threads or any(row.stride for row in rows) else _sibling_offset(sets)
+    if offset and count and count > offset:
+        raise source.error(f"its CPUs are the threads of {offset} cores, and not of {count}")
     count = count or offset or max(map(max, sets)) + 1
     owners = np.full(count, -1)
     for number, own in enumerate(sets):

@@ -11,7 +11,7 @@ from typing import Any
 
 from partmap.checks import MAX_PES, whole_number
 from partmap.clusters.allocation import Allocation, Answer
-from partmap.clusters.hosts import expand, number_ranges
+from partmap.clusters.hosts import expand, number_ranges, spelled_as
 from partmap.clusters.node_files import count_slots, read_node_file
 from partmap.clusters.slurm_job import slurm_job
 from partmap.errors import InputError
@@ -25,7 +25,8 @@ def in_job() -> bool:
 def in_slurm_job(hosts: Iterable[str]) -> bool:
     """Whether there is a job of Slurm's, and it holds all of `hosts`."""
     variable = _variable() or ""
-    return variable.startswith("SLURM") and set(hosts) <= set(expand(os.environ[variable]))
+    own = expand(os.environ[variable]) if variable.startswith("SLURM") else []
+    return bool(own) and set(spelled_as(hosts, own).values()) <= set(own)
 
 
 def current() -> Allocation | None:
@@ -53,14 +54,18 @@ def _pbs_job(node_file: str) -> Allocation:
 def _pbs_cpus_per_rank(number: str, lines: int) -> int | None:
     """The least of any chunk. NCPUS cannot tell, since by default it is all CPUs of a chunk."""
     shown = str(Answer("qstat", "-f", number)).replace("\n\t", "") if number else ""
-    select = re.search(r"Resource_List\.select = (\S+)", shown)
+    # Only the first has a site's defaults filled in, and not every site shows it.
+    select = re.search(r"schedselect = (\S+)", shown) or re.search(r"List\.select = (\S+)", shown)
+    total = re.search(r"Resource_List\.ncpus = ([0-9]{1,9})", shown)
     widths = []
     for chunk in select[1].split("+") if select else ():
         counts = dict(re.findall(r"\b(ncpus|mpiprocs)=([0-9]{1,9})", chunk))
         cpus, ranks = int(counts.get("ncpus", 1)), int(counts.get("mpiprocs", 1))
+        if "ncpus" not in counts and total:
+            cpus = ranks * int(total[1]) // lines or 1
         widths += [max(1, cpus // ranks)] if cpus and ranks else []
     # The request omits a site's default for mpiprocs, which the node file and the total reflect.
-    if widths and (total := re.search(r"Resource_List\.ncpus = ([0-9]{1,9})", shown)):
+    if widths and total:
         widths.append(max(1, int(total[1]) // lines))
     return min(widths, default=None)
 

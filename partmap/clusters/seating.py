@@ -69,6 +69,10 @@ class Seating:
     ) -> dict[str, Seats]:
         """`tasks` has the most PEs of each host, or is empty."""
         reserved = self._reserved(node)
+        if self.spread and self.ranks and self.ranks_per_node is None:
+            tasks = _evenly(self.ranks, hosts, tasks)
+        elif self.spread and not tasks and self.ranks_per_gpu is None:
+            raise InputError("to spread a node's ranks, say how many with --ranks-per-node")
         if self.ranks_per_gpu is not None:
             return self._on_gpus(hosts, tasks, job, node, job_gpus, reserved)
         free = node.num_cores - len(reserved) if node else None
@@ -84,10 +88,6 @@ class Seating:
         whole_number(total, "the number of PEs", 1, MAX_PES)
         whole_number(total * width, "the number of cores", 1, 16 * MAX_PES)
         node, needed = node or Node([], size), -(-self.ranks // len(hosts))
-        if self.spread and not tasks:
-            if not needed:
-                raise InputError("to spread a node's ranks, say how many with --ranks-per-node")
-            tasks = dict.fromkeys(hosts, needed)
         rooms = {
             count: cores.seats(node, width, count or needed, count, reserved, self.spread)
             for count in {tasks.get(host) for host in hosts}
@@ -148,6 +148,14 @@ class Seating:
         if len(reserved) == node.num_cores:
             raise InputError("all cores of a node are reserved")
         return reserved
+
+
+def _evenly(ranks: int, hosts: list[str], tasks: dict[str, int]) -> dict[str, int]:
+    """The least limit for all hosts that, within their own, leaves room for the ranks."""
+    rooms, most = [tasks.get(host, ranks) for host in hosts], -(-ranks // len(hosts))
+    while most < max(rooms) and sum(min(most, room) for room in rooms) < ranks:
+        most += 1
+    return {host: min(most, room) for host, room in zip(hosts, rooms, strict=True)}
 
 
 def _with_job_gpus(node: Node, job_gpus: JobGpus) -> Node:

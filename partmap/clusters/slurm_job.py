@@ -69,10 +69,24 @@ def ask_network(hosts: list[str]) -> Network | None:
     for answer in answers:
         # An answer may be empty or of an unknown kind. The summary then says that none is used.
         with contextlib.suppress(InputError):
-            network = read_network(answer.start(whole=True), name)
+            network = read_network(answer.start(whole=True), name).spelled(hosts)
             if set(hosts) <= set(network.hosts()):
                 return network
     return None
+
+
+def filling_order(hosts: list[str]) -> list[str]:
+    """In which srun fills the nodes: since Slurm 26.05, by default switch by switch."""
+    settings = str(Answer("scontrol", "show", "config")) if len(hosts) > 2 else ""
+    version = re.search(r"SLURM_VERSION\s*=\s*(\d+)\.(\d+)", settings)
+    if (
+        not version
+        or (int(version[1]), int(version[2])) < (26, 5)
+        or "NO_DIST_TOPO_BLOCK" in settings
+    ):
+        return hosts
+    network, own = ask_network(hosts), set(hosts)
+    return [host for host in network.hosts() if host in own] if network else hosts
 
 
 def _behind_step(

@@ -49,18 +49,22 @@ partmap_visible() {
     if [ $# != 0 ] && [ $# -lt "$(echo "$partmap_gpus" | wc -w)" ]; then
         return 1
     fi
-    for partmap_one in $partmap_gpus; do
-        case " $partmap_theirs " in *" $partmap_one "*) ;; *) partmap_is_renamed=$# ;; esac
-    done
+    partmap_is_renamed=
+    if [ $# = "$(echo "$partmap_gpus" | wc -w)" ]; then
+        for partmap_one in $partmap_gpus; do
+            case " $partmap_theirs " in *" $partmap_one "*) ;; *) partmap_is_renamed=yes ;; esac
+        done
+    fi
+    case ${PARTMAP_HIDE_GPUS-} in 0 | no) partmap_hides= ;; ?*) partmap_hides=yes ;; esac
     for partmap_one in $partmap_gpus; do
         partmap_name=$partmap_one
-        if [ "${partmap_is_renamed:-0}" != 0 ]; then
+        if [ -n "$partmap_is_renamed" ]; then
             partmap_name=$1
             shift
         fi
         if [ "$partmap_one" = "$partmap_gpu" ]; then
             partmap_first=$partmap_name
-        elif [ -z "${PARTMAP_HIDE_GPUS:-$partmap_hides}" ]; then
+        elif [ -z "$partmap_hides" ]; then
             partmap_others=${partmap_others-},$partmap_name
         fi
     done
@@ -85,6 +89,12 @@ partmap_choose_adapter() {
     esac
 }
 
+# taskset also succeeds if the job may use only some of the CPUs.
+partmap_bind() {
+    partmap_said=$(taskset -pc "$partmap_cpus" $$ 2>/dev/null) || return 1
+    [ -z "$partmap_said" ] || grep -q "^Cpus_allowed_list:[[:space:]]*$partmap_cpus\$" "/proc/$$/status"
+}
+
 [ $# != 0 ] || partmap_stop "name the program after $0"
 # One launcher may start its daemons through another, so Slurm comes last.
 partmap_rank=${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-${PALS_RANKID:-${FLUX_TASK_RANK:-${PMIX_RANK:-${PMI_ID:-${SLURM_PROCID-}}}}}}}
@@ -98,7 +108,7 @@ was mapped to $partmap_host. Launch with the mapping's host file or rankfile, or
 
 if [ -z "$partmap_cpus" ]; then
     exec "$@"
-elif ! taskset -pc "$partmap_cpus" $$ >/dev/null 2>&1; then
+elif ! partmap_bind; then
     partmap_say_once "taskset cannot bind rank $partmap_rank to CPUs $partmap_cpus, so ranks may run unbound" cpus
 elif [ -z "$partmap_memory" ]; then
     exec "$@"

@@ -67,6 +67,8 @@ class Graph:
         A point for each vertex, such as a mesh cell's centre.
     labels : ndarray or None
         The source's own id of each vertex.
+    cell_numbers : ndarray or None
+        For a mesh whose file numbers its cells, the number of each.
     base : int
         The number that Scotch's files give the first vertex.
     reading : str or None
@@ -81,6 +83,7 @@ class Graph:
     """
 
     reading: str | None = None
+    cell_numbers: Array | None = None
     _ties: Ties | None = None
     _is_traffic = False
     _recordings: tuple[Recording, ...] = ()
@@ -149,7 +152,7 @@ class Graph:
         adjacency = self._xadj, self._adjncy, self._edge_weights
         graph = Graph(adjacency, weights, points, names, sizes, self._base)
         graph.reading, graph._ties, graph._is_traffic = self.reading, self._ties, self._is_traffic
-        graph._recordings = self._recordings
+        graph._recordings, graph.cell_numbers = self._recordings, self.cell_numbers
         return graph
 
     def to_scipy(self) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from numpy.typing import ArrayLike
 from partmap.checks import MAX_PES, Array, block_array, first_true, one_of, whole_number
 from partmap.errors import InputError, warn
 from partmap.graph import Graph, as_graph
+from partmap.io.graphs.arrays import text_or_npy
 from partmap.io.graphs.scotch import keeps_ids, vertex_ids
-from partmap.io.ids import ID_WORDS, id_column, lost_ids, row_order
+from partmap.io.ids import ELEMENT_WORDS, ID_WORDS, id_column, labels_for, lost_ids, row_order
 from partmap.io.meshes.foam_constraints import check_decomposable
 from partmap.io.meshes.openfoam import LIST_HEADER, FoamFile, is_foam_file
 from partmap.io.text.digits import table_rows
@@ -20,7 +22,7 @@ from partmap.io.text.rows import is_comment, words
 from partmap.io.text.source import PathLike, Source, plain_suffix
 from partmap.io.text.table import Table
 
-FORMATS = ("plain", "pairs", "scotch", "openfoam")
+FORMATS = ("plain", "pairs", "scotch", "openfoam", "elements")
 _BLOCKS = {"block", "part", "partition", "pe"}
 
 
@@ -37,13 +39,14 @@ def write_assignment(
     Parameters
     ----------
     path : path
+        One that ends in ``.npy`` gets a NumPy array, which is plain by default.
     assignment : array_like
     graph : Graph, optional
         Gives the vertices' own ids.
-    format : {"plain", "pairs", "scotch", "openfoam"}, optional
-        One block a line; an id and a block a line; a Scotch mapping file; or the list that
-        OpenFOAM's ``decomposePar`` reads under ``method manual``. By default pairs if the graph
-        has its own ids, and plain if not.
+    format : {"plain", "pairs", "scotch", "openfoam", "elements"}, optional
+        One block a line; an id and a block a line; a Scotch mapping file; the list that
+        OpenFOAM's ``decomposePar`` reads under ``method manual``; or each cell's own number and its
+        block, under a heading. By default pairs if the graph has its own ids, and plain if not.
     base : {0, 1}
         The number of the first block: 1 for a Fortran program. Pairs then count the vertices from
         1 too, unless they have their own ids.
@@ -51,8 +54,12 @@ def write_assignment(
     n = np.size(assignment) if graph is None else (graph := as_graph(graph)).num_vertices
     blocks = block_array(assignment, "assignment", n, MAX_PES)
     has_ids = graph is not None and graph.labels is not None
-    format = one_of(format or ("pairs" if has_ids else "plain"), "assignment format", FORMATS)
+    is_array = plain_suffix(path) == ".npy" and format not in ("scotch", "openfoam")
+    usual = "pairs" if has_ids and not is_array else "plain"
+    format = one_of(format or usual, "assignment format", FORMATS)
     check_base(base, format)
+    if format == "elements" or is_array:
+        return _write_numbered(path, blocks + base, graph, format, base)
     has_place = format == "pairs" or (format == "scotch" and has_ids and keeps_ids(graph))
     if has_ids and not has_place and (loss := lost_ids(graph)):
         cause = f"{path}: {loss}; the format pairs writes each id beside its block"
@@ -68,6 +75,41 @@ def write_assignment(
     separator = "," if format == "pairs" and plain_suffix(path) == ".csv" else "\t"
     count = [f"{n}\n".encode()] if format == "scotch" else []
     write_chunks(path, [*count, *table_rows([*columns, blocks + base], separator)])
+
+
+def _write_numbered(path: PathLike, blocks: Array, graph: Any, format: str, base: int) -> None:
+    """As an array, or as text with the cells' own numbers."""
+    ids = (
+        np.arange(base, base + len(blocks))
+        if graph is None or graph.labels is None
+        else graph.labels
+    )
+    if format == "elements":
+        ids = element_numbers(graph)
+    elif format == "plain" and graph is not None and (loss := lost_ids(graph)):
+        warn(f"{path}: {loss}; the format pairs writes each id beside its block")
+    if plain_suffix(path) != ".npy":
+        separator = "," if plain_suffix(path) == ".csv" else "\t"
+        heading = f"element{separator}block\n".encode()
+        return write_chunks(path, [heading, *table_rows([ids, blocks], separator)])
+    names = "element" if format == "elements" else "id", "block"
+    ids = ids if ids.dtype.kind in "iu" else ids.astype(str)
+    array = blocks
+    if format != "plain":
+        array = np.empty(len(blocks), [(names[0], ids.dtype), (names[1], blocks.dtype)])
+        array[names[0]], array[names[1]] = ids, blocks
+    np.save(content := io.BytesIO(), array, allow_pickle=False)
+    write_chunks(path, [content.getvalue()])
+
+
+def element_numbers(graph: Graph | None) -> Array:
+    if graph is None or (numbers := graph.cell_numbers) is None:
+        raise InputError("the format elements needs a mesh whose file numbers its cells")
+    if len(np.unique(numbers)) < len(numbers):
+        raise InputError(
+            "the format elements cannot be written: the mesh's parts reuse their numbers"
+        )
+    return numbers
 
 
 def check_base(base: int, format: str | None = None) -> None:
@@ -99,8 +141,8 @@ def read_assignment(
         The 0-based block of each vertex.
     """
     check_base(base)
-    source, graph = Source(path), None if graph is None else as_graph(graph)
-    if is_foam_file(source):
+    source, graph = text_or_npy(Source(path)), None if graph is None else as_graph(graph)
+    if not source.raw.startswith(b"\x93NUMPY") and is_foam_file(source):
         return _read_openfoam(source, graph, -free, max(k or MAX_PES, 1) - 1)
     claimed = _take_scotch_count(source)
     table = Table(source)
@@ -112,8 +154,8 @@ def read_assignment(
         cause = f"it has blocks for {len(table)} vertices, but the graph has {graph.num_vertices}"
         raise table.error(min(len(table), graph.num_vertices), cause)
     if key is not None:
-        labels, first = (None, 0) if graph is None else (graph.labels, graph.base)
-        if claimed is not None and labels is not None:
+        labels, first = (None, 0) if graph is None else (labels_for(table, key, graph), graph.base)
+        if claimed is not None and graph is not None and graph.labels is not None:
             labels = vertex_ids(graph)
         blocks = blocks[row_order(table, table.column(key), labels, first)]
     return blocks.astype(np.int32)
@@ -143,7 +185,7 @@ def _read_openfoam(source: Source, graph: Graph | None, least: int, most: int) -
 
 def _columns(table: Table) -> tuple[int | None, int]:
     """The column of the ids, if there is one, and that of the blocks."""
-    key, column = table.find(ID_WORDS), table.find(_BLOCKS)
+    key, column = table.find(ID_WORDS | ELEMENT_WORDS), table.find(_BLOCKS)
     if key is not None and column is not None:
         return key, column
     if table.width > 2:

@@ -31,6 +31,8 @@ class Format:
     sign_under: str = ""
     # Suffixes that other formats use too, so that only the sign tells.
     shared: str = ""
+    # Why its reader keeps no ledger of the parts that it does not use; see ledger.py.
+    excuse: str = ""
 
     def load(self) -> Callable[..., Any]:
         return load_reader(self.reader)
@@ -54,18 +56,26 @@ def _mesh(title: str, reader: str, suffixes: str, sign: bytes = b"", **more: Any
     return Format(title, suffixes, sign, "mesh", f"meshes.{reader}", **more)
 
 
-def _graph(title: str, name: str, reader: str, suffixes: str = "", sign: bytes = b"") -> Format:
-    return Format(title, suffixes, sign, name, f"graphs.{reader}")
+def _graph(
+    title: str, name: str, reader: str, suffixes: str = "", sign: bytes = b"", **more: Any
+) -> Format:
+    return Format(title, suffixes, sign, name, f"graphs.{reader}", **more)
 
 
 def _refused(title: str, advice: str, suffixes: str = "", sign: bytes = b"", **more: Any) -> Format:
     return Format(title, suffixes, sign, advice=advice, **more)
 
 
-_library = partial(_mesh, isolated=True)
+_CLOSED = "its grammar is closed, so any further part is refused"
+_CELLS_ALONE = "unknown kinds of cell are refused or named, and no other part can add a cell"
+_closed = partial(_graph, excuse=_CLOSED)
+_cells = partial(_mesh, excuse=_CELLS_ALONE)
+_library = partial(_cells, isolated=True)
 _DECKS = ". .dat .blk .inc .msh"
 _HDF = rb"\A\x89HDF"
 _NUMBER = rb"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?"
+# Five counts, and then as many nodes as fit before the first cell, or the end of what is looked at.
+_UCD = rb"\A(#.*\n)*\s*\d+([ \t]+\d+){4}\n(\s*\d+([ \t]+%s){3}\n){3}" % _NUMBER
 _AS_GRAPH = "save the graph as an edge list or GraphML"
 _AS_MESH = "convert it to Gmsh's or VTK's format, as with Gmsh, ParaView or `meshio convert`"
 _UNPACK = "unpack it first; gzip, bzip2, xz, tar and zip are read as they are"
@@ -74,9 +84,10 @@ _AS_CLIQUES = "expand each net, which joins any number of vertices, to a clique 
 _MESHIO = _library(
     "a mesh",
     "meshio_files",
-    ".meshb .off .ugrid .mdpa .h5m .vol .ele .node .f3grid",
-    shared=".node",
+    ".meshb .off .ugrid .h5m .vol .f3grid",
 )
+_EXODUS = _library("an Exodus mesh", "exodus", "", _HDF, sign_under=".e .gen .g .nc")
+_HDF5 = _refused("an HDF5 file", "name the XDMF file that describes its mesh", ".h5 .hdf5")
 # These are looked for in the file's bytes as they are, since many are binary.
 _BY_BYTES = (
     _graph("a NumPy array", "npy", "arrays:read_npy", ".npy", rb"\A\x93NUMPY"),
@@ -88,39 +99,42 @@ _BY_BYTES = (
         rb"\APK\x03\x04",
         sign_under=".xlsx",
     ),
-    _graph("a NumPy archive", "npz", "arrays:read_npz", ".npz", rb"\APK\x03\x04"),
+    _graph("a NumPy archive", "npz", "npz", ".npz", rb"\APK\x03\x04"),
     _mesh("a Gmsh mesh", "gmsh", ".msh .msh2 .msh4", rb"^\s*\$MeshFormat"),
     _library("a VTK mesh", "vtk_files", ".vtk", rb"^\s*# vtk DataFile"),
     _library("a VTK mesh", "vtk_files", ".vtu .vtp .vts .vtr .vti .vtm .pvtu .pvtp", rb"<VTKFile"),
     _library("a mesh", "vtk_files", ".vtkhdf .cgns .stl .ply .obj"),
-    _mesh("an XDMF mesh", "xdmf", ".xdmf .xmf .xdmf2 .xdmf3 .xmf2 .xmf3", rb"<Xdmf[\s>]"),
+    _cells("an XDMF mesh", "xdmf", ".xdmf .xmf .xdmf2 .xdmf3 .xmf2 .xmf3", rb"<Xdmf[\s>]"),
     _mesh("an MFEM mesh", "mfem", "", rb"^\s*MFEM (\w+ )?mesh v\d"),
     _mesh("a Medit mesh", "medit", ".medit", rb"^\s*MeshVersionFormatted"),
     _mesh("an SU2 mesh", "su2", ".su2", rb"^\s*NDIME\s*="),
-    _mesh("a Fluent mesh", "fluent", ".cas", rb"^\s*\(2 +[23] *\)|^\s*\([23]?0?10 *\(0 "),
-    _mesh("a Fluent mesh", "fluent", "", rb"\A\s*\(\d+ *[(\"]", sign_under=".msh"),
+    _cells("a Fluent mesh", "fluent", ".cas", rb"^\s*\(2 +[23] *\)|^\s*\([23]?0?10 *\(0 "),
+    _cells("a Fluent mesh", "fluent", "", rb"\A\s*\(\d+ *[(\"]", sign_under=".msh"),
     _library(
         "an AVS mesh",
         "meshio_files",
-        ".avs",
+        ".avs .ucd",
         rb"\A(#.*\n)*\s*\d+([ \t]+\d+){4}\n",
         sign_under=".inp",
     ),
-    _mesh(
+    _library("an AVS mesh", "meshio_files", ".avs", _UCD, sign_under=". .txt .dat .mesh"),
+    _mesh("a Kratos mesh", "kratos", ".mdpa", rb"^\s*Begin (ModelPartData|Nodes)\b"),
+    _cells("a mesh of Triangle or TetGen", "triangle", ".ele .node", shared=".node"),
+    _cells(
         "an Abaqus deck",
         "abaqus",
         ".inp",
         rb"(?i)^\*(heading|node|part)\s*(,|$)",
         sign_under=_DECKS,
     ),
-    _mesh(
+    _cells(
         "a Nastran deck",
         "nastran",
         ".bdf .nas .fem",
         rb"(?i)^begin bulk\s*$|^SOL +\w+\s*$(?s:.*)^CEND|^GRID\*?( {3,}|, *)\d+[ ,]+[\d ,]*-?\d*\.",
         sign_under=_DECKS,
     ),
-    _mesh(
+    _cells(
         "an ADCIRC or SCHISM grid",
         "adcirc",
         ".gr3",
@@ -138,7 +152,7 @@ _BY_BYTES = (
         rb"\ACDF[\x01\x02\x05]",
         shared=".e .gen .g",
     ),
-    _library("an Exodus mesh", "exodus", "", _HDF, sign_under=".e .gen .g .nc"),
+    _EXODUS,
     _library("a MED mesh", "med", ".med .rmed"),
     _MESHIO,
     _refused(
@@ -146,7 +160,7 @@ _BY_BYTES = (
         "write its matrix with scipy.io.mmwrite, or take the collection's Matrix Market file",
         sign=rb"\AMATLAB \d\.\d MAT-file",
     ),
-    _refused("an HDF5 file", "name the XDMF file that describes its mesh", ".h5 .hdf5"),
+    _HDF5,
     _refused("an Arrow table", "save it as Parquet or CSV", ".feather .arrow", rb"\AARROW1\0"),
     _refused(
         "a pickle",
@@ -161,21 +175,21 @@ _BY_BYTES = (
 )
 # These are looked for in its text, below any opening comments.
 _BY_TEXT = (
-    _graph(
+    _closed(
         "a Matrix Market file",
         "mtx",
         "matrices:read_matrix_market",
         ".mtx .mm",
         rb"(?i)^[ \t]*%+ ?matrixmarket",
     ),
-    _graph(
+    _closed(
         "an Open MPI profile", "ompi", "traffic:read_joined_profiles", "", rb"(?i)# point to point"
     ),
-    _graph("a profile", "profile", "recordings", "", rb'"format"\s*:\s*"partmap-profile"'),
+    _closed("a profile", "profile", "recordings", "", rb'"format"\s*:\s*"partmap-profile"'),
     _graph("GraphML", "graphml", "markup:read_graphml", ".graphml", rb"(?i)<graphml[\s>]"),
     _graph("GEXF", "gexf", "markup:read_gexf", ".gexf", rb"(?i)<gexf[\s>]"),
     _graph("GML", "gml", "markup:read_gml", ".gml", rb"(?i)^[ \t]*graph\s*\[\s*\w+\s"),
-    _graph(
+    _closed(
         "a DIMACS graph",
         "dimacs",
         "dimacs",
@@ -183,7 +197,7 @@ _BY_TEXT = (
         rb"\A(?:.*\n){0,4}(?:[ \t]*(?:[c%#].*)?\n)*?"
         rb"[ \t]*p[ \t]+[A-Za-z]{2}[\w-]*[ \t]+\d+[ \t]+\d[ \t\d;]*$",
     ),
-    _graph(
+    _closed(
         "a Harwell-Boeing or Rutherford-Boeing matrix",
         "boeing",
         "boeing",
@@ -197,15 +211,15 @@ _BY_TEXT = (
         ".tntp",
         rb"(?i)^\s*<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>",
     ),
-    _graph("a Cytoscape SIF network", "sif", "networks:read_sif", ".sif"),
-    _graph("a METIS graph", "metis", "metis", ".graph .metis .mgraph"),
-    _graph("a Chaco graph", "chaco", "metis:read_chaco", ".chaco"),
-    _graph("a Scotch graph", "scotch", "scotch", ".grf"),
+    _closed("a Cytoscape SIF network", "sif", "networks:read_sif", ".sif"),
+    _closed("a METIS graph", "metis", "metis", ".graph .metis .mgraph"),
+    _closed("a Chaco graph", "chaco", "metis:read_chaco", ".chaco"),
+    _closed("a Scotch graph", "scotch", "scotch", ".grf"),
     _graph("an edge list", "edgelist", "edge_lists", ".edges .edgelist .el .konect .snap"),
     _graph("an edge list", "csv", "edge_lists"),
-    _graph("an edge index", "edge-index", "edge_lists:read_edge_index"),
-    _graph("a traffic matrix", "traffic", "matrices:read_traffic", ".mat"),
-    Format("a METIS mesh", ".mesh", name="metis-mesh", reader="meshes.metis"),
+    _closed("an edge index", "edge-index", "edge_lists:read_edge_index"),
+    _closed("a traffic matrix", "traffic", "matrices:read_traffic", ".mat"),
+    Format("a METIS mesh", ".mesh", name="metis-mesh", reader="meshes.metis", excuse=_CLOSED),
     _refused("an hMETIS hypergraph", _AS_CLIQUES, ".hgr .hmetis"),
     _refused("a PaToH hypergraph", _AS_CLIQUES, ".patoh"),
     _refused("a Pajek network", _AS_GRAPH, "", rb"(?i)\A\s*\*(vertices +\d|network\b)"),
@@ -254,6 +268,8 @@ def recognise(source: Source) -> tuple[Format | None, bool]:
             return row, True
     if named in _BY_BYTES:
         return named, False
+    if re.match(_HDF, source.raw):
+        return _EXODUS if b"num_el_blk" in source.raw else _HDF5, True
     start = source.opening(_START // 2)
     for row in _BY_TEXT:
         # The first line of a graph that has a fitting name may be anything.

@@ -9,8 +9,9 @@ import numpy as np
 from partmap.checks import Array, first_true
 from partmap.graph import Graph
 from partmap.graph.arcs import tails_of
+from partmap.io.graphs.arrays import text_or_npy
 from partmap.io.graphs.columns import HEADER_WORDS, edge_columns, end_columns
-from partmap.io.ids import ID_WORDS, look_up, row_order
+from partmap.io.ids import ELEMENT_WORDS, ID_WORDS, labels_for, look_up, row_order
 from partmap.io.text.source import PathLike, Source
 from partmap.io.text.table import Table
 from partmap.names import bare
@@ -31,7 +32,7 @@ def read_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) -> Ar
     -------
     ndarray
     """
-    return _by_vertex(Table(Source(path)), graph, names, signed=False)
+    return _by_vertex(Table(text_or_npy(Source(path))), graph, names, signed=False)
 
 
 def read_coordinates(path: PathLike, graph: Graph) -> Array:
@@ -51,10 +52,12 @@ def _by_vertex(table: Table, graph: Graph, names: Sequence[str], *, signed: bool
     if len(table) != graph.num_vertices:
         cause = f"it has {len(table)} rows, but the graph has {graph.num_vertices} vertices"
         raise table.error(min(len(table), graph.num_vertices), cause)
-    key = table.find(ID_WORDS)
+    key = table.find(ID_WORDS | ELEMENT_WORDS if graph.cell_numbers is not None else ID_WORDS)
     columns = _chosen(table, names, [i for i in table.used_columns() if i != key])
     rows = table.matrix(columns, signed=signed)
-    return rows if key is None else rows[row_order(table, table.column(key), graph.labels)]
+    if key is None:
+        return rows
+    return rows[row_order(table, table.column(key), labels_for(table, key, graph, by_number=True))]
 
 
 def read_edge_features(path: PathLike, graph: Graph, names: Sequence[str] = ()) -> Array:

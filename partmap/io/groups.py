@@ -6,20 +6,29 @@ import numpy as np
 
 from partmap.checks import Array
 from partmap.graph import Graph
+from partmap.io.graphs.arrays import text_or_npy
 from partmap.io.graphs.scotch import vertex_ids
-from partmap.io.ids import ID_WORDS, look_up, read_ids, refuse_repeats, row_order
+from partmap.io.ids import (
+    ELEMENT_WORDS,
+    ID_WORDS,
+    labels_for,
+    look_up,
+    read_ids,
+    refuse_repeats,
+    row_order,
+)
 from partmap.io.text.layout import sample_rows
 from partmap.io.text.source import PathLike, Source
 from partmap.io.text.table import Table
 from partmap.names import bare
 
-_IDS = ID_WORDS | {"cell", "cellid", "element", "rank", "name"}
+_IDS = ID_WORDS | ELEMENT_WORDS | {"cell", "cellid", "rank", "name"}
 _VALUES = {"group", "groups", "groupid", "label", "block", "part", "partition", "pe", "fixed"}
 
 
 def read_groups(path: PathLike, graph: Graph) -> Array:
     """Each vertex's group, numbered from 0, or -1. Labels are names or whole numbers."""
-    table, column, vertices = _read(Source(path), graph, "labels")
+    table, column, vertices = _read(text_or_npy(Source(path)), graph, "labels")
     numbers, labels = read_ids(table, table.column(column), "the label")
     is_none = np.isin(labels.astype(str), ("-1", "-1.0"))
     return _spread(np.where(is_none, -1, np.cumsum(~is_none) - 1)[numbers], vertices, graph)
@@ -27,7 +36,7 @@ def read_groups(path: PathLike, graph: Graph) -> Array:
 
 def read_fixed(path: PathLike, graph: Graph, k: int) -> Array:
     """Each vertex's block, or -1."""
-    table, column, vertices = _read(Source(path), graph, "blocks")
+    table, column, vertices = _read(text_or_npy(Source(path)), graph, "blocks")
     blocks = table.integers(table.column(column), "the block", -1, max(k, 1) - 1)
     return _spread(blocks, vertices, graph)
 
@@ -50,6 +59,7 @@ def _read(source: Source, graph: Graph, what: str) -> tuple[Table, int, Array]:
         raise source.error(f"the file holds no {what}")
     key, column = _columns(table)
     if key is not None:
+        labels = labels_for(table, key, graph) if labels is None else labels
         return table, column, _vertices(table, key, graph, labels)
     if len(table) != n:
         cause = f"it has {what} for {len(table)} vertices, but the graph has {n}"

@@ -12,8 +12,10 @@ from partmap.io.text.output import quoted
 from partmap.io.text.rows import Selection
 from partmap.io.text.table import Table
 from partmap.kernels.parsing import scan
+from partmap.names import bare
 
 ID_WORDS = {"id", "vertex", "vertexid", "node", "nodeid"}
+ELEMENT_WORDS = {"element", "elementid", "elem"}  # such a column has the numbers of a mesh's file
 
 
 def read_ids(table: Table, fields: Selection, what: str = "an id") -> tuple[Array, Array]:
@@ -112,6 +114,47 @@ def look_up(table: Table, fields: Selection, labels: Array) -> Array:
     vertices = np.array([index.get(name, -1) for name in wanted])[numbers]
     table.refuse(fields, vertices < 0, lambda text: f"the graph has no vertex with the id {text}")
     return vertices
+
+
+def labels_for(table: Table, column: int, graph: Graph, *, by_number: bool = False) -> Array | None:
+    """What a column of ids refers to: the graph's labels, its cells' numbers, or else their places.
+
+    Ids from 1 to n may be either of the last two. The heading decides, and then `by_number`.
+    """
+    numbers, n = graph.cell_numbers, graph.num_vertices
+    if (
+        graph.labels is not None
+        or numbers is None
+        or (ids := _whole_numbers(table, table.column(column))) is None
+    ):
+        return graph.labels
+    heading = bare(table.header[column]) if table.header else ""
+    are_places = len(ids) == n and (int(ids.min()), int(ids.max())) in ((0, n - 1), (1, n))
+    is_unique = len(np.unique(numbers)) == n
+    are_numbers = (
+        is_unique and np.isin(*((numbers, ids) if len(ids) >= n else (ids, numbers))).all()
+    )
+    if heading in ELEMENT_WORDS and not are_numbers and are_places:
+        cause = "they are not those of the mesh" if is_unique else "the mesh's parts reuse theirs"
+        if ids.min() == 1 or not is_unique:
+            table.source.warn(f"its elements were counted in the mesh's order, since {cause}")
+        return None
+    if heading in ELEMENT_WORDS and not is_unique:
+        raise table.source.error(
+            "the mesh's parts reuse their numbers, so count its cells in order"
+        )
+    is_in_order = np.array_equal(numbers, np.arange(n) + ids.min())
+    if are_numbers and are_places and not is_in_order and heading not in (*ELEMENT_WORDS, "vertex"):
+        both = (
+            "places in the mesh's order (head them 'vertex')",
+            "its own numbers (head them 'element')",
+        )
+        table.source.warn(
+            f"its ids were taken for the cells' {both[by_number]}, not {both[not by_number]}"
+        )
+        return numbers if by_number else None
+    is_whole = len(ids) >= n and not are_places
+    return numbers if heading in ELEMENT_WORDS or (are_numbers and is_whole) else None
 
 
 def row_order(table: Table, fields: Selection, labels: Array | None, base: int = 0) -> Array:

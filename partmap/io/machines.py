@@ -41,7 +41,7 @@ def write_machine(path: PathLike, machine: Machine) -> None:
     since = (
         {"cores": 2, "hardware_threads": 2}
         | dict.fromkeys(_TIMING, 3)
-        | dict.fromkeys(["copy_times", "devices"], 4)
+        | dict.fromkeys(["copy_times", "gpus"], 4)
     )
     write_document(path, _KIND, max(since.get(key, 1) for key in content), content)
 

@@ -58,10 +58,14 @@ class Channel:
             data = buffer.raw()
             if self.memory < 0 or data.nbytes < _LARGE:
                 return True
-            spans.append((at, at + data.nbytes))
-            while data.nbytes:
-                written = os.pwrite(self.memory, data, at)
-                data, at = data[written:], at + written
+            start = at
+            try:
+                while data.nbytes:
+                    written = os.pwrite(self.memory, data, at)
+                    data, at = data[written:], at + written
+            except OSError:  # a limit on the size of files holds for this one too
+                return True
+            spans.append((start, at))
             at += -at % _ALIGNMENT
             return False
 

@@ -152,7 +152,7 @@ def test_calibrate_profile_and_map(mpi, monkeypatch):
     assert machine.num_pes == 2 and machine.overhead > 0 and machine.bandwidths[0] > 0
     profiled(*launcher(mpi), traffic(mpi), "plain")
     summary = run(*PARTMAP, "map", "run.profile", "--machine", "machine.json").stdout
-    assert "assuming" not in summary and summary.splitlines()[-1].startswith("verdict")
+    assert "assuming" not in summary and "No saving can be predicted" in summary
 
 
 def test_calibrating_with_another_mpis_compiler_says_so(monkeypatch):

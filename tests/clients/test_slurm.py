@@ -93,11 +93,12 @@ def test_ranks_run_where_they_were_mapped(slurm, shape):
 def test_the_wrapper_gives_sruns_ranks_their_gpus_and_cpus(slurm):
     seats = two_gpus("n1")[1]
     write_teams([2, 2])
+    show = shlex.quote(SHOW.replace("$0", "$SLURM_PROCID"))
     script = f"""
         partmap map ranks.csv --format traffic --hwloc node.xml --ranks-per-gpu 1 \\
             --hostfile hosts --wrapper bind -o pes >said
         line=$(sed -n 's/^launch, Slurm *//p' said)
-        eval "${{line%PROGRAM}}" sh -c {shlex.quote(shlex.quote(SHOW.replace("$0", "$SLURM_PROCID")))}
+        eval "${{line%PROGRAM}}" sh -c {shlex.quote(show)}
         ! srun --ntasks=4 ./bind true 2>refused
     """
     slurm.run("salloc", "-N2", "--ntasks-per-node=2", "sh", "-ec", script)

@@ -121,6 +121,7 @@ def test_a_table_corrects_the_links():
         ("0 1 50GB/s\n1 0 60GB/s", "line 2: .*another bandwidth"),
         ("0 1 50GB/s\n2 3", "line 2: a row must have"),
         ("2 2 50GB/s", "linked to itself"),
+        ("0 1 NV4\n2 3 50GB/s", "line 1: the bandwidth must be a number"),
         ("# nothing", "no link"),
     ],
 )
@@ -145,6 +146,16 @@ def test_nvidia_smis_table(form):
     assert hardware.links[0][1] == 50e9 > hardware.links[1][2] > hardware.links[0][2]
     beside = cluster(node([], shape="pack:2 l3:1 core:4 pu:2"), gpus="topo.txt")
     assert list(beside.hardware.gpus[0].cores) == judged("--pi pu:4-7 pu:12-15")
+
+
+def test_lists_of_cpus_that_nvidia_smi_has_cut_short():
+    text = SMI.replace("4-7,12-15", "1,3,5,7,9,11").replace("0-3,8-11", "0,2,4,6,8,10")
+    with pytest.raises(pm.InputError, match="cut its lists of CPUs short"):
+        cluster(write("topo.txt", text))
+    hardware = cluster("topo.txt", cores_per_node=24).hardware
+    assert [hardware.cpus[core] for core in hardware.gpus[0].cores] == [
+        (i,) for i in range(1, 24, 2)
+    ]
 
 
 def test_blank_affinities_need_the_cores():
@@ -203,6 +214,39 @@ def test_the_command_spreads_as_many_ranks_as_it_maps_and_spares_reserved_cores(
     run(*PARTMAP, "map", "ranks.graph", *flags, "--rankfile", "ranks")
     places = sorted(line.partition("=")[2] for line in Path("ranks").read_text().splitlines())
     assert places == ["n1 slot=1", "n1 slot=9", "n2 slot=1", "n2 slot=9"]
+
+
+@pytest.mark.parametrize(
+    "more", [("--hosts", "a:16,b:16"), ("--hosts", "a,b", "--ranks-per-gpu", 2)]
+)
+def test_ranks_spread_also_where_slots_are_counted_or_gpus_are_used(more):
+    pm.write_graph("ranks.graph", pm.generate.grid([4]))
+    run(
+        *PARTMAP, "map", "ranks.graph", "--hwloc", node(HOMES), *more, "--spread", "--hostfile", "h"
+    )
+    assert Counter(Path("h").read_text().split()) == {"a": 2, "b": 2}
+
+
+def test_under_cray_the_wrapper_goes_by_the_launchers_own_order():
+    pm.write_graph("ranks.graph", random_traffic(8, 0))
+    flags = "--hwloc", node(HOMES), "--hosts", "g[1-2]", "--ranks-per-gpu", 1, "-o", "pes"
+    run(
+        *PARTMAP,
+        "map",
+        "ranks.graph",
+        *flags,
+        "--hostfile",
+        "order",
+        "--launcher",
+        "cray",
+        "--wrapper",
+        "bind",
+    )
+    pes = pm.read_assignment("pes")
+    for place, rank in enumerate(Path("order").read_text().replace(",", " ").split()):
+        launch = {"PALS_RANKID": str(place), "SLURMD_NODENAME": f"g{1 + place // 4}"}
+        seen = variables_of(wrapped(PARTMAP_HIDE_GPUS="0", **launch))["CUDA_VISIBLE_DEVICES"]
+        assert len(seen) == 7 and 4 * (place // 4) + int(seen[0]) == pes[int(rank)]
 
 
 def test_the_summaries_name_unused_gpus_and_what_a_host_file_reaches():

@@ -16,9 +16,13 @@ _HEADER = re.compile(
     rb"([fm][ gn]?[ xn]? +\d.*\n)?",  # the line about right-hand sides
     re.I | re.M,
 )
-# Fortran's (16I5) or (1P,4E20.12): a scale, how many to a line, and how wide each is.
+# Fortran's (16I5), (1P,4E20.12) or (10(1X,I7)), without blanks: a scale, how many groups to a line,
+# the columns skipped before each number, and how wide that is.
+_SCALE = rb"(?:[-+]?\d+P,?)?"
 _LAYOUT = re.compile(
-    rb"\((?:[-+]?\d+P *,? *)?(\d{0,4}) *\(? *(?:E[SN]|[IEDFG])(\d{1,3})[^)]*\)+", re.I
+    rb"\(%b(?:(\d{1,4})(?![\dPX]))?\(?%b(?:(\d{1,3})X,)?%b(\d{0,4})(?:E[SN]|[IEDFG])(\d{1,3})[^)]*\)+"
+    % ((_SCALE,) * 3),
+    re.I,
 )
 _BARE_EXPONENT = re.compile(rb"(?<=[\d.])(?=[-+]\d)")
 
@@ -37,7 +41,7 @@ def read(source: Source) -> Graph:
         )
     if n != columns or n > MAX_VERTICES:
         raise source.error(f"the matrix must be square, not {n} by {columns}", line)
-    cards = _Cards(source, header.end(), _LAYOUT.findall(header[6]), line + 1)
+    cards = _Cards(source, header.end(), _LAYOUT.findall(header[6].replace(b" ", b"")), line + 1)
     offsets = cards.take(n + 1, "column pointers", np.int64) - 1
     rows = cards.take(entries, "row indices", np.int64) - 1
     if offsets[0] != 0 or offsets[-1] != entries or (np.diff(offsets) < 0).any():
@@ -61,15 +65,16 @@ class _Cards:
     """Takes lists of numbers from lines of fixed columns, each list in the next layout."""
 
     def __init__(
-        self, source: Source, start: int, layouts: list[tuple[bytes, bytes]], line: int
+        self, source: Source, start: int, layouts: list[tuple[bytes, ...]], line: int
     ) -> None:
         self._source, self._layouts, self._layouts_line = source, iter(layouts), line
         self._lines = source.text.split(b"\n")
         self._at = source.text.count(b"\n", 0, start)
 
     def take(self, count: int, what: str, kind: type[np.generic]) -> Array:
-        repeats, digits = next(self._layouts, (b"0", b"0"))
-        each, width = int(repeats or 1), int(digits)
+        groups, skipped, repeats, digits = next(self._layouts, (b"0",) * 4)
+        each, width = int(groups or 1) * int(repeats or 1), int(digits)
+        width += int(skipped or 0) * (not repeats)
         if not each * width:
             raise self._source.error(
                 f"the {what} have no format such as (16I5)", self._layouts_line

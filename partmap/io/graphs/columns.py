@@ -115,6 +115,7 @@ def edge_columns(table: Table) -> Columns:
     if len(rest) > 1:
         titles = " or ".join(map(table.title, rest[:5]))
         raise table.source.error(
+            f"beside the ends {table.title(tail)} and {table.title(head)}, "
             f"the weight may be {titles}; name one of them 'weight', or choose with --columns"
         )
     return tail, head, rest[0] if rest else None
@@ -289,17 +290,47 @@ def _numbers_rows(table: Table, columns: list[int]) -> bool:
     )
 
 
-def _may_weigh(table: Table, column: int, leads: bool) -> bool:
-    name = (table.header or [])[column]
-    words, cells = _words(name), table.sample(column)
-    if bare(name) in _NO_WEIGHTS or _is_index(name) or words[-1:] in (["id"], ["index"]):
+def may_be_weight(name: str) -> bool:
+    """Unless its name is that of an id, a label, a kind or a moment."""
+    words = _words(name)
+    if bare(name) in _NO_WEIGHTS or _is_index(name):
         return False
     if _MOMENTS.intersection(words) and "per" not in words and not _WEIGHTS.intersection(words):
         return False
-    if _KINDS.intersection(words[-1:]):
-        return False
+    return not (_KINDS | {"id", "index"}).intersection(words[-1:])
+
+
+def enter_columns(table: Table, used: Columns, is_chosen: bool) -> None:
+    """A column is harmless if it cannot be the weight, or if the user has chosen others."""
+    profile, header = _profiles(table), table.header
+    titles = {header[i] if header else str(i + 1): i for i in range(min(table.width, 200))}
+    is_konect = not header and table.source.text.lstrip()[:1] == b"%"  # its fourth is the time
+
+    def is_harmless(title: str) -> bool:
+        column = titles[title]
+        if is_chosen or column in used or is_konect or not _is_numeric(table, column):
+            return True
+        is_index = table.is_distinct(column) and (column < min(used[:2]) or table.rises(column))
+        if is_index or profile(column).time or _is_bound(table, profile, column):
+            return True
+        return bool(header) and not may_be_weight(title)
+
+    ends = ",".join(header[i] if header else str(i + 1) for i in used[:2])
+    remedy = f"--columns {ends},{{}} makes it the weight, and any --columns ends this warning"
+    table.source.ledger.enter("column", titles, (), is_harmless, remedy)
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    cells = table.sample(column)
     cells = cells[~table.is_empty(cells)]
-    is_numeric = len(cells) > 0 and 2 * (table.kinds[cells] == TEXT).sum() <= len(cells)
+    return len(cells) > 0 and bool(2 * (table.kinds[cells] == TEXT).sum() <= len(cells))
+
+
+def _may_weigh(table: Table, column: int, leads: bool) -> bool:
+    name = (table.header or [])[column]
+    if not may_be_weight(name):
+        return False
+    words, is_numeric = _words(name), _is_numeric(table, column)
     if not is_numeric or _WEIGHTS.intersection(words) or len(table) < 4:
         return bool(is_numeric)
     if not (leads or bare(name).endswith("id")) or not table.is_distinct(column):

@@ -10,7 +10,13 @@ import numpy as np
 
 from partmap.checks import Array, first_true
 from partmap.graph import Graph, arcs, is_unit
-from partmap.io.graphs.columns import HEADER_WORDS, chosen_columns, edge_columns
+from partmap.io.graphs.columns import (
+    HEADER_WORDS,
+    chosen_columns,
+    edge_columns,
+    enter_columns,
+    may_be_weight,
+)
 from partmap.io.graphs.matrices import check_rows
 from partmap.io.ids import case_twins, id_column, number_ids, read_ids
 from partmap.io.text.digits import table_rows
@@ -63,6 +69,7 @@ def from_table(
                 "choose the ends with --columns, or say --header if this line is one"
             ),
         )
+    enter_columns(table, (tail, head, weight), columns is not None)
     weights = None if weight is None else table.weights(table.column(weight), "the weight")
     ends, labels = _read_ends(table, tail, head, header)
     _question_last_row(table)
@@ -143,6 +150,14 @@ def _plain_networkx(source: Source) -> bool:
     """Put each dictionary's weight in its place, and quote nodes that are tuples."""
     tuples, attributes = _TUPLES.match(_first_line(source)), has_attributes(source)
     if attributes:
+        keys = re.findall(rb"'([^'\n]*)': (?:np\.\w+\()?-?\d", source.opening(1 << 16))
+        source.ledger.enter(
+            "attribute",
+            (key.decode(errors="replace") for key in keys),
+            ["weight"],
+            lambda name: not may_be_weight(name),
+            "to use it, save the list with data=['{}']",
+        )
         weight = rb"(?m)^([^{\n]*)\{(?>.*?'weight': )(?:np\.\w+\()?([^,})\n]*+).*\}[ \t]*$"
         text, weighted = re.subn(weight, rb"\1\2", source.text)
         source.text = re.sub(

@@ -18,13 +18,13 @@ from partmap.io.graphs.archived import unpacked
 from partmap.io.graphs.detect import detect
 from partmap.io.ids import lost_ids
 from partmap.io.meshes import openfoam, readers
-from partmap.io.meshes.mesh import Fields, Mesh
+from partmap.io.meshes.mesh import CellData, Mesh
 from partmap.io.text.output import write_chunks
 from partmap.io.text.source import PathLike, Source, plain_suffix
 
 FORMATS = (*BY_NAME, "mesh", "openfoam")
 _MESHES = ("mesh", "metis-mesh", "openfoam")
-_WITH_COLUMNS = ("edgelist", "csv", "npy", "npz", "parquet", "tntp")
+_WITH_COLUMNS = ("edgelist", "csv", "npy", "npz", "parquet", "tntp", "gml", "graphml", "gexf")
 _WITH_HEADER = ("edgelist", "csv", "traffic")
 _MOST_32_BITS = 2**31 - 1
 WRITERS: dict[str, Callable[[Graph], Iterator[bytes]]] = {
@@ -72,12 +72,13 @@ def read_graph(
         For a mesh: cells are neighbours if they share this many nodes, rather than a face.
     columns : sequence of str or int, optional
         For an edge list: the columns of the two ends and, if it is to be used, of the weight. Each
-        is a name, or a number from 1.
+        is a name, or a number from 1. For GML, GraphML and GEXF, the third names an attribute.
     vertex_weights : str, path, array_like, or a list of them, optional
         The work of each vertex, in place of any weights that the file has. A name is a cell field
         of the mesh, or ``"nodes"`` for each cell's number of nodes. A path is a table, a ``.npy``
         file or an OpenFOAM field; ``"costs.csv:flops"`` is one column of a table. Several fields
-        or columns give several weights a vertex.
+        or columns give several weights a vertex. A table may also have a row for each ``block``,
+        ``material`` or ``kind`` of cell.
     vertex_sizes : str, path or array_like, optional
         The data that moves with each vertex, given in the same ways.
 
@@ -123,10 +124,10 @@ def read_graph(
     wanted = [part for listed in parts for part in listed if isinstance(part, str)]
     request = _Request(format, header, encoding, ncommon, columns, wanted)
     paths: list[Any] = list(path) if isinstance(path, list | tuple) and path else [path]
-    (graph, fields), *others = (_read(own, request) for own in paths)
+    (graph, cells), *others = (_read(own, request) for own in paths)
     if others:
         graph = recordings.combined([graph, *(own for own, _ in others)], list(map(str, paths)))
-    graph = vertex_data.with_data(graph, os.fspath(paths[0]), fields, *parts)
+    graph = vertex_data.with_data(graph, os.fspath(paths[0]), cells, *parts)
     if weight_column is None:
         return graph
     weights = graph.vertex_weights
@@ -149,7 +150,7 @@ class _Request:
     wanted: list[str]  # what may be the names of cell fields
 
 
-def _read(path: PathLike, request: _Request) -> tuple[Graph, Fields]:
+def _read(path: PathLike, request: _Request) -> tuple[Graph, CellData]:
     """The graph and, for a mesh, its cells' fields."""
     if isinstance(path, str | os.PathLike) and request.columns is None:
         name = os.fspath(path)
@@ -159,7 +160,7 @@ def _read(path: PathLike, request: _Request) -> tuple[Graph, Fields]:
             return _dual(readers.load_case(name), name, request.ncommon)
         if request.format in (None, "ompi") and traffic.profile_files(name):
             _refuse_ncommon(name, "ompi", request.ncommon)
-            return traffic.read_profiles(name), {}
+            return traffic.read_profiles(name), CellData()
     source = Source(path, request.encoding)
     source = source if request.format == "npz" else unpacked(source)
     source.wanted = request.wanted
@@ -167,7 +168,7 @@ def _read(path: PathLike, request: _Request) -> tuple[Graph, Fields]:
     if format.name not in _MESHES:
         _refuse_ncommon(source.name, format.name, request.ncommon)
     try:
-        return _read_as(source, format, request)
+        graph, cells = _read_as(source, format, request)
     except InputError as error:
         if guess is None or type(error) is not InputError:
             raise
@@ -175,6 +176,11 @@ def _read(path: PathLike, request: _Request) -> tuple[Graph, Fields]:
             f"{error} (that it is {format.title} was a guess from its {guess}; --format "
             "names another)"
         ) from None
+    ledger = cells.ledger if format.name == "mesh" else source.ledger
+    vertex_data.enter_fields(ledger, cells, request.wanted)
+    if warning := ledger.warning(bool(format.excuse)):
+        source.warn(warning)
+    return graph, cells
 
 
 def _format(source: Source, request: _Request) -> tuple[Format, str | None]:
@@ -187,7 +193,7 @@ def _format(source: Source, request: _Request) -> tuple[Format, str | None]:
     return format if format and is_table and is_sure else BY_NAME["edgelist"], None
 
 
-def _read_as(source: Source, format: Format, request: _Request) -> tuple[Graph, Fields]:
+def _read_as(source: Source, format: Format, request: _Request) -> tuple[Graph, CellData]:
     if format.name == "mesh":
         return _dual(readers.load(source), source.name, request.ncommon)
     if format.name == "metis-mesh":
@@ -197,10 +203,10 @@ def _read_as(source: Source, format: Format, request: _Request) -> tuple[Graph, 
         options["header"] = request.header
     if format.name in _WITH_COLUMNS:
         options["columns"] = request.columns
-    return format.load()(source, **options), {}
+    return format.load()(source, **options), CellData(source.fields)
 
 
-def _dual(mesh: Mesh, name: str, ncommon: int | None) -> tuple[Graph, Fields]:
+def _dual(mesh: Mesh, name: str, ncommon: int | None) -> tuple[Graph, CellData]:
     from partmap.io.meshes.dual import dual_graph  # only now, because it loads SciPy
 
     return dual_graph(mesh, name, ncommon)

@@ -7,6 +7,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ import numpy as np
 from partmap.checks import Array
 from partmap.errors import CapabilityError, import_extra
 from partmap.graph import Graph
+from partmap.io.graphs.arrays import Chosen
+from partmap.io.graphs.columns import may_be_weight
 from partmap.io.text.source import Source
 
 
-def read_gml(source: Source) -> Graph:
+def read_gml(source: Source, columns: Chosen = None) -> Graph:
     def load(nx: Any) -> Any:
         # Without this key NetworkX refuses the repeated edges that other programs write.
         text = re.sub(
@@ -28,19 +31,21 @@ def read_gml(source: Source) -> Graph:
         distinct = len(set(map(str, names.values()))) == len(graph) and "" not in names.values()
         return nx.relabel_nodes(graph, {v: str(s) for v, s in names.items()}) if distinct else graph
 
-    return _read(source, "GML", load)
+    return _read(source, "GML", load, columns)
 
 
-def read_graphml(source: Source) -> Graph:
+def read_graphml(source: Source, columns: Chosen = None) -> Graph:
     if re.search(rb"<hyperedge\b", source.text):
         raise source.error("this GraphML file holds a hypergraph, not a graph")
     if len(re.findall(rb"<graph[\s>]", source.text)) > 1 + source.text.count(b'foldertype="group"'):
         raise source.error("this GraphML file holds several graphs, or nested ones; save just one")
-    return _read(source, "GraphML", lambda nx: nx.read_graphml(_xml(source), force_multigraph=True))
+    return _read(
+        source, "GraphML", lambda nx: nx.read_graphml(_xml(source), force_multigraph=True), columns
+    )
 
 
-def read_gexf(source: Source) -> Graph:
-    return _read(source, "GEXF", lambda nx: nx.read_gexf(_xml(source)))
+def read_gexf(source: Source, columns: Chosen = None) -> Graph:
+    return _read(source, "GEXF", lambda nx: nx.read_gexf(_xml(source)), columns)
 
 
 def _xml(source: Source) -> io.BytesIO:
@@ -51,7 +56,7 @@ def _xml(source: Source) -> io.BytesIO:
     return io.BytesIO(text[declared.end() if declared else 0 :])
 
 
-def _read(source: Source, kind: str, load: Callable[[Any], Any]) -> Graph:
+def _read(source: Source, kind: str, load: Callable[[Any], Any], columns: Chosen) -> Graph:
     try:
         nx = import_extra("networkx", "networkx")
     except CapabilityError as error:
@@ -65,10 +70,19 @@ def _read(source: Source, kind: str, load: Callable[[Any], Any]) -> Graph:
         raise source.error(f"not valid {kind}: {str(error)[:200]}") from None
     edges = [data for *_, data in loaded.edges(data=True)]
     nodes = [data for _, data in loaded.nodes(data=True)]
-    weight = _weight_key(edges, loaded.graph.get("edge_default"), ("weight", "value"))
+    names = ("weight", "value") if columns is None else tuple(str(x).lower() for x in columns[2:])
+    weight = _weight_key(edges, loaded.graph.get("edge_default"), names)
+    if columns is not None and names and weight is None:
+        raise source.error(f"its edges have no attribute {columns[2]!r}")
     load_key = _weight_key(nodes, loaded.graph.get("node_default"), ("weight",))
     with source.blamed():
         graph = Graph.from_networkx(loaded, weight=weight, vertex_weight=load_key)
+    remedy = "--columns source,target,{} makes it the weight"
+    harmless = lambda name: columns is not None or not may_be_weight(name)  # noqa: E731
+    source.ledger.enter("edge attribute", _numeric(edges), [weight], harmless, remedy)
+    source.fields = {
+        key: partial(_values, nodes, key) for key in _numeric(nodes) if key != load_key
+    }
     graph = graph.replace(labels=_labels(list(map(str, loaded))))
     graph.reading = kind + (f", edge weight {weight}" if weight else ", no edge weights")
     graph.reading += f", vertex weight {load_key}" if load_key else ""
@@ -85,6 +99,16 @@ def _weight_key(items: list[dict[str, Any]], defaults: Any, names: tuple[str, ..
             with contextlib.suppress(ValueError):
                 data[key or ""] = float(value)
     return key
+
+
+def _numeric(items: list[dict[str, Any]]) -> list[str]:
+    keys = (key for data in items for key, value in data.items() if type(value) in (int, float))
+    return list(dict.fromkeys(map(str, keys)))
+
+
+def _values(nodes: list[dict[str, Any]], key: str) -> Array:
+    values = (data.get(key) for data in nodes)
+    return np.array([x if isinstance(x, int | float) else np.nan for x in values], float)
 
 
 def _labels(names: list[str]) -> Array:

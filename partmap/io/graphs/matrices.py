@@ -19,7 +19,7 @@ from partmap.io.text.squares import read_square
 
 _VALUES = {"pattern": 0, "integer": 1, "unsigned-integer": 1, "real": 1, "double": 1, "complex": 2}
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
-_MOST_EMPTY_ROWS = 10_000_000  # a few bytes must not claim gigabytes
+MOST_EMPTY_ROWS = 10_000_000  # a few bytes must not claim gigabytes
 
 
 def read_matrix_market(source: Source) -> Graph:
@@ -87,17 +87,17 @@ def _size(rows: Rows, dense: bool, symmetry: str) -> int:
         entries = rows.integer(2, "the number of entries", 2 * MAX_EDGES)
     if entries != (found := len(rows) - 1):
         raise rows.error(0, f"the header claims {entries} entries, but the file has {found}")
-    if n > _MOST_EMPTY_ROWS:
+    if n > MOST_EMPTY_ROWS:
         with rows.source.blamed(rows.line(0)):
             check_rows(n, entries)
     return n
 
 
 def check_rows(n: int, entries: int) -> None:
-    if n > _MOST_EMPTY_ROWS + 2 * entries:
+    if n > MOST_EMPTY_ROWS + 2 * entries:
         raise InputError(
             f"it claims {n} rows for {entries} entries, past the limit of "
-            f"{_MOST_EMPTY_ROWS:,} empty rows"
+            f"{MOST_EMPTY_ROWS:,} empty rows"
         )
 
 

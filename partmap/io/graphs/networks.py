@@ -27,6 +27,7 @@ def read_tntp(source: Source, columns: Sequence[str | int] | None = None) -> Gra
         )
     last = list(_TAG.finditer(source.text))[-1].end()
     links = re.sub(rb"~.*", b"", source.text[last:]).replace(b";", b" ")
+    links = _with_gaps_filled(links)
     source.text = b"\n" * source.text.count(b"\n", 0, last) + links.replace(b"\t", b" ")
     table = Table(source, False, start=0)
     if len(table) != counts[b"NUMBER OF LINKS"]:
@@ -35,9 +36,25 @@ def read_tntp(source: Source, columns: Sequence[str | int] | None = None) -> Gra
     table.header = [*_LINK.split(), *[""] * table.width][: table.width]
     with source.blamed():
         check_rows(n := counts.get(b"NUMBER OF NODES", 0), len(table))
+    if (
+        table.width > 1
+        and len(table)
+        and any(table.values[table.column(i)].max() > n for i in (0, 1))
+    ):
+        n = 0  # its nodes keep the numbers of a larger map
     graph = edge_lists.from_table(table, True, columns or (1, 2), n, base=1)
     graph.reading = f"TNTP network as an {graph.reading}"
     return graph
+
+
+def _with_gaps_filled(links: bytes) -> bytes:
+    """Two tabs in a row are an empty field, unless that line has all its fields anyway."""
+    lines = links.split(b"\n")
+    width = max(len(line.split()) for line in lines)
+    gap = re.compile(rb"\t *(?=\t)")
+    return b"\n".join(
+        gap.sub(b"\tempty", line.strip()) if len(line.split()) < width else line for line in lines
+    )
 
 
 def read_sif(source: Source) -> Graph:

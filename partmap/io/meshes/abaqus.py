@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -61,10 +62,26 @@ class _Part:
     elements: list[Array] = field(default_factory=list)
     blocks: list[tuple[int, Array]] = field(default_factory=list)
     placement: Lists | None = None
+    sets: list[tuple[str, Array]] = field(default_factory=list)  # of elements; a name may recur
+    sections: list[tuple[str, str]] = field(default_factory=list)  # a set, and its material
 
-    def mesh(self) -> Mesh:
+    def groups(self, sections: list[tuple[str, str]], codes: dict[str, int]) -> Array:
+        """Each element's code, by the first of these sets that has it."""
+        numbers = m.joined(self.elements)
+        found = np.full(len(numbers), np.nan)
+        for wanted, group in reversed(sections):
+            members = m.joined([own for name, own in self.sets if name == wanted])
+            found[np.isin(numbers, members)] = codes[group]
+        return found
+
+    def mesh(self, names: dict[str, dict[str, int]]) -> Mesh:
         points = _placed(np.concatenate([np.zeros((0, 3)), *self.points]), self.placement)
         mesh = m.numbered(m.from_blocks(points, self.blocks), m.joined(self.ids))
+        mesh.labelled(m.joined(self.elements))
+        # A block is a set that has a section, or else any set.
+        blocks = [(name, name) for name in dict(self.sections) | dict(self.sets)]
+        for label, sections in (m.BLOCKS, blocks), (m.MATERIALS, self.sections):
+            mesh.fields[label] = partial(self.groups, sections, names[label])
         # An element listed under two sets is one element.
         _, first, which = np.unique(m.joined(self.elements), return_index=True, return_inverse=True)
         keep = first[which] == np.arange(len(which))
@@ -92,10 +109,22 @@ def read(source: Source) -> Mesh:
             doubts.append(f"the assembly's {card.label('TYPE')} elements were left out")
         elif card.name == "ELEMENT":
             _add_elements(card, part)
+        elif card.name == "ELSET" and "INSTANCE" not in card.options:
+            part.sets.append((card.label("ELSET"), _members(card, part)))
+        elif card.name.endswith("SECTION") and "MATERIAL" in card.options:
+            part.sections.append((card.label("ELSET"), card.label("MATERIAL")))
         elif card.name in _GENERATORS:
             raise card.line.blame(f"*{card.name} is not supported; list each node and element")
     used = [part for part in [*(instances or parts.values()), model] if part.blocks]
-    mesh = m.side_by_side([part.mesh() for part in used], "instances" if instances else "parts")
+    sets_found = [name for part in used for name, _ in [*part.sets, *part.sections]]
+    materials = [material for part in used for _, material in part.sections]
+    codes = {
+        label: {name: -1 - i for i, name in enumerate(dict.fromkeys(found))}  # none is a number
+        for label, found in ((m.BLOCKS, sets_found), (m.MATERIALS, materials))
+    }
+    mesh = m.side_by_side(
+        [part.mesh(codes) for part in used], "instances" if instances else "parts"
+    )
     names = {card.name for card in cards}
     if constraints := ", ".join(f"*{name}" for name in sorted(names & _CONSTRAINTS)):
         doubts.append(f"constraints ({constraints}), periodic or not, join no elements")
@@ -103,7 +132,7 @@ def read(source: Source) -> Mesh:
         sets = (card.options.get(key, "") for card in cards for key in ("NSET", "ELSET", "NAME"))
         doubts += periodic.doubts(sets)
     structural = any(map(_STRUCTURAL.fullmatch, names))
-    return replace(mesh, structural=structural, doubts=mesh.doubts + doubts)
+    return replace(mesh, structural=structural, doubts=mesh.doubts + doubts, names=codes)
 
 
 def _cards(source: Source) -> Iterator[_Card]:
@@ -131,7 +160,36 @@ def _cards(source: Source) -> Iterator[_Card]:
 def _instance(card: _Card, parts: dict[str, _Part]) -> _Part:
     if (part := parts.get(card.label("PART"))) is None:
         raise card.line.blame(f"the part {card.options.get('PART')!r} is not defined")
-    return _Part([*part.ids], [*part.points], [*part.elements], [*part.blocks], card.rows())
+    return _Part(
+        [*part.ids],
+        [*part.points],
+        [*part.elements],
+        [*part.blocks],
+        card.rows(),
+        [*part.sets],
+        [*part.sections],
+    )
+
+
+def _members(card: _Card, part: _Part) -> Array:
+    """Of a set, which lists numbers, other sets, or rows of a first, a last and a step."""
+    text = b"\n".join(data.text for data in card.data).decode().upper()
+    if "GENERATE" in card.options:
+        numbers = m.joined(part.elements)
+        rows = (
+            [*map(int, re.findall(r"\d{1,18}", line)), 1, 1, 1]
+            for line in text.splitlines()
+            if line.strip()
+        )
+        spans = (
+            numbers[(a <= numbers) & (numbers <= b) & ((numbers - a) % max(1, c) == 0)]
+            for a, b, c, *_ in rows
+        )
+        return m.joined(list(spans))
+    words = re.findall(r'[^\s,"]+', text)
+    numbers = np.array([word for word in words if re.fullmatch("[0-9]{1,18}", word)], np.int64)
+    named = set(words)
+    return np.unique(m.joined([numbers, *(own for name, own in part.sets if name in named)]))
 
 
 def _names_instances(card: _Card) -> bool:
@@ -159,6 +217,7 @@ def _add_elements(card: _Card, part: _Part) -> None:
         raise card.line.blame(f"an element of type {card.label('TYPE')} must have {nodes} nodes")
     table = whole(table)
     part.elements.append(table[:, 0])
+    part.sets += [(card.label("ELSET"), table[:, 0])] * ("ELSET" in card.options)
     # A beam lists its middle between its ends.
     part.blocks.append(
         (shape, np.roll(table[:, :0:-1], 1, axis=1) if shape == m.LINE else table[:, 1:])

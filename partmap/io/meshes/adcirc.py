@@ -58,4 +58,6 @@ def read(source: Source) -> Mesh:
         rb"(?m)^[ \t]*\d+[ \t,]+(4|5|24|25|64)\b(?![ \t,]*[\d.])", body[ends[nodes + cells - 1] :]
     ):
         mesh.doubts.append("the cells on the two sides of its weirs were not joined")
-    return m.numbered(mesh, whole(table[:, 0]))
+    if re.search(rb"(?m)^[ \t]*\d+[ \t,]+94\b(?![ \t,]*[\d.])", body[ends[nodes + cells - 1] :]):
+        mesh.doubts.append("its periodic boundaries, of type 94, were not joined")
+    return m.numbered(mesh, whole(table[:, 0])).labelled(whole(listed.items[listed.offsets[:-1]]))

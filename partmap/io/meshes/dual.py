@@ -5,21 +5,22 @@ from __future__ import annotations
 import os
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from partmap.checks import MAX_PES, Array, block_array
+from partmap.checks import MAX_PES, Array, block_array, read_only
 from partmap.errors import InputError, warn
 from partmap.graph import Graph
 from partmap.io.graphs.archived import unpacked
 from partmap.io.meshes import openfoam, paraview, readers
 from partmap.io.meshes.faces import graph_of
-from partmap.io.meshes.mesh import Fields, Mesh, census
+from partmap.io.meshes.mesh import KINDS, NUMBERS, CellData, Mesh, census
 from partmap.io.meshes.neighbours import neighbour_pairs, vertex_cells
 from partmap.io.text.output import check_outputs, write_chunks
 from partmap.io.text.source import PathLike, Source
 
 
-def dual_graph(mesh: Mesh, name: str, ncommon: int | None) -> tuple[Graph, Fields]:
+def dual_graph(mesh: Mesh, name: str, ncommon: int | None) -> tuple[Graph, CellData]:
     """The graph, and the fields of the cells that are its vertices."""
     with readers.blamed(name):
         mesh = vertex_cells(mesh)
@@ -38,7 +39,11 @@ def dual_graph(mesh: Mesh, name: str, ncommon: int | None) -> tuple[Graph, Field
         with readers.blamed(name):
             return mesh.values(field)
 
-    return graph, {"nodes": lambda: mesh.nodes} | {key: partial(values, key) for key in mesh.fields}
+    if NUMBERS in mesh.fields and not np.isnan(numbers := values(NUMBERS).ravel()).any():
+        graph.cell_numbers = read_only(numbers.astype(np.int64))
+    fields = {"nodes": lambda: mesh.nodes, KINDS: lambda: mesh.shapes}
+    fields |= {key: partial(values, key) for key in mesh.fields}
+    return graph, CellData(fields, mesh.names, mesh.ledger)
 
 
 def load_any(path: str) -> Mesh:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import os
+import re
 from functools import partial
 from typing import Any
 
@@ -24,6 +27,8 @@ def read(path: str, kind: str) -> Mesh:
     with import_extra("netCDF4", "mesh").Dataset(path) as file:
         file.set_auto_mask(False)
         stored = file.variables
+        if file.data_model.startswith("NETCDF3"):  # which stores every number that it claims
+            _check_sizes(stored, os.path.getsize(path))
         if "coord" in stored:
             points = stored["coord"][:].T
         elif "coordx" in stored:
@@ -39,11 +44,26 @@ def read(path: str, kind: str) -> Mesh:
             for i, part in zip(blocks, parts, strict=True):
                 if (key := f"vals_elem_var{number}eb{i}") in stored:
                     part.fields[name] = partial(_last_step, path, key)
+        ids = stored["eb_prop1"][:] if "eb_prop1" in stored else np.arange(1, count + 1)
+        for i, part in zip(blocks, parts, strict=True):
+            part.labelled(None, np.full(len(part.shapes), ids[i - 1]))
         mesh = m.end_to_end(points, parts)
+        numbers = stored.get("elem_num_map")
+        mesh.labelled(np.arange(1, len(mesh.shapes) + 1) if numbers is None else numbers[:])
+        names = zip(_names(stored, "eb_names"), ids.tolist(), strict=False)
+        mesh.names[m.BLOCKS] = {name: number for name, number in names if name}
+        if re.search(r"\.([2-9]|\d\d+)\.\d+\Z", path):
+            mesh.doubts.append("it is one rank's piece of a parallel mesh, and was read alone")
         mesh.doubts += periodic.doubts(_names(stored, "ss_names") + _names(stored, "ns_names"))
     # Boundaries are side sets here, so every element is one that the solver numbers.
     mesh.structural = True
     return mesh
+
+
+def _check_sizes(stored: Any, size: int) -> None:
+    for name, variable in stored.items():
+        if (count := math.prod(variable.shape)) > size:
+            raise InputError(f"it is cut short: {name} claims {count:,} items in {size:,} bytes")
 
 
 def _names(stored: Any, key: str) -> list[str]:

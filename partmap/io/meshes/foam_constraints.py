@@ -25,6 +25,7 @@ _KEPT = {
     "preserveFaceZones": "zones",
     "preserveBaffles": "",
     "singleProcessorFaceSets": "sets",
+    "singleProcessorFaceZones": "zones",
 }
 _DIES = (
     "decomposePar stops on constraints under method manual, so run it with a copy of the "
@@ -65,7 +66,8 @@ def _settings(case: str, region: str) -> _Settings | None:
             found.append((kind, d.last_list(entry.get(_KEPT.get(kind, "")) or entry.get(kind))))
     kinds = {kind for kind, _ in found}
     found += [(kind, d.last_list(top[kind])) for kind in _KEPT if kind in top and kind not in kinds]
-    return _Settings(path, d.word(top, "method") == "manual", found, parser.unread)
+    method = d.word(top, "decomposer") or d.word(top, "method")  # as the Foundation looks for it
+    return _Settings(path, method == "manual", found, parser.unread)
 
 
 def check_decomposable(output: PathLike) -> None:
@@ -90,8 +92,8 @@ def apply(mesh: Mesh, layout: Layout) -> None:
     pairs, fixed, kept = [m.NO_PAIRS], np.full(len(mesh.shapes), -1, np.int32), []
     for kind, listed in settings.constraints:
         try:
-            if kind == "singleProcessorFaceSets":
-                for cells, processor in _around_sets(layout, listed):
+            if kind.startswith("singleProcessorFace") and kind in _KEPT:
+                for cells, processor in _around_sets(layout, listed, kind.endswith("Zones")):
                     pairs.append(np.column_stack([cells[:-1], cells[1:]]))
                     fixed[cells] = np.where(processor < 0, fixed[cells], processor)
             elif kind in _KEPT:
@@ -165,17 +167,28 @@ def _zones(folder: str) -> dict[str, Array]:
     return zones
 
 
-def _around_sets(layout: Layout, listed: list[Any]) -> Iterator[tuple[Array, int]]:
+def _around_sets(layout: Layout, listed: list[Any], are_zones: bool) -> Iterator[tuple[Array, int]]:
     """For each set of faces, the cells that touch one of its points, and their processor or -1."""
     for entry in listed:
         number = str(entry[1]) if isinstance(entry, list) and len(entry) == 2 else ""
         if not re.fullmatch(r"-1|\d{1,8}", number, re.A) or int(number) >= MAX_PES:
             raise InputError("each of its sets must be a name and a processor, as in (inlet -1)")
         name = str(entry[0]).strip('"')
-        if not (path := beside(os.path.join(layout.folder, "sets"), name)):
-            raise InputError(f"the mesh has no set {name[:100]}; make it first, as with topoSet")
-        faces, file = layout.faces, FoamFile(Source(path))
-        file.binary &= b"\0" in file.text  # a set is written as text under either format
-        points = faces.take(_valid(file.labels(), layout)).items
+        faces, members = layout.faces, (_zone if are_zones else _set)(layout.folder, name)
+        points = faces.take(_valid(members, layout)).items
         cells = np.unique(layout.sides[faces.owners[np.isin(faces.items, points)]])
         yield cells[cells >= 0], int(number)
+
+
+def _zone(folder: str, name: str) -> Array:
+    if name not in (zones := _zones(folder)):
+        raise InputError(f"the mesh has no face zone {name[:100]}")
+    return zones[name]
+
+
+def _set(folder: str, name: str) -> Array:
+    if not (path := beside(os.path.join(folder, "sets"), name)):
+        raise InputError(f"the mesh has no set {name[:100]}; make it first, as with topoSet")
+    file = FoamFile(Source(path))
+    file.binary &= b"\0" in file.text  # a set is written as text under either format
+    return file.labels()

@@ -39,6 +39,8 @@ class Parser:
                 break
             if key == ";":
                 continue
+            if key[0] == "#":  # it may end without a semicolon, and so swallow what follows
+                self.unread.append(key[:40])
             value = self.items(scopes, depth + 1, ";")
             if key[0] == "$" and isinstance(known := self._macro(key, scopes), dict):
                 entries |= known
@@ -74,7 +76,7 @@ class Parser:
         return next((scope[name] for scope in scopes if name in scope), word)
 
     def _tokens(self, source: Source, depth: int) -> Iterator[str]:
-        words = filter(None, _TOKEN.findall(source.text.decode()))
+        words = filter(None, _TOKEN.findall(self._unconditional(source.text.decode())))
         for word in words:
             if word.startswith(("#include", "#sinclude")):
                 name = next(words, "").strip('"')
@@ -89,6 +91,18 @@ class Parser:
                 next(words, "")
             else:
                 yield word
+
+    def _unconditional(self, text: str) -> str:
+        """Without what stands between #if and #endif, whose conditions only OpenFOAM can judge."""
+        lines, depth = [], 0
+        for line in text.split("\n"):
+            first = re.match(r"\s*(#(?:if|ifeq|endif))\b", line)
+            if first and first[1] != "#endif":
+                self.unread += [first[1]] * (not depth)
+                depth += 1
+            lines += [line] * (not depth)
+            depth -= bool(depth and first and first[1] == "#endif")
+        return "\n".join(lines)
 
     def _path(self, source: Source, name: str) -> str:
         name = re.sub(r"^<(system|constant)>", r"<case>/\1", name)

@@ -41,6 +41,11 @@ TYPES = {code: (shape, n) for shape, counts in _TYPES.items() for code, n in cou
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d)(\.\d)?\s+([01])\s+([48])[ \t\r]*\n")
 _NAME = re.compile(rb'(\d)[ \t]+(\d{1,18})[ \t]+"([^"\n]*)"')
 _FIELD = re.compile(rb'\s*\d+\s*"([^"\n]*)"(?:\s*"[^"\n]*")*[ \t\r]*\n')
+_USED = "MeshFormat", "Nodes", "ParametricNodes", "Elements", "Periodic", "ElementData"
+_HARMLESS = re.compile(
+    r"PhysicalNames|(Partitioned)?Entities|GhostElements|Parametrizations|(Element)?NodeData"
+    r"|InterpolationScheme|Comments?"
+)
 Spans = dict[str, list[tuple[int, int]]]
 _SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n")
 
@@ -84,6 +89,10 @@ class _File:
         known = [pairs[np.isin(pairs, ids).all(axis=1)] for pairs in maps]
         mesh.periodic, mesh.doubts = [m.positions(ids, pairs) for pairs in known], doubts
         mesh.boundaries = self._boundaries(mesh, spans)
+        mesh.labelled(m.joined(self.numbers)).ledger.enter("section", spans, _USED, _HARMLESS.match)
+        mesh.fields[m.BLOCKS] = partial(self._groups, m.DIMENSIONS[mesh.shapes], spans)
+        top = m.DIMENSIONS[mesh.shapes].max(initial=0)
+        mesh.names[m.BLOCKS] = {name: tag for tag, name in self._names(top, spans).items()}
         if names := list(filter(periodic.is_periodic, mesh.boundaries)):
             nodes_of = {name: np.unique(mesh.boundaries[name]().items) for name in names}
             periodic.join(mesh.checked(), nodes_of)
@@ -93,18 +102,27 @@ class _File:
                 mesh.fields[name_found[1].decode(errors="replace")] = load  # the last step stays
         return _without_copies(mesh) if self.version == 2 else mesh
 
+    def _names(self, dimension: int, spans: Spans) -> dict[int, str]:
+        """Of the physical groups of one dimension, by their numbers."""
+        sections = spans.get("PhysicalNames", [])
+        rows = (row for span in sections for row in _NAME.findall(self.text, *span))
+        return {int(t): name.decode(errors="replace") for d, t, name in rows if int(d) == dimension}
+
+    def _groups(self, dimensions: Array, spans: Spans) -> Array:
+        """Each element's first physical group, or its entity where the mesh has no groups."""
+        owners = m.joined(self.owners)
+        if self.version == 2:
+            return owners
+        entities = [e for span in spans.get("Entities", []) for e in self._entities(*span)]
+        table = np.array([(4 * tag + d, own[0]) for d, tag, own in entities if own]).reshape(-1, 2)
+        groups = m.by_number(4 * owners + dimensions, table[:, 0], table[:, 1:])
+        return groups if len(table) else owners
+
     def _boundaries(self, mesh: Mesh, spans: Spans) -> dict[str, Callable[[], Lists]]:
         """The physical groups of faces that have names."""
         dimensions = m.DIMENSIONS[mesh.shapes]
         wanted, owners = dimensions.max(initial=0) - 1, m.joined(self.owners)
-        rows = (
-            row
-            for span in spans.get("PhysicalNames", [])
-            for row in _NAME.findall(self.text, *span)
-        )
-        names = {
-            int(tag): name.decode(errors="replace") for dim, tag, name in rows if int(dim) == wanted
-        }
+        names = self._names(wanted, spans)
 
         def faces(group: int) -> Lists:
             own = [group]
@@ -140,9 +158,7 @@ class _File:
         numbers, values = self._stream(start, stop, "$ElementData").table(
             count, ("i4", 1), ("f8", width)
         )
-        own, order = m.joined(self.numbers), np.argsort(numbers.ravel())
-        rows = order[np.searchsorted(numbers.ravel()[order], own).clip(max=count - 1)]
-        return np.where(numbers[rows] == own[:, None], values[rows], np.nan)
+        return m.by_number(m.joined(self.numbers), numbers.ravel(), values)
 
     def _sections(self) -> Iterator[tuple[str, int, int]]:
         at = self.start

@@ -1,26 +1,20 @@
-"""Run another library's reader in a process of its own, where it may print or crash."""
+"""Have another library's reader run in a worker process, where it may print or crash."""
 
 from __future__ import annotations
 
-import json
 import os
-import subprocess
-import sys
 import tempfile
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from partmap.checks import Array
-from partmap.errors import CapabilityError, InputError
+from partmap.errors import BackendError, BackendTimeoutError, InputError
 from partmap.io.catalogue import load_reader
-from partmap.io.meshes.mesh import Lists, Mesh
+from partmap.io.meshes import claims
+from partmap.io.meshes.mesh import LABELS, Mesh
+from partmap.io.text.output import unwritable
 from partmap.io.text.source import Source
-
-_START = f"import sys, {__name__} as m; m.serve(*sys.argv[1:])"
-_ARRAYS = "points shapes offsets items face_offsets face_items face_cells periodic node_counts"
+from partmap.scheduler.workers import Worker
 
 
 def read(source: Source, reader: str, kind: str, *more: str) -> Mesh:
@@ -28,76 +22,45 @@ def read(source: Source, reader: str, kind: str, *more: str) -> Mesh:
     # meshio never returns from some files that are cut short.
     limit = 30 + len(source.raw) / 1e5 if reader.endswith("meshio_files") else None
     with tempfile.TemporaryDirectory() as folder:
-        path, wanted = _plain_path(source, kind, folder), json.dumps(source.wanted)
-        command = [sys.executable, "-P", "-c", _START, reader, folder, wanted, path, kind, *more]
-        paths = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        path = _plain_path(source, kind, folder)
+        worker = Worker(1)  # none of the pool's, which would keep the libraries and their memory
         try:
-            done = subprocess.run(
-                command, input=b"", capture_output=True, timeout=limit, env=os.environ | paths
+            mesh: Mesh = worker.call(
+                "its reader", limit, _load, reader, source.wanted, path, kind, *more
             )
-        except subprocess.TimeoutExpired:
+        except BackendTimeoutError:
             raise InputError("its reader did not finish; the file may be cut short") from None
-        answer = Path(folder, "answer.json")
-        if not answer.exists():
-            raise InputError(f"its reader crashed (status {done.returncode}); it may be damaged")
-        said = json.loads(answer.read_text())
-        if "error" in said:
-            cause = " ".join(said["error"].replace(path, source.name).split())[:400]
-            raise (CapabilityError if said["missing"] else InputError)(cause)
-        points, shapes, *lists, face_cells, periodic, counts = (
-            np.load(Path(folder, f"{name}.npy")) for name in _ARRAYS.split()
-        )
-        names = said.pop("fields")
-        values = {
-            n: np.load(Path(folder, f"{i}.npy")) for i, n in enumerate(names) if n in source.wanted
-        }
-    cells, faces, maps = Lists(*lists[:2]), Lists(*lists[2:]), []
-    for number in np.unique(periodic[:, 2]):
-        maps.append(periodic[periodic[:, 2] == number, :2])
-    fields: dict[str, Any] = {name: partial(values.__getitem__, name) for name in names}
-    return Mesh(
-        points,
-        shapes,
-        cells,
-        faces,
-        face_cells,
-        periodic=maps,
-        node_counts=counts,
-        fields=fields,
-        **said,
-    )
+        except BackendError as error:
+            raise InputError(f"{str(error).partition(';')[0]}; it may be damaged") from None
+        except InputError as error:
+            raise type(error)(
+                " ".join(str(error).replace(path, source.name).split())[:400]
+            ) from None
+        finally:
+            worker.close()
+    return mesh
 
 
-def serve(reader: str, folder: str, wanted: str, path: str, kind: str, *more: str) -> None:
-    said: dict[str, object]
+def _load(reader: str, wanted: Sequence[str], path: str, kind: str, *more: str) -> Mesh:
     try:
-        mesh = load_reader(reader)(path, kind, *more)
-        for name, array in _arrays(mesh, json.loads(wanted)).items():
-            np.save(Path(folder, name), array, allow_pickle=False)
-        said = {key: getattr(mesh, key) for key in ("coincident", "structural", "notes", "doubts")}
-        said["fields"] = list(mesh.fields)
+        claims.check(path)
+        mesh: Mesh = load_reader(reader)(path, kind, *more)
+        values = {name: mesh.values(name) for name in mesh.fields if name in (*wanted, *LABELS)}
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError("its reader ran out of memory") from None
     except (Exception, SystemExit) as error:
-        cause = str(error) if isinstance(error, Exception) else ""
-        if not isinstance(error, InputError):
-            cause = f"it is damaged, or not a {kind} mesh" + (f" ({cause})" if cause else "")
-        said = {"error": cause, "missing": isinstance(error, CapabilityError)}
-    Path(folder, "answer.json").write_text(json.dumps(said))
-    os._exit(0)  # spare the libraries their slow and fragile teardown
-
-
-def _arrays(mesh: Mesh, wanted: list[str]) -> dict[str, Array]:
-    maps = [np.insert(pairs, 2, i, axis=1) for i, pairs in enumerate(mesh.periodic)]
-    arrays = [mesh.points, mesh.shapes, mesh.cells.offsets, mesh.cells.items]
-    arrays += [mesh.faces.offsets, mesh.faces.items, mesh.face_cells]
-    arrays += [np.concatenate([np.zeros((0, 3), np.int64), *maps]), mesh.nodes]
-    fields = {str(i): mesh.values(name) for i, name in enumerate(mesh.fields) if name in wanted}
-    return dict(zip(_ARRAYS.split(), arrays, strict=True)) | fields
+        cause = f" ({error})" if isinstance(error, Exception) and str(error) else ""
+        raise InputError(f"it is damaged, or not a {kind} mesh{cause}") from None
+    mesh.fields = {name: partial(values.__getitem__, name) for name in mesh.fields}
+    return mesh
 
 
 def _plain_path(source: Source, kind: str, folder: str) -> str:
     """A file that libraries can open. One that refers to files beside it must stay in place."""
     content = source.raw
-    is_text = kind in (".vtk", ".vtu", ".obj", ".off", ".avs", ".vol", ".mdpa", ".f3grid")
+    is_text = kind in (".vtk", ".vtu", ".obj", ".off", ".avs", ".vol", ".f3grid")
     is_old_mac = b"\r" in content[:4000] and b"\n" not in content[:4000]
     if (is_text and is_old_mac) or (source.marked_encoding and (is_text or b"\0" not in content)):
         content = source.text
@@ -107,5 +70,8 @@ def _plain_path(source: Source, kind: str, folder: str) -> str:
         return os.path.abspath(source.path)
     stem = os.path.basename(source.path).lower().partition(kind)[0] if kind else ""
     path = Path(folder, f"mesh{Path(stem).suffix}{kind}")  # UGRID's layout is in its name
-    path.write_bytes(content)
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise unwritable(f"a plain copy of it into {folder}", error) from None
     return str(path)

@@ -70,7 +70,9 @@ def _mesh(group: Any, fields: dict[str, m.Fields]) -> Mesh:
     for name in set(stored) - set(_SHAPES):
         raise InputError(f"MED's cell type {name} is not one that partmap knows")
     blocks = [
-        replace(_block(stored[name], shape), fields=fields.get(name, {}))
+        replace(_block(stored[name], shape), fields=fields.get(name, {})).labelled(
+            *(stored[name][key][()] if key in stored[name] else None for key in ("NUM", "FAM"))
+        )
         for name, shape in _SHAPES.items()
         if name in stored
     ]

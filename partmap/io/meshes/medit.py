@@ -13,6 +13,10 @@ from partmap.io.text.source import Source
 
 _KEYWORD = re.compile(rb"[A-Za-z]{3}\w*")
 _CELLS = re.compile(r"(edge|triangle|quadrilateral|tetrahedr|hexahedr|prism|pyramid)[sa]([pq]\d)?")
+_HARMLESS = re.compile(
+    r"(?i)MeshVersion|Dimension|End|Corners|Ridges|Required|Normal|Tangent|Geometry|Identifier"
+    r"|SubDomain|\w+OnGeometric|AngleOf|Parallel|BoundingBox|\w+Ordering|Sol|Time|Iterations"
+)
 _SHAPES = {
     "edge": m.LINE, "triangle": m.TRIANGLE, "quadrilateral": m.QUAD, "tetrahedr": m.TETRA,
     "hexahedr": m.HEXAHEDRON, "prism": m.WEDGE, "pyramid": m.PYRAMID,
@@ -23,13 +27,12 @@ def read(source: Source) -> m.Mesh:
     text = re.sub(rb'#.*|"[^"\n]*"', b"", source.text)
     keywords = list(_KEYWORD.finditer(text))
     stops = [keyword.start() for keyword in keywords[1:]] + [len(text)]
-    points, blocks, doubts = np.zeros((0, 3)), [], []
+    points, blocks, references, others = np.zeros((0, 3)), [], [], []
     for keyword, stop in zip(keywords, stops, strict=False):
         name = keyword[0].decode().lower().replace("pentahedra", "prisms")
         cells, blame = _CELLS.fullmatch(name), within(source, text, keyword.end())
-        if name.startswith(("periodic", "polyhedra", "polygons")):
-            doubts.append(f"its section {keyword[0].decode()} was left out")
         if name != "vertices" and not cells:
+            others.append(keyword[0].decode())
             continue
         rows = number_rows(text[keyword.end() : stop], blame)
         (count,) = Stream(rows.items, name).integers("i4", 1)
@@ -43,10 +46,11 @@ def read(source: Source) -> m.Mesh:
         table = rows.items[1:].reshape(count, width)[:, :-1]
         if cells:
             blocks.append((_SHAPES[cells[1]], whole(table) - 1))
+            references.append(rows.items[width::width])
         else:
             points = table
     if not len(points):
         raise InputError("it has no Vertices")
     mesh = m.from_blocks(points, blocks)
-    mesh.doubts = doubts
-    return mesh
+    mesh.ledger.enter("section", others, (), _HARMLESS.match)
+    return mesh.labelled(None, m.joined(references))

@@ -12,6 +12,7 @@ import numpy as np
 from partmap.checks import MAX_VERTICES, Array
 from partmap.errors import InputError
 from partmap.graph import Ties
+from partmap.io.ledger import Ledger
 
 # Shapes have VTK's numbers, and its order of corners.
 POINT, LINE, TRIANGLE, POLYGON, QUAD = 1, 3, 5, 7, 9
@@ -47,9 +48,20 @@ BY_NODES = {
     | dict.fromkeys((8, 20, 27), HEXAHEDRON),
 }
 """The usual shape of each dimension with so many nodes."""
+# Fields that label the cells, under names that no file uses: their own numbers, and their groups.
+LABELS = NUMBERS, BLOCKS, MATERIALS, KINDS = "\0numbers", "\0blocks", "\0materials", "\0kinds"
 NO_PAIRS = np.zeros((0, 2), np.int64)
 Fields = dict[str, Callable[[], Array]]
 """What loads each field of the cells, by its name. A cell without a value has NaN."""
+
+
+@dataclass
+class CellData:
+    """What a graph's file offers for its vertices, beside the graph."""
+
+    fields: Fields = field(default_factory=dict)
+    names: dict[str, dict[str, int]] = field(default_factory=dict)  # as in `Mesh`
+    ledger: Ledger = field(default_factory=Ledger)
 
 
 @dataclass(frozen=True)
@@ -147,6 +159,16 @@ class Mesh:
     ties: Ties | None = None
     # What loads the faces of each named boundary, in formats that have such.
     boundaries: dict[str, Callable[[], Lists]] = field(default_factory=dict)
+    # For a label, the number of each of its groups that has a name.
+    names: dict[str, dict[str, int]] = field(default_factory=dict)
+    ledger: Ledger = field(default_factory=Ledger)
+
+    def labelled(self, numbers: Array | None, blocks: Array | None = None) -> Mesh:
+        """With the file's own number and block of each cell, where it has such."""
+        for label, values in (NUMBERS, numbers), (BLOCKS, blocks):
+            if values is not None:
+                self.fields[label] = values.copy
+        return self
 
     @property
     def nodes(self) -> Array:
@@ -305,6 +327,15 @@ def positions(ids: Array, wanted: Array) -> Array:
     if missing.any():
         raise InputError(f"a cell has the node {wanted[missing][0]}, which the mesh does not list")
     return found
+
+
+def by_number(wanted: Array, numbers: Array, values: Array) -> Array:
+    """The row of `values` for each of the `wanted` numbers, or NaN."""
+    if not len(numbers):
+        return np.full((len(wanted), values.shape[1]), np.nan)
+    order = np.argsort(numbers)
+    rows = order[np.searchsorted(numbers[order], wanted).clip(max=len(numbers) - 1)]
+    return np.where((numbers[rows] == wanted)[:, None], values[rows], np.nan)
 
 
 def numbered(mesh: Mesh, ids: Array) -> Mesh:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -29,6 +30,12 @@ def read(path: str, kind: str) -> m.Mesh:
         blocks += [(_SHAPES[name], np.asarray(block.data))] if len(block.data) else []
     mesh = m.from_blocks(loaded.points, blocks)
     mesh.fields = {name: partial(np.concatenate, parts) for name, parts in loaded.cell_data.items()}
+    # Each of these formats has one label for a cell, which meshio names after the format.
+    if labels := [name for name in mesh.fields if ":" in name]:
+        mesh.fields[m.BLOCKS] = mesh.fields[labels[0]]
+    if kind == ".avs":
+        numbers = re.findall(rb"(?m)^\s*(\d{1,18})\s+-?\d+\s+[A-Za-z]", Path(path).read_bytes())
+        mesh.labelled(np.array(numbers, np.int64) if len(numbers) == len(mesh.shapes) else None)
     mesh.doubts = periodic.doubts([*loaded.field_data, *loaded.cell_sets, *loaded.point_sets])
     mesh.coincident = "doubtful" if kind == ".off" else "apart"
     if isinstance(loaded.info, dict) and loaded.info.get("netgen:identifications") is not None:

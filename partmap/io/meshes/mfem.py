@@ -17,6 +17,10 @@ from partmap.io.text.source import Source
 # By MFEM's number for each geometry. Its order of corners is VTK's, up to orientation.
 _SHAPES = np.array([m.POINT, m.LINE, m.TRIANGLE, m.QUAD, m.TETRA, m.HEXAHEDRON, m.WEDGE, m.PYRAMID])
 _KEYWORD = re.compile(rb"^[ \t]*([A-Za-z]\w+):?[ \t]*([A-Za-z]\S*)?", re.M)
+_KNOWN = re.compile(
+    r"MFEM|mfem_|dimension|elements|boundary|vertices|nodes|FiniteElement|VDim|Ordering"
+    r"|(bdr_)?attribute_sets|communication_groups|number_of_groups|(total_)?shared_"
+)
 _UNLISTED = {b"NC": "non-conforming", b"NURBS": "NURBS", b"INLINE": "inline"}
 
 
@@ -42,7 +46,8 @@ def read(source: Source) -> Mesh:
     mesh.fields = {"attribute": lambda: attributes}
     if "communication_groups" in file.spans:
         mesh.doubts.append("it is one rank's piece of a parallel mesh, and was read alone")
-    return mesh
+    mesh.ledger.enter("section", file.spans, (), _KNOWN.match)
+    return mesh.labelled(None, attributes)
 
 
 class _File:

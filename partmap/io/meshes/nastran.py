@@ -32,6 +32,7 @@ _MOST_NODES = {"CTETRA": 10, "CPYRA": 13, "CPYRAM": 13, "CPENTA": 15, "CHEXA": 2
 _MOST_NODES |= {name: int(name[-1]) for name in _SHAPES if name[-1] in "689"}
 _MOST_NODES |= {"CQUAD": 9, "CQUADX": 9, "CTRIAX": 6}
 _PROPERTIES = re.compile(r"PSHELL|PCOMP|PSHEAR|PBAR|PBEAM|PBEND|PROD|PTUBE|CONROD")
+_OF_MATERIAL = re.compile(r"PSHELL|PL?SOLID|PSHEAR|PBARL?|PBEAML?|PBEND|PROD|PTUBE")
 # Elements that are no cells: springs, masses, rigid links and the like.
 _OTHERS = re.compile(r"(?!CORD|CSET|CSUP|CAMP|CLOAD|CONV|CONTACT)C[A-Z]{3}|RBE|RBAR|RROD|MPC$")
 
@@ -43,6 +44,7 @@ class _Part:
     shapes: list[int] = field(default_factory=list)
     nodes: list[int] = field(default_factory=list)
     counts: list[int] = field(default_factory=list)
+    labels: list[tuple[int, int]] = field(default_factory=list)  # its number, and its property
 
     def add(self, name: str, fields: list[str]) -> None:
         if name == "GRID":
@@ -52,6 +54,8 @@ class _Part:
             first = 1 if name == "CONROD" else 2
             self.nodes += [int(fields[first + i]) for i in range(m.SHAPES[shape].corners)]
             self.shapes.append(shape)
+            has_property = first == 2 and fields[1].strip().isdecimal()
+            self.labels.append((int(fields[0]), int(fields[has_property])))
             listed = fields[first : first + _MOST_NODES.get(name, m.SHAPES[shape].corners)]
             self.counts.append(sum(bool(text.strip(" 0")) for text in listed))
 
@@ -61,20 +65,27 @@ class _Part:
         mesh = Mesh(
             np.reshape(self.points, (-1, 3)), shapes, cells, node_counts=np.array(self.counts)
         )
-        return m.numbered(mesh, np.array(self.ids, np.int64))
+        return m.numbered(mesh, np.array(self.ids, np.int64)).labelled(
+            *np.array(self.labels, np.int64).T
+        )
 
 
 def read(source: Source) -> Mesh:
-    parts, names = [_Part()], Counter[str]()
+    parts, names, materials = [_Part()], Counter[str](), list[tuple[int, int]]()
     for name, fields, stretch, at in _cards(source):
         names[name] += 1
         if name.startswith("BEGIN"):  # a superelement numbers its own nodes
             parts.append(_Part())
         try:
             parts[-1].add(name, fields)
+            if _OF_MATERIAL.fullmatch(name) and all(x.strip().isdecimal() for x in fields[:2]):
+                materials.append((int(fields[0]), int(fields[1])))
         except (ValueError, IndexError):
             raise stretch.blame(f"a field of this {name} is missing or no number", at) from None
     mesh = m.side_by_side([part.mesh() for part in parts if part.shapes], "superelements")
+    if materials and m.BLOCKS in mesh.fields:
+        table, properties = np.array(materials), mesh.values(m.BLOCKS).ravel()
+        mesh.fields[m.MATERIALS] = m.by_number(properties, table[:, 0], table[:, 1:]).copy
     mesh.structural = any(map(_PROPERTIES.match, names))
     others = [
         f"{n} {name}" for name, n in names.items() if _OTHERS.match(name) and name not in _SHAPES

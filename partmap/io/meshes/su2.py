@@ -16,6 +16,7 @@ from partmap.io.meshes.streams import columns, number_rows, whole, within
 from partmap.io.text.source import Source
 
 _SHAPES = [m.LINE, m.TRIANGLE, m.QUAD, m.TETRA, m.HEXAHEDRON, m.WEDGE, m.PYRAMID]
+_HARMLESS = re.compile(r"NMARK|MARKER_|IZONE|N?PERIODIC|FFD_|AO[AS]_OFFSET|SEND_TO|BSPLINE")
 
 
 def read(source: Source) -> Mesh:
@@ -52,6 +53,7 @@ def read(source: Source) -> Mesh:
     markers = (tag.decode() for tag in re.findall(rb"(?i)MARKER_TAG(.*)", text))
     if counts.get("NPERIODIC", 0) > len(zones) or any(map(is_periodic, markers)):
         mesh.doubts.append("periodic markers were not joined: only SU2's configuration pairs them")
+    mesh.ledger.enter("keyword", counts, ("NDIME", "NELEM", "NPOIN", "NZONE"), _HARMLESS.match)
     return mesh
 
 
@@ -65,7 +67,10 @@ def _marker(source: Source, text: bytes, spans: list[tuple[int, int, int]]) -> L
 
 
 def _zone(zone: dict[str, Lists], dimension: int) -> Mesh:
-    return Mesh(m.in_space(columns(zone["NPOIN"], dimension, "point")), *_elements(zone["NELEM"]))
+    rows = zone["NELEM"]
+    mesh = Mesh(m.in_space(columns(zone["NPOIN"], dimension, "point")), *_elements(rows))
+    has_numbers = (rows.sizes == m.CORNERS[mesh.shapes] + 2).all()  # each may follow the nodes
+    return mesh.labelled(whole(rows.items[rows.offsets[1:] - 1]) if has_numbers else None)
 
 
 def _elements(rows: Lists) -> tuple[Array, Lists]:

@@ -136,6 +136,8 @@ def _mesh(grid: Any) -> Mesh:
     data, mesh.node_counts = grid.GetCellData(), listed.sizes
     arrays = (a for a in map(data.GetArray, range(data.GetNumberOfArrays())) if a is not None)
     mesh.fields = {array.GetName(): partial(_array, array) for array in arrays if array.GetName()}
+    if (numbers := data.GetGlobalIds()) is not None:
+        mesh.labelled(_array(numbers))
     faces, cells = [], []
     if (types == m.POLYHEDRON).any():
         places = _lists(grid.GetPolyhedronFaceLocations())

@@ -14,6 +14,7 @@ import numpy as np
 from partmap.checks import Array
 from partmap.errors import InputError, import_extra
 from partmap.io.meshes import mesh as m
+from partmap.io.meshes.claims import check_datasets
 from partmap.io.meshes.mesh import Lists, Mesh
 from partmap.io.meshes.streams import whole
 from partmap.io.text.source import Source
@@ -37,7 +38,7 @@ _DEEPEST = 20  # references, one to the next
 
 
 def read(source: Source) -> Mesh:
-    if re.search(rb"""(?i)Format\s*=\s*["']HDF""", source.text):
+    if re.search(rb"""(?i)Format\s*=\s*["'](HDF|H5)""", source.text):
         from partmap.io.meshes import isolated
 
         folder = os.path.dirname(os.path.abspath(source.path))
@@ -95,7 +96,8 @@ class _File:
     def _address(self, grid: Element) -> tuple[str, ...]:
         """Equal for grids that have the same points."""
         items = self._part(grid, "Geometry").findall("DataItem")
-        return tuple("".join(self._followed(item).itertext()).strip() for item in items)
+        parts = (part for item in items for part in self._followed(item).iter())
+        return tuple(f"{part.get('Seek', '0')} {(part.text or '').strip()}" for part in parts)
 
     def _followed(self, element: Element) -> Element:
         for _ in range(_DEEPEST):
@@ -120,19 +122,23 @@ class _File:
         kind, text = _word(item, "ItemType", "Type") or "uniform", (item.text or "").strip()
         if kind == "hyperslab" and not nested:
             slab, data = (self._array(self._followed(e), True) for e in item.findall("DataItem"))
-            starts, steps, counts = whole(slab).reshape(3, -1).tolist()
-            return data[
-                tuple(slice(a, a + s * n, s) for a, s, n in zip(starts, steps, counts, strict=True))
-            ]
+            values, shape = (
+                data[_slab(whole(slab))],
+                list(map(int, item.get("Dimensions", "").split())),
+            )
+            return values.reshape(shape) if shape and math.prod(shape) == values.size else values
         if kind != "uniform":
             raise InputError(f"XDMF's data of type {kind} is not read; {_BY_PARAVIEW}")
         shape, form = list(map(int, item.get("Dimensions", "").split())), _word(item, "Format")
-        if form == "hdf":
-            name, _, key = text.rpartition(":")
+        if form in ("hdf", "hdf5", "h5"):
+            address, _, part = text.partition("|")
+            name, _, key = address.rpartition(":")
             with import_extra("h5py", "mesh").File(self._beside(name), "r") as file:
                 if key not in file:
                     raise InputError(f"its data file {name} has no {key}")
-                values = np.asarray(file[key][()])
+                check_datasets([file[key]], os.path.getsize(self._beside(name)))
+                rows = np.array([row.split() for row in part.split(":")[:3]], np.int64)
+                values = np.asarray(file[key][_slab(rows) if part else ()])
             return values.reshape(shape) if shape and math.prod(shape) == values.size else values
         values = (
             self._binary(item, math.prod(shape))
@@ -188,18 +194,25 @@ class _File:
             if name == "polyline":
                 mesh.cells = Lists.rows(table[:, [0, -1]])
         mesh.cells = mesh.cells.holding(mesh.cells.items - int(topology.get("BaseOffset", 0)))
-        mesh.fields = {name: partial(self._field, e) for name, e in _attributes(grid).items()}
+        count = len(mesh.shapes)
+        mesh.fields = {
+            name: partial(self._field, e, count) for name, e in _attributes(grid).items()
+        }
         return mesh
 
-    def _field(self, attribute: Element) -> Array:
+    def _field(self, attribute: Element, cells: int) -> Array:
         if attribute.get("ItemType") == "FiniteElementFunction":
             raise InputError("that field is a checkpoint of a function; write it as cell values")
         values = self._data(attribute)[0]
-        return values[0] if values.ndim > 2 and len(values) == 1 else values
+        return (
+            values[0]
+            if len(values) == 1 and (values.ndim > 2 or values.size == cells > 1)
+            else values
+        )
 
     def _added_field(self, mesh: Mesh, grid: Element, attribute: Element) -> Array:
         """DOLFINx adds a grid for each function, and one that lists its own cells for tags."""
-        values = self._field(attribute)
+        values = self._field(attribute, len(mesh.shapes))
         if grid.find("Topology") is None:
             return values
         places = {frozenset(cell): i for i, cell in enumerate(_each(self._cells(grid).cells))}
@@ -209,6 +222,11 @@ class _File:
 
 def _word(element: Element, *names: str) -> str:
     return next((element.attrib[name] for name in names if name in element.attrib), "").lower()
+
+
+def _slab(rows: Array) -> tuple[slice, ...]:
+    """From the starts, the steps and the counts."""
+    return tuple(slice(a, a + step * n, step) for a, step, n in rows.reshape(3, -1).T.tolist())
 
 
 def _each(lists: Lists) -> list[list[int]]:

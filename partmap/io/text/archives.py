@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import io
+import itertools
 import tarfile
 import zipfile
 from collections.abc import Iterator
 
 from partmap.errors import InputError
-from partmap.io.text.compression import check_expansion
+from partmap.io.text.compression import MOST_FILES, check_expansion, check_files
 from partmap.io.text.source import Source
-
-_MOST_FILES = 10_000
 
 
 def is_archive(source: Source) -> bool:
@@ -38,29 +37,31 @@ def members(source: Source) -> dict[str, bytes]:
         raise source.error(f"the archive is damaged or cut short: {error}") from None
 
 
-def _check(source: Source, sizes: list[int]) -> None:
-    check_expansion(source.packed, sum(sizes))
-    if len(sizes) > _MOST_FILES:
-        raise InputError(f"the archive holds {len(sizes):,} files; unpack it, and name one")
-
-
 def _tar_members(source: Source) -> Iterator[tuple[str, bytes]]:
     with tarfile.open(fileobj=io.BytesIO(source.raw), mode="r:") as archive:
-        files = [entry for entry in archive if entry.isfile()]
-        _check(source, [entry.size for entry in files])
-        for entry in files:
+        entries = list(itertools.islice(archive, MOST_FILES + 1))
+        check_files(len(entries))
+        check_expansion(source.packed, sum(entry.size for entry in entries))
+        for entry in (entry for entry in entries if entry.isfile()):
             file = archive.extractfile(entry)
             yield entry.name.removeprefix("./"), file.read() if file else b""
 
 
+def opened_zip(source: Source) -> zipfile.ZipFile:
+    """Its entries are counted first, since listing millions takes long and much memory."""
+    check_files(source.raw.count(b"PK\x01\x02"))
+    archive = zipfile.ZipFile(io.BytesIO(source.raw))
+    check_expansion(source.packed, sum(entry.file_size for entry in archive.infolist()))
+    for entry in archive.infolist():
+        # Python expands the other methods without a bound.
+        is_bounded = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        if entry.flag_bits & 1 or not is_bounded:
+            raise InputError("the archive is encrypted or not deflated; unpack it first")
+    return archive
+
+
 def _zip_members(source: Source) -> Iterator[tuple[str, bytes]]:
-    with zipfile.ZipFile(io.BytesIO(source.raw)) as archive:
-        files = [entry for entry in archive.infolist() if not entry.is_dir()]
-        _check(source, [entry.file_size for entry in files])
-        for entry in files:
-            # Python expands the other methods without a bound.
-            is_bounded = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-            if entry.flag_bits & 1 or not is_bounded:
-                raise InputError("the archive is encrypted or not deflated; unpack it first")
+    with opened_zip(source) as archive:
+        for entry in (entry for entry in archive.infolist() if not entry.is_dir()):
             with archive.open(entry) as file:
                 yield entry.filename, file.read(entry.file_size + 1)

@@ -11,6 +11,7 @@ from partmap.errors import InputError
 _MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "lzma"} | {b"BZh%d1AY" % i: "bz2" for i in range(1, 10)}
 # A matrix of zeros shrinks a thousandfold, so a ratio alone would refuse honest files.
 ALWAYS_ALLOWED, MOST_RATIO = 1 << 30, 50
+MOST_FILES = 10_000  # in an archive
 _KEPT, _KEPT_RATIO, _PIECE = 1 << 26, 16, 1 << 22
 
 
@@ -26,10 +27,20 @@ def check_expansion(packed: int, expanded: int) -> None:
         )
 
 
+def check_files(count: int) -> None:
+    if count > MOST_FILES:
+        raise InputError(
+            f"the archive holds over {MOST_FILES:,} files, the limit; unpack it, and name one"
+        )
+
+
 def expand(data: bytes, module: str, packed: int) -> bytes:
     """What grows unusually is only measured at first, so that refusing it takes little memory."""
     content, size, kept = io.BytesIO(), 0, max(_KEPT, _KEPT_RATIO * len(data))
+    files = 0
     for piece in _pieces(data, module):
+        files += piece.count(b"\0ustar")  # the mark of each entry of a tar archive
+        check_files(files // 2)  # an entry with a long name has two
         size += len(piece)
         check_expansion(packed, size)
         if size <= kept:

@@ -42,8 +42,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def writing(path: PathLike) -> Iterator[IO[bytes]]:
     """Open `path` for bytes, compressed as its suffix says. ``-`` is standard output."""
     if os.fspath(path) == "-":
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        try:
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise unwritable("standard output", error) from None
     elif _is_stream(path):
         try:
             with open(path, "ab") as file:

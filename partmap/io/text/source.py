@@ -10,11 +10,12 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from partmap.errors import InputError, warn
+from partmap.io.ledger import Ledger
 from partmap.io.text.compression import compression_of, expand
 
 PathLike = str | os.PathLike[str]
@@ -28,6 +29,8 @@ _MARKS = {
 }
 # Windows-1252, with its five unassigned bytes kept as they are.
 _WESTERN: Any = "".join(bytes([i]).decode("cp1252", "ignore") or chr(i) for i in range(256))
+# Exodus numbers the meshes of an adaptive run, and the pieces of a parallel one, after the suffix.
+_NUMBERED = re.compile(r"(\.(?:e|exo|ex2|exii|g|gen))(?:-s\.?\d+)?(?:\.\d+\.\d+)?\Z")
 _HEAD_BYTES = 1 << 17
 _OPENING = re.compile(rb"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+")
 
@@ -44,7 +47,9 @@ class Source:
         self.guessed_encoding = False
         self._encoding, self._quiet = encoding, False
         self._header_lines: int | None = None
-        self.wanted: Sequence[str] = ()  # the cell fields to load, if it is a mesh
+        self.wanted: Sequence[str] = ()  # the fields to load
+        self.fields: dict[str, Callable[[], Any]] = {}  # of the vertices, as a reader offers them
+        self.ledger = Ledger()
         try:
             self.raw = sys.stdin.buffer.read() if self.path == "-" else Path(path).read_bytes()
         except (OSError, ValueError) as error:
@@ -132,6 +137,7 @@ class Source:
     def start(self, *, whole: bool = False) -> Source:
         """The first lines, or all, as a source to try readings on. It gives no warnings."""
         trial = copy.copy(self)
+        trial.ledger = Ledger()
         trial.text, trial._quiet = self.text if whole else "\n".join(self.head()).encode(), True
         return trial
 
@@ -200,5 +206,6 @@ class Source:
 
 def plain_suffix(path: PathLike) -> str:
     """The suffix that a path has under that of its compression."""
-    stem, suffix = os.path.splitext(os.fspath(path).lower())
-    return os.path.splitext(stem)[1] if suffix in COMPRESSIONS else suffix
+    stem, suffix = os.path.splitext(name := os.fspath(path).lower())
+    name = stem if suffix in COMPRESSIONS else name
+    return numbered[1] if (numbered := _NUMBERED.search(name)) else os.path.splitext(name)[1]

@@ -15,6 +15,11 @@ _FAST_MESH, _FAST_SOCIAL = 1, 4
 _SIGNATURE = f"void({'idx_t*, ' * 5}int*, double*, _Bool, int, int, int*, idx_t*, MPI_Comm*)"
 
 
+def in_per_cent(imbalance: float) -> float:
+    """It cuts its bound down to a whole per cent, so it is given the nearest, and never none."""
+    return (max(1, round(100 * imbalance)) + 0.5) / 100 if imbalance else 0.0
+
+
 class ParHip(Library):
     title, stem, variable = "ParHIP", "parhip_interface", "PARTMAP_PARHIP"
     source = "KaHIP with MPI (kahip on conda-forge)"
@@ -40,7 +45,7 @@ class ParHip(Library):
     def partition(self, comm: Any, share: Share, goal: Goal, blocks: Any) -> None:
         new, k = self.ffi.new, len(goal.shares)
         graph = share.starts, share.xadj, share.adjncy, share.vertex_weights, share.edge_weights
-        limits = new("int*", k), new("double*", min(goal.imbalance, k))
+        limits = new("int*", k), new("double*", in_per_cent(min(goal.imbalance, k)))
         seed = goal.seed % (2**31 // comm.size - 1)  # it multiplies that by the ranks
         how = True, seed, _FAST_SOCIAL if goal.is_rough else _FAST_MESH  # the first is for silence
         self._partition(*graph, *limits, *how, new("int*"), blocks, self.address(comm))

@@ -23,6 +23,14 @@ _SIGNATURES = {
 }
 
 
+def summable(shares: ArrayLike) -> Any:
+    """It adds them up in floats, and refuses a sum past 1.001. Multiples of 2^-24 are exact."""
+    given = np.asarray(shares, np.float64)
+    if abs(np.cumsum(given, dtype=np.float32)[-1] - 1) < _LEAST_SLACK / 2:
+        return given
+    return np.diff(np.round(np.cumsum(given / given.sum()) * 2**24), prepend=0) / 2**24
+
+
 class ParMetis(Library):
     title, stem, variable = "ParMETIS", "parmetis", "PARTMAP_PARMETIS"
     source = "version 4 (parmetis on conda-forge)"
@@ -61,7 +69,7 @@ class ParMetis(Library):
         # Which weights are given, ids from 0, one weight a vertex, and the number of blocks.
         shape = [self.integers([value]) for value in (given, 0, 1, len(goal.shares))]
         bound = 1 + np.clip(goal.imbalance, _LEAST_SLACK, len(goal.shares))
-        limits = self.reals(goal.shares), self.reals([bound])
+        limits = self.reals(summable(goal.shares)), self.reals([bound])
         options = self.integers([1, 0, goal.seed % (2**31 // comm.size)])  # it multiplies by rank
         graph, cut = (share.starts, share.xadj, share.adjncy, *weights), self.integers([0])
         self.call("PartKway", *graph, *shape, *limits, options, cut, blocks, self.address(comm))
