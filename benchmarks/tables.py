@@ -370,7 +370,7 @@ def other_programs(runs):
 @layout("predictions.savings")
 def savings(runs):
     table = []
-    for name, own in (grouped(runs, "program") | grouped(runs, "profiled")).items():
+    for name, own in (grouped(runs, "program") | grouped(runs, "platform") | {"all": runs}).items():
         errors = [100 * (run["predicted"] - run["simulated"]) for run in own]
         table.append(
             {

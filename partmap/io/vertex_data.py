@@ -14,7 +14,6 @@ from partmap.graph import Graph
 from partmap.io import cell_groups
 from partmap.io.graphs.arrays import load_npy
 from partmap.io.ids import ELEMENT_WORDS, ID_WORDS, labels_for, lost_ids, refuse_repeats, row_order
-from partmap.io.ledger import Ledger
 from partmap.io.meshes.mesh import LABELS, CellData
 from partmap.io.meshes.openfoam import FoamFile, is_foam_file
 from partmap.io.text.source import Source
@@ -43,13 +42,6 @@ def split_column(part: str) -> tuple[str, str | None]:
         if colon and not os.path.exists(part) and os.path.exists(path)
         else (part, None)
     )
-
-
-def enter_fields(ledger: Ledger, cells: CellData, wanted: list[str]) -> None:
-    """A field changes no edge. It is harmless, unless it is named as a weight and none is given."""
-    if not wanted and (named := [key for key in cells.fields if bare(key) in _WEIGHTS - {"size"}]):
-        seen = [name for _, names, _ in ledger.unused for name in names]
-        ledger.enter("field", named, seen, remedy="--vertex-weights {} uses it")
 
 
 def with_data(

@@ -73,6 +73,12 @@ GRAPHS = {
     "header.csv": "0,1,2,3,4\n" + matrix(",", 0),
     "corner.tsv": "\t0\t1\t2\t3\t4\n" + matrix("\t", 1),
     "joined.txt": PROFILE.format(0, 1) + PROFILE.format(1, 0),
+    "part.mdpa": "Begin Nodes\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\nEnd Nodes\n"
+    "Begin Elements Element2D3N\n1 0 1 2 3\n2 0 1 3 4\nEnd Elements\n",
+    "run.profile": '{"format": "partmap-profile", "version": 1, "ranks": 2, "hosts": ["a", "b"],\n'
+    '"host_cpus": {"a": 1}, "seconds_inside": [1, 2], "seconds_outside": [2, 1], "senders": [0],\n'
+    '"receivers": [1], "phases": [1], "rounds": [3], "bytes": [80], "messages": [3],\n'
+    '"collectives": {"Bcast": {"calls": 2, "partial_calls": 0, "bytes": 8, "seconds": 1}}}\n',
     "cells.mesh": "3\n1 2 3\n2 3 4\n3 4 5\n",
     "net.gml": 'graph [\nnode [ id 0 label "a" weight 2 ]\nnode [ id 1 label "b" ]\n'
     "edge [ source 0 target 1 value 2.5 ]\n]\n",
@@ -105,6 +111,11 @@ OTHERS = [
     ("wall.txt", "0 a 2\n1 b 3\n3 é 1\n", partial(pm.read_interedges, a=PATH, b=NAMED)),
     ("times.csv", "type,n,cut,seconds\nfast,1,,2\nfast,2,,4\ncomm,,3,1\n", read_measurements),
     ("distances.csv", "0,1,2\n1,0,3\n2,3,0\n", pm.read_machine),
+    (
+        "topo.txt",
+        "\tGPU0\tGPU1\tNIC0\tCPU Affinity\nGPU0\t X \tNV2\tPIX\t0-1\nGPU1\tNV2\t X \tSYS\t2-3\n",
+        lambda path: pm.cluster(gpus=path, ranks_per_gpu=1),
+    ),
     ("sweep.toml", SWEEP, read_sweep),
     (
         "tree.conf",

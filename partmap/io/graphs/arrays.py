@@ -169,10 +169,13 @@ def read_parquet(source: Source, columns: Chosen = None) -> Graph:
             options.include_header = False
             check_expansion(source.packed, text.tell())
     table = Table(source.rendered(text.getvalue(), True), True, start=1, separator="\t")
+    is_sure = columns is not None or (len(table) > 0 and end_columns(table) is not None)
     graph = edge_lists.from_table(table, True, columns)
-    is_sure = columns is not None or end_columns(table) is not None
-    remedy = "lists and long bytes can be neither ends nor weights; confirm the ends with --columns"
-    source.ledger.enter("column", found, forms, lambda _: is_sure, remedy)
+    blobs = (
+        name for name in found if not arrow.types.is_nested(file.schema_arrow.field(name).type)
+    )
+    remedy = "its bytes are too long for ids; confirm the ends with --columns"
+    source.ledger.enter("column", blobs, forms, lambda _: is_sure, remedy)
     graph.reading = f"Parquet {graph.reading}"
     return graph
 

@@ -300,15 +300,24 @@ def may_be_weight(name: str) -> bool:
     return not (_KINDS | {"id", "index"}).intersection(words[-1:])
 
 
+def is_named_weight(name: str) -> bool:
+    return bool(_WEIGHTS.intersection(_words(name)))
+
+
 def enter_columns(table: Table, used: Columns, is_chosen: bool) -> None:
-    """A column is harmless if it cannot be the weight, or if the user has chosen others."""
+    """A column is harmless if it cannot be the weight, or if the user or a name has chosen one."""
     profile, header = _profiles(table), table.header
     titles = {header[i] if header else str(i + 1): i for i in range(min(table.width, 200))}
     is_konect = not header and table.source.text.lstrip()[:1] == b"%"  # its fourth is the time
 
+    weight = header[used[2]] if header and used[2] is not None else ""
+    is_settled = is_chosen or is_konect or "weight" in _words(weight) or table.source.has_warned
+
     def is_harmless(title: str) -> bool:
         column = titles[title]
-        if is_chosen or column in used or is_konect or not _is_numeric(table, column):
+        if is_settled or column in used or not _is_numeric(table, column):
+            return True
+        if is_named_weight(weight) and not is_named_weight(title):
             return True
         is_index = table.is_distinct(column) and (column < min(used[:2]) or table.rises(column))
         if is_index or profile(column).time or _is_bound(table, profile, column):

@@ -155,7 +155,7 @@ def _plain_networkx(source: Source) -> bool:
             "attribute",
             (key.decode(errors="replace") for key in keys),
             ["weight"],
-            lambda name: not may_be_weight(name),
+            lambda name: b"weight" in keys or not may_be_weight(name),
             "to use it, save the list with data=['{}']",
         )
         weight = rb"(?m)^([^{\n]*)\{(?>.*?'weight': )(?:np\.\w+\()?([^,})\n]*+).*\}[ \t]*$"

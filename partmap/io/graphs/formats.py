@@ -177,7 +177,6 @@ def _read(path: PathLike, request: _Request) -> tuple[Graph, CellData]:
             "names another)"
         ) from None
     ledger = cells.ledger if format.name == "mesh" else source.ledger
-    vertex_data.enter_fields(ledger, cells, request.wanted)
     if warning := ledger.warning(bool(format.excuse)):
         source.warn(warning)
     return graph, cells

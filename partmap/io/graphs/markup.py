@@ -16,7 +16,7 @@ from partmap.checks import Array
 from partmap.errors import CapabilityError, import_extra
 from partmap.graph import Graph
 from partmap.io.graphs.arrays import Chosen
-from partmap.io.graphs.columns import may_be_weight
+from partmap.io.graphs.columns import is_named_weight, may_be_weight
 from partmap.io.text.source import Source
 
 
@@ -77,12 +77,20 @@ def _read(source: Source, kind: str, load: Callable[[Any], Any], columns: Chosen
     load_key = _weight_key(nodes, loaded.graph.get("node_default"), ("weight",))
     with source.blamed():
         graph = Graph.from_networkx(loaded, weight=weight, vertex_weight=load_key)
-    remedy = "--columns source,target,{} makes it the weight"
-    harmless = lambda name: columns is not None or not may_be_weight(name)  # noqa: E731
-    source.ledger.enter("edge attribute", _numeric(edges), [weight], harmless, remedy)
-    source.fields = {
-        key: partial(_values, nodes, key) for key in _numeric(nodes) if key != load_key
-    }
+    source.fields = {key: partial(_values, nodes, key) for key in _numeric(nodes)}
+    # Nodes have many figures for drawing them, so only those named like a weight are pointed out.
+    source.ledger.enter(
+        "node attribute",
+        source.fields if not (load_key or source.wanted) else (),
+        harmless=lambda name: name.lower() == "value" or not is_named_weight(name),
+        remedy="--vertex-weights {} uses it",
+    )
+    source.ledger.enter(
+        "edge attribute",
+        _numeric(edges) if not weight and columns is None else (),
+        harmless=lambda name: not may_be_weight(name),
+        remedy="--columns source,target,{} makes it the weight",
+    )
     graph = graph.replace(labels=_labels(list(map(str, loaded))))
     graph.reading = kind + (f", edge weight {weight}" if weight else ", no edge weights")
     graph.reading += f", vertex weight {load_key}" if load_key else ""

@@ -34,10 +34,10 @@ def read(source: Source, columns: Chosen = None) -> Graph:
     what = "a sparse matrix from scipy.sparse.save_npz, or arrays from numpy.savez"
     with plain.opening(source, what):
         arrays, names = _load(source)
-        if {"format", "shape", "data"} <= set(arrays):
+        if is_scipys := {"format", "shape", "data"} <= set(names):
             graph, used = _from_scipy(source, arrays), _SCIPY.split()
     with source.blamed():
-        if not {"format", "shape", "data"} <= set(arrays):
+        if not is_scipys:
             graph, used = _from_arrays(source, arrays, names, columns)
         return _with_the_rest(source, graph, {k: v for k, v in arrays.items() if k not in used})
 
