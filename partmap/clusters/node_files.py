@@ -100,10 +100,10 @@ def read_node_file(source: Source) -> HostList:
 
 def _plain_lines(source: Source) -> list[str]:
     lines = [line.partition("#")[0] for line in source.lines()]
-    if not any(
-        (found := _CHARM.fullmatch(line)) and found[1] and not found[1].isdecimal()
-        for line in lines
-    ):
+    found_hosts = (
+        _CHARM.fullmatch(line) for line in lines if not _HEADINGS.fullmatch(line.strip())
+    )
+    if not any(found and found[1] and not found[1].isdecimal() for found in found_hosts):
         return [found[1] if (found := _GRID_ENGINE.fullmatch(line)) else line for line in lines]
     if sum(line.split()[:1] == ["group"] for line in lines) > 1:
         raise source.error("this node list of Charm++ has several groups; keep only one")

@@ -192,7 +192,7 @@ def _columns(table: Table) -> tuple[int | None, int]:
         raise table.error(0, f"expected a block, or an id and a block, not {table.width} fields")
     if table.width == 2:
         return (1, 0) if column == 0 else (0, 1)
-    if key is not None and table.header and len(table.header) > 1:
+    if key is not None and (len(table.header or ()) > 1 or table.find(ELEMENT_WORDS) == 0):
         raise table.error(0, "it has ids, but no blocks")
     return None, 0
 

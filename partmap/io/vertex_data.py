@@ -18,6 +18,7 @@ from partmap.io.meshes.mesh import LABELS, CellData
 from partmap.io.meshes.openfoam import FoamFile, is_foam_file
 from partmap.io.text.source import Source
 from partmap.io.text.table import Table
+from partmap.kernels.parsing.scan import TEXT
 from partmap.names import bare
 
 _IDS = ID_WORDS | ELEMENT_WORDS | {"cell", "cellid", "rank", "name"}
@@ -107,9 +108,17 @@ def _from_file(source: Source, column: str | None, graph: Graph, cells: CellData
     else:
         key, rows = _rows_of_vertices(table, graph, [i for i in named if i != chosen], chosen)
     columns = [i for i in table.used_columns() if i != key and i not in named]
+    columns = [i for i in columns if not _is_remark(table, i)] or columns
     if not (columns := columns if chosen is None else [chosen]):
         raise table.error(0, "it has ids, but no values")
     return table.matrix(columns)[rows]
+
+
+def _is_remark(table: Table, column: int) -> bool:
+    """Whether it has words alone, and is not headed as a weight."""
+    cells = table.sample(column)
+    is_text = (table.kinds[cells] == TEXT) | table.is_empty(cells)
+    return bool(table.header and is_text.all()) and table.find(_WEIGHTS) != column
 
 
 def _column(table: Table, name: str) -> int:

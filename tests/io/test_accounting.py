@@ -151,6 +151,7 @@ def test_parquets_ids_may_be_bytes(spell):
         ("element,cost", "{n},{cost}", None),
         ("cost,Element ID", "{cost},{n}", None),
         ("rank,element,cost", "0,{n},{cost}", None),
+        ("element,cost,remark", "{n},{cost},checked", None),
         ("cost,eid", "{cost},{n}", "taken for"),
         ("id,cost", "{n},{cost}", "its own numbers"),
     ],
