@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import copy
+import errno
 import gc
 import logging
 import os
@@ -111,7 +112,9 @@ def main() -> None:
     except MemoryError as error:
         _fail(f"out of memory: {error}", 1)
     except OSError as error:
-        _fail(f"cannot write {error.filename or 'its output'}: {error.strerror or error}", 2)
+        is_full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+        place = error.filename or "its output"
+        _fail(f"cannot write {place}: {error.strerror}" if is_full else str(error), 2)
 
 
 def _terminate(number: int, _: object) -> None:

@@ -25,7 +25,14 @@ _HEADINGS = re.compile(r"(?i)(host|node)(s|names?|list)?\W+(slots|cpus|cores|cou
 # Grid Engine's lines go on to a queue and a binding, and those of Charm++ start with a keyword.
 _GRID_ENGINE = re.compile(r"\s*(\S+\s+\d+)\s+\S+@\S+(\s+\S+)?\s*")
 _CHARM = re.compile(r"\s*(?:group\s+\S+|host\s+(\S+))((?:\s+\+\+.*)?)\s*")
-_SLOT_KEYS = "slots", "cpu", "count", "max_slots", "max-slots"  # the first that is given holds
+_SLOT_KEYS = (
+    "slots",
+    "np",
+    "cpu",
+    "count",
+    "max_slots",
+    "max-slots",
+)  # the first that is given holds
 _OTHER_KEYS = "binding", "user", "username", "ifhn", "port"
 
 
@@ -136,6 +143,7 @@ def _entries(line: str) -> Iterator[tuple[str, int | None]]:
         key, equals, value = ("slots", "=", word) if word.isdecimal() else word.partition("=")
         if not equals:
             names, *count = re.split(r"[:*]", word, maxsplit=1)
+            names = names.rpartition("@")[2]  # after the user to log in as
             groups.append((names, {"slots": count[0]} if count else {}))
         elif not groups or key not in _SLOT_KEYS + _OTHER_KEYS or key in groups[-1][1]:
             raise InputError(f"expected a host or its slots, as in n1 slots=4, but found {word!r}")

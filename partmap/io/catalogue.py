@@ -74,8 +74,8 @@ _library = partial(_cells, isolated=True)
 _DECKS = ". .dat .blk .inc .msh"
 _HDF = rb"\A\x89HDF"
 _NUMBER = rb"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?"
-# Five counts, and then as many nodes as fit before the first cell, or the end of what is looked at.
-_UCD = rb"\A(#.*\n)*\s*\d+([ \t]+\d+){4}\n(\s*\d+([ \t]+%s){3}\n){3}" % _NUMBER
+# Five counts, and then nodes, each with a number and three coordinates.
+_UCD = rb"\A(#.*\n)*\s*\d+([ \t]+\d+){4}\n(\s*\d+(?=.*\.)([ \t]+%s){3}\n){3}" % _NUMBER
 _AS_GRAPH = "save the graph as an edge list or GraphML"
 _AS_MESH = "convert it to Gmsh's or VTK's format, as with Gmsh, ParaView or `meshio convert`"
 _UNPACK = "unpack it first; gzip, bzip2, xz, tar and zip are read as they are"

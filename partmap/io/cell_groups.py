@@ -16,14 +16,21 @@ _KINDS |= {"tri": m.TRIANGLE, "quad": m.QUAD, "tet": m.TETRA, "tetra": m.TETRA}
 _KINDS |= {"hex": m.HEXAHEDRON, "wedge": m.WEDGE}
 
 
+def label_of(table: Table, column: int, cells: m.CellData) -> str | None:
+    """The label of the cells that a column's heading stands for, if they have one."""
+    labels = HEADINGS[bare((table.header or [])[column])]
+    return next((own for own in labels if any(key.startswith(own) for key in cells.fields)), None)
+
+
 def group_rows(table: Table, column: int, cells: m.CellData) -> Array:
     """The row of each cell, in a table with a row for each group."""
-    heading = bare((table.header or [])[column])
-    label = next((label for label in HEADINGS[heading] if label in cells.fields), None)
-    if label is None:
+    heading, fields = bare((table.header or [])[column]), table.column(column)
+    if (label := label_of(table, column, cells)) is None:
         raise table.source.error(f"it has a row for each {heading}, but the graph's file has none")
+    if label not in cells.fields:
+        return _set_rows(table, column, cells)
     known = _KINDS if label == m.KINDS else cells.names.get(label, {})
-    groups, fields = np.ravel(cells.fields[label]()), table.column(column)
+    groups = np.ravel(cells.fields[label]())
     which, words = table.names(fields, f"the {heading}")
     codes = np.array([_code(word, known) for word in words])[which]
     choices = ", ".join(_titles(np.unique(groups[groups == groups])[:20], known))
@@ -40,6 +47,19 @@ def group_rows(table: Table, column: int, cells: m.CellData) -> Array:
             f"it has no row for the {heading} {_titles(groups[[cell]], known)[0]}"
         )
     return rows.astype(np.int64)
+
+
+def _set_rows(table: Table, column: int, cells: m.CellData) -> Array:
+    """Sets may overlap. A cell then takes the first row whose set it is in."""
+    fields = table.column(column)
+    which, words = table.names(fields, "the set")
+    keys = [m.set_label(words[i]) for i in which]
+    is_unknown = np.array([key not in cells.fields for key in keys])
+    table.refuse(fields, is_unknown, lambda text: f"the mesh has no set of elements {text}")
+    members = np.column_stack([cells.fields[key]() == 1 for key in keys])
+    if (cell := first_true(members.sum(axis=1) == 0)) is not None:
+        raise table.source.error(f"it has no row for the set of cell {cell}")
+    return members.argmax(axis=1)
 
 
 def _code(word: str, known: dict[str, int]) -> float:

@@ -122,39 +122,45 @@ def labels_for(table: Table, column: int, graph: Graph, *, by_number: bool = Fal
     Ids from 1 to n may be either of the last two. The heading decides, and then `by_number`.
     """
     numbers, n = graph.cell_numbers, graph.num_vertices
-    if (
-        graph.labels is not None
-        or numbers is None
-        or (ids := _whole_numbers(table, table.column(column))) is None
-    ):
+    if graph.labels is not None or numbers is None:
         return graph.labels
-    heading = bare(table.header[column]) if table.header else ""
-    are_places = len(ids) == n and (int(ids.min()), int(ids.max())) in ((0, n - 1), (1, n))
-    is_unique = len(np.unique(numbers)) == n
-    are_numbers = (
-        is_unique and np.isin(*((numbers, ids) if len(ids) >= n else (ids, numbers))).all()
-    )
-    if heading in ELEMENT_WORDS and not are_numbers and are_places:
-        cause = "they are not those of the mesh" if is_unique else "the mesh's parts reuse theirs"
-        if ids.min() == 1 or not is_unique:
-            table.source.warn(f"its elements were counted in the mesh's order, since {cause}")
+    if (ids := _whole_numbers(table, table.column(column))) is None:
         return None
-    if heading in ELEMENT_WORDS and not is_unique:
+    heading = bare(table.header[column]) if table.header else ""
+    is_unique = len(np.unique(numbers)) == n
+    # A table may list only some of the cells, or go on to the elements of the boundary.
+    fewer, more = (numbers, ids) if len(ids) >= n else (ids, numbers)
+    fit_numbers = is_unique and bool(np.isin(fewer, more).all())
+    fit_places = len(ids) <= n and (ids.max() < n or (ids.min() > 0 and ids.max() == n))
+    if heading in ELEMENT_WORDS:
+        return numbers if fit_numbers else _not_numbers(table, ids, is_unique, fit_places, numbers)
+    if not fit_numbers or len(ids) < n:
+        return None
+    if not fit_places:
+        return numbers
+    if heading == "vertex" or np.array_equal(numbers, np.arange(n) + ids.min()):
+        return None
+    both = "places in the mesh's order (head them 'vertex')", "own numbers (head them 'element')"
+    table.source.warn(
+        f"its ids were taken for the cells' {both[by_number]}, not their {both[not by_number]}"
+    )
+    return numbers if by_number else None
+
+
+def _not_numbers(
+    table: Table, ids: Array, is_unique: bool, fit_places: bool, numbers: Array
+) -> Array | None:
+    """The labels for a column that is headed as elements, but does not have the mesh's numbers."""
+    if not fit_places and not is_unique:
         raise table.source.error(
             "the mesh's parts reuse their numbers, so count its cells in order"
         )
-    is_in_order = np.array_equal(numbers, np.arange(n) + ids.min())
-    if are_numbers and are_places and not is_in_order and heading not in (*ELEMENT_WORDS, "vertex"):
-        both = (
-            "places in the mesh's order (head them 'vertex')",
-            "its own numbers (head them 'element')",
-        )
-        table.source.warn(
-            f"its ids were taken for the cells' {both[by_number]}, not {both[not by_number]}"
-        )
-        return numbers if by_number else None
-    is_whole = len(ids) >= n and not are_places
-    return numbers if heading in ELEMENT_WORDS or (are_numbers and is_whole) else None
+    if not fit_places:
+        return numbers  # looking them up will name the one that is wrong
+    if ids.min() > 0:
+        cause = "they are not those of the mesh" if is_unique else "the mesh's parts reuse theirs"
+        table.source.warn(f"its elements were counted in the mesh's order, since {cause}")
+    return None
 
 
 def row_order(table: Table, fields: Selection, labels: Array | None, base: int = 0) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 from typing import Any
 
@@ -12,9 +11,9 @@ from partmap.checks import Array, first_true, number_array, weight_array
 from partmap.errors import InputError
 from partmap.graph import Graph
 from partmap.io import cell_groups
-from partmap.io.graphs.arrays import load_npy
+from partmap.io.graphs.arrays import load_npy, text_or_npy
 from partmap.io.ids import ELEMENT_WORDS, ID_WORDS, labels_for, lost_ids, refuse_repeats, row_order
-from partmap.io.meshes.mesh import LABELS, CellData
+from partmap.io.meshes.mesh import CellData, is_label
 from partmap.io.meshes.openfoam import FoamFile, is_foam_file
 from partmap.io.text.source import Source
 from partmap.io.text.table import Table
@@ -62,7 +61,7 @@ def with_data(
 
 
 def _values(graph: Graph, name: str, cells: CellData, part: Any, key: str) -> Array:
-    fields = {key: load for key, load in cells.fields.items() if key not in LABELS}
+    fields = {key: load for key, load in cells.fields.items() if not is_label(key)}
     if isinstance(part, str) and part in fields:
         values = fields[part]()
         what = f"{name}: the field {part!r}"
@@ -88,11 +87,13 @@ def _checked(values: Array, graph: Graph, what: str) -> Array:
 
 
 def _from_file(source: Source, column: str | None, graph: Graph, cells: CellData) -> Array:
-    if source.raw.startswith(b"\x93NUMPY") or is_foam_file(source):
+    array = load_npy(source) if source.raw.startswith(b"\x93NUMPY") else None
+    if array is not None and _is_table(array, graph):
+        source = text_or_npy(source)
+    elif array is not None or is_foam_file(source):
         if column is not None:
             raise source.error("only a table's columns can be chosen")
-        is_array = source.raw.startswith(b"\x93NUMPY")
-        values = load_npy(source) if is_array else FoamFile(source).cell_values(graph.num_vertices)
+        values = FoamFile(source).cell_values(graph.num_vertices) if array is None else array
         with source.blamed():
             return _checked(number_array(values, "its values"), graph, "its array")
     table = Table(source, known=_IDS | _WEIGHTS | set(cell_groups.HEADINGS))
@@ -100,11 +101,8 @@ def _from_file(source: Source, column: str | None, graph: Graph, cells: CellData
     named = [i for i, name in enumerate((table.header or [])[: table.width]) if bare(name) in _IDS]
     group = None if named or not len(table) else table.find(cell_groups.HEADINGS)
     key: int | None
-    # With a row for each vertex and repeats in it, such a column only tells of each one's group.
-    if group not in (None, chosen) and (
-        len(table) != graph.num_vertices or table.is_distinct(group or 0)
-    ):
-        key, rows = group, cell_groups.group_rows(table, group or 0, cells)
+    if group is not None and group != chosen and _is_by_group(table, group, graph, cells):
+        key, rows = group, cell_groups.group_rows(table, group, cells)
     else:
         key, rows = _rows_of_vertices(table, graph, [i for i in named if i != chosen], chosen)
     columns = [i for i in table.used_columns() if i != key and i not in named]
@@ -114,8 +112,24 @@ def _from_file(source: Source, column: str | None, graph: Graph, cells: CellData
     return table.matrix(columns)[rows]
 
 
+def _is_table(array: Array, graph: Graph) -> bool:
+    """Whether an array has named columns, or one with the cells' own numbers."""
+    if array.dtype.names or graph.cell_numbers is None or array.ndim != 2 or array.shape[1] < 2:
+        return bool(array.dtype.names)
+    return any(np.array_equal(np.sort(own), np.sort(graph.cell_numbers)) for own in array.T)
+
+
+def _is_by_group(table: Table, column: int, graph: Graph, cells: CellData) -> bool:
+    """With a row for each vertex, the column may only tell of each one's group."""
+    if len(table) != graph.num_vertices:
+        return True
+    return table.is_distinct(column) and cell_groups.label_of(table, column, cells) is not None
+
+
 def _is_remark(table: Table, column: int) -> bool:
-    """Whether it has words alone, and is not headed as a weight."""
+    """Whether it names each cell's group, or has words alone and is not headed as a weight."""
+    if table.header and bare(table.header[column]) in cell_groups.HEADINGS:
+        return True
     cells = table.sample(column)
     is_text = (table.kinds[cells] == TEXT) | table.is_empty(cells)
     return bool(table.header and is_text.all()) and table.find(_WEIGHTS) != column
@@ -157,42 +171,34 @@ def _rows_of_vertices(
 
 
 def _id_column(table: Table, graph: Graph, named: list[int], chosen: int | None) -> int | None:
-    """One that lists each vertex once. A rank may be a cell's owner, and so comes last."""
-    if named:
-        named = sorted(named, key=lambda i: bare((table.header or [])[i]) in ("rank", "name"))
-        if len(named) > 1 or bare((table.header or [])[named[0]]) != "rank":
-            return next(
-                (i for i in named if _lists_all(table, i, graph, graph.cell_numbers)), named[0]
-            )
-    if table.width < 2:
-        return named[0] if named else None
-    # A later column is only taken for ids where it cannot well be a further weight.
-    is_open = (chosen is not None or graph.cell_numbers is not None) and len(table) > 2
-    columns = [
-        i for i in dict.fromkeys([*named, *range(table.width if is_open else 1)]) if i != chosen
-    ]
-    for numbers in [graph.cell_numbers] * (graph.cell_numbers is not None) + [None]:
-        for key in (
-            i for i in columns if _lists_all(table, i, graph, numbers, places=numbers is None)
-        ):
-            if (
-                key not in named
-                and graph.labels is None
-                and (table.header or ["?"] * table.width)[key]
-            ):
-                table.source.warn(
-                    f"{table.title(key)} lists each vertex once, so it was taken for ids and not "
-                    "for a weight; to confirm that, head it 'id'"
-                )
+    """One that lists each vertex once: by its heading if that can tell, and else by its values."""
+    headings, numbers = [bare(name) for name in table.header or []], graph.cell_numbers
+    # A rank may be a vertex, or only its owner.
+    named = sorted(named, key=lambda i: headings[i] in ("rank", "name"))
+    for key in named:
+        if _lists(table, key, graph, graph.labels):
             return key
-    return named[0] if named else None
+        if numbers is not None and _lists(table, key, graph, numbers):
+            return key
+    if (named and headings[named[0]] != "rank") or table.width < 2:
+        return named[0] if named else None  # the error will say what is wrong with it
+    others = [i for i in range(table.width) if i != chosen and (i == 0 or len(table) > 2)]
+    found = [] if numbers is None else [i for i in others if _lists(table, i, graph, numbers)]
+    # Beside a chosen column no other is a weight, so the ids may stand anywhere.
+    others = others if chosen is not None else others[:1]
+    found = found or [i for i in others if _lists(table, i, graph, graph.labels)]
+    if found and graph.labels is None and (not table.header or table.header[found[0]]):
+        table.source.warn(
+            f"{table.title(found[0])} lists each vertex once, so it was taken for ids and not for "
+            f"a weight; to confirm that, head it {'id' if numbers is None else 'element'!r}"
+        )
+    return next(iter(found + named), None)
 
 
-def _lists_all(
-    table: Table, column: int, graph: Graph, numbers: Array | None, places: bool = True
-) -> bool:
-    for labels in [numbers] * (numbers is not None) + [graph.labels] * places:
-        with contextlib.suppress(InputError):
-            row_order(table, table.column(column), labels, graph.base)
-            return True
-    return False
+def _lists(table: Table, column: int, graph: Graph, labels: Array | None) -> bool:
+    """Whether a column has each of the labels once or, without any, each vertex's place."""
+    try:
+        row_order(table, table.column(column), labels, graph.base)
+    except InputError:
+        return False
+    return True

@@ -28,6 +28,7 @@ def answering(monkeypatch, command, text, **variables):
         "group main ++cpus 2\nhost a\nhost b ++cpus 1 ++shell ssh\n",
         "a 2 all.q@a UNDEFINED\nb 1 all.q@b <NULL>\n",
         "host\tslots\na\t2\nb\t1\n",
+        "a np=2\nbob@b\n",
         "a\nb\na.example.org\n",
     ],
 )

@@ -134,6 +134,9 @@ def test_arrays_for_the_vertices_are_no_ends():
     lists = {f"net.{key}": getattr(graph.to_scipy(), key) for key in ("data", "indices", "indptr")}
     np.savez("g.npz", **lists)
     assert edges(pm.read_graph("g.npz")) == edges(graph)
+    np.savez("g.npz", **lists, src=[0], dst=[1], vertex_weights=np.ones((2, 2)))
+    with pytest.warns(pm.InputWarning, match=r"'vertex_weights' was.*'net.indptr' were left out"):
+        assert pm.read_graph("g.npz").num_edges == 1
 
 
 @pytest.mark.parametrize("spell", [b"user%d".__mod__, lambda i: bytes([255, i]) * 8])
@@ -152,8 +155,9 @@ def test_parquets_ids_may_be_bytes(spell):
         ("cost,Element ID", "{cost},{n}", None),
         ("rank,element,cost", "0,{n},{cost}", None),
         ("element,cost,remark", "{n},{cost},checked", None),
+        ("element,block,cost", "{n},7,{cost}", None),
         ("cost,eid", "{cost},{n}", "taken for"),
-        ("id,cost", "{n},{cost}", "its own numbers"),
+        ("id,cost", "{n},{cost}", "cells' own numbers"),
     ],
 )
 def test_costs_reach_the_elements_of_their_numbers(heading, row, warning):
@@ -177,6 +181,28 @@ def test_weights_for_each_block_material_or_kind(table):
     assert graph.vertex_weights.tolist() == [7, 7, 2, 2, 2]
     with pytest.raises(pm.InputError, match=r"w\.csv: it has no row for the"):
         pm.read_graph("strip.inp", vertex_weights=write("w.csv", "\n".join(table.split()[:2])))
+
+
+def test_costs_by_number_in_an_array_and_a_kind_that_is_only_a_remark():
+    records = np.array(list(COSTS.items()), [("element", int), ("cost", float)])
+    for array in records, np.array(list(COSTS.items())):
+        np.save("costs.npy", array)
+        graph, _ = attempt(write("strip.inp", DECK), vertex_weights="costs.npy")
+        assert graph.vertex_weights.tolist() == [400, 500, 10, 20, 30]
+    weights = write("w.csv", "kind,cost\na,3\nb,4\n") + ":cost"
+    assert (
+        attempt(write("g.graph", "2 1\n2\n1\n"), vertex_weights=weights)[0].vertex_weights[1] == 4
+    )
+
+
+@pytest.mark.parametrize("path", ["box.msh", "box.inp", "box.med"])
+def test_named_groups_survive_gmshs_partitions_and_exports(gmsh, path):
+    gmsh.model.addPhysicalGroup(3, [1], 7, "rock")
+    gmsh.model.mesh.generate(3)
+    gmsh.model.mesh.partition(2 * path.endswith("msh"))
+    gmsh.write(path)
+    graph = pm.read_graph(path, vertex_weights=write("w", "block w\nrock 3\n"))
+    assert set(graph.vertex_weights) == {3}
 
 
 @pytest.mark.parametrize("version", [2.2, 4.1])
@@ -299,7 +325,7 @@ def claim_too_much():
         f"<Xdmf><Domain><Grid><Topology/><Geometry>{item}</Geometry></Grid></Domain></Xdmf>",
     )
     start = "# vtk DataFile Version 3.0\nhuge\nASCII\nDATASET "
-    write("points.vtk", f"{start}UNSTRUCTURED_GRID\nPOINTS 900000000 float\n0 0 0\n")
+    write("points.vtk", f"{start}UNSTRUCTURED_GRID POINTS\n900000000 float\n0 0 0\n")
     write("grid.vtk", f"{start}STRUCTURED_POINTS\nDIMENSIONS 900 900 900\n")
     write(
         "grid.vti",

@@ -15,7 +15,7 @@ from partmap.checks import Array, weight_array
 from partmap.errors import CapabilityError, InputError, import_extra
 from partmap.graph import Graph
 from partmap.io.graphs import edge_lists
-from partmap.io.graphs.columns import end_columns
+from partmap.io.graphs.columns import end_columns, is_named_weight
 from partmap.io.graphs.matrices import check_rows, from_traffic
 from partmap.io.text.compression import check_expansion
 from partmap.io.text.digits import table_rows
@@ -40,12 +40,12 @@ def opening(source: Source, what: str) -> Iterator[None]:
 
 def load_npy(source: Source) -> Array:
     with opening(source, "an array from numpy.save"):
-        checked_size(io.BytesIO(source.raw), len(source.raw))
+        checked_shape(io.BytesIO(source.raw), len(source.raw))
         return np.lib.format.read_array(io.BytesIO(source.raw), allow_pickle=False)
 
 
-def checked_size(file: IO[bytes], size: int) -> int:
-    """Its entries. NumPy sets aside all that a header claims, so the claim is checked first."""
+def checked_shape(file: IO[bytes], size: int) -> tuple[int, ...]:
+    """NumPy sets aside all that a header claims, so the claim is checked first."""
     npy = np.lib.format
     read = (
         npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
@@ -55,7 +55,7 @@ def checked_size(file: IO[bytes], size: int) -> int:
         raise CapabilityError("it holds Python objects, which only a pickle loads; save numbers")
     if math.prod(shape) * max(kind.itemsize, 1) > size:
         raise InputError(f"it is cut short: it cannot hold an array of shape {shape}")
-    return math.prod(shape) * len(kind.names or [None])
+    return tuple(shape)
 
 
 def read_npy(source: Source, columns: Chosen = None) -> Graph:
@@ -171,11 +171,16 @@ def read_parquet(source: Source, columns: Chosen = None) -> Graph:
     table = Table(source.rendered(text.getvalue(), True), True, start=1, separator="\t")
     is_sure = columns is not None or (len(table) > 0 and end_columns(table) is not None)
     graph = edge_lists.from_table(table, True, columns)
-    blobs = (
-        name for name in found if not arrow.types.is_nested(file.schema_arrow.field(name).type)
-    )
-    remedy = "its bytes are too long for ids; confirm the ends with --columns"
-    source.ledger.enter("column", blobs, forms, lambda _: is_sure, remedy)
+
+    def is_harmless(name: str) -> bool:
+        kind = file.schema_arrow.field(name).type
+        if not arrow.types.is_nested(kind):  # long bytes, which may have been meant for the ends
+            return is_sure
+        is_weighed = columns is not None or "no weights" not in (graph.reading or "")
+        return is_weighed or not is_named_weight(f"{name} {kind}")
+
+    remedy = "lists, records and long bytes are neither ends nor weights; --columns confirms that"
+    source.ledger.enter("column", found, forms, is_harmless, remedy)
     graph.reading = f"Parquet {graph.reading}"
     return graph
 

@@ -311,7 +311,9 @@ def enter_columns(table: Table, used: Columns, is_chosen: bool) -> None:
     is_konect = not header and table.source.text.lstrip()[:1] == b"%"  # its fourth is the time
 
     weight = header[used[2]] if header and used[2] is not None else ""
-    is_settled = is_chosen or is_konect or "weight" in _words(weight) or table.source.has_warned
+    is_settled = (
+        is_chosen or is_konect or "weight" in _words(weight) or table.source.has_questioned_columns
+    )
 
     def is_harmless(title: str) -> bool:
         column = titles[title]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import math
-import re
 from collections import defaultdict
 
 import numpy as np
@@ -14,7 +13,8 @@ from partmap.errors import CapabilityError, InputError
 from partmap.graph import Graph
 from partmap.io.graphs import arrays as plain
 from partmap.io.graphs.arrays import Chosen
-from partmap.io.graphs.columns import end_columns, may_be_weight
+from partmap.io.graphs.columns import end_columns, is_named_weight, may_be_weight
+from partmap.io.graphs.edge_lists import WIDE
 from partmap.io.graphs.matrices import check_rows
 from partmap.io.text.archives import opened_zip
 from partmap.io.text.compression import check_expansion
@@ -26,6 +26,7 @@ _WEIGHTS = "edge_weight", "edge_weights", "weight", "weights"
 _COUNTS = "num_nodes", "num_vertices", "n_nodes", "num_nodes_list", "n"
 # The offsets, neighbours and weights of adjacency lists. All three may have one prefix.
 _LISTS = ("indptr", "indices", "data"), ("xadj", "adjncy", "adjwgt")
+_PLAIN_OFFSETS = "indptr", "adj_indptr", "xadj"
 _METIS = {"vwgt": "vertex_weights", "vsize": "vertex_sizes"}
 _SCIPY = "format shape data indices indptr row col coords offsets _is_array"
 
@@ -46,13 +47,18 @@ def _load(source: Source) -> tuple[Arrays, list[str]]:
     """The arrays, and the names of all entries. Every header is checked before any is loaded."""
     with opened_zip(source) as archive:
         entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
-        sizes = {}
+        shapes = {}
         for name, entry in entries.items():
             try:
-                sizes[name] = plain.checked_size(archive.open(entry), entry.file_size)
+                shapes[name] = plain.checked_shape(archive.open(entry), entry.file_size)
             except CapabilityError:  # such as names, kept as objects
                 continue
-        check_expansion(source.packed, 8 * sum(sizes.values()))  # each number will take 8 bytes
+        sizes = {name: math.prod(shape) for name, shape in shapes.items()}
+        # Each number of what may be edges will take 8 bytes. Rows of features stay small.
+        narrow = [
+            name for name, own in shapes.items() if own[1:] in ((), own[:1]) or min(own) < WIDE
+        ]
+        check_expansion(source.packed, 8 * sum(sizes[name] for name in narrow))
         for offsets, heads, _ in _lists(sizes):
             check_rows(sizes[offsets] - 1, sizes[heads])
         load = np.lib.format.read_array
@@ -65,7 +71,7 @@ def _lists(names: dict[str, int] | Arrays) -> list[tuple[str, str, str]]:
     for offsets, heads, data in _LISTS:
         prefixes = (name.removesuffix(offsets) for name in names if name.endswith(offsets))
         found += [(p + offsets, p + heads, p + data) for p in prefixes if p + heads in names]
-    return sorted(found, key=lambda own: (own[0] not in ("indptr", "adj_indptr", "xadj"), own))
+    return sorted(found, key=lambda own: (own[0] not in _PLAIN_OFFSETS, own))
 
 
 def _from_scipy(source: Source, arrays: Arrays) -> Graph:
@@ -89,18 +95,19 @@ def _from_arrays(
     def first(keys: tuple[str, ...]) -> str:
         return next((key for key in keys if key in arrays), "")
 
-    lists, edges = _lists(arrays) if columns is None else [], first(_EDGES)
-    if len(square := [own for own in lists if _is_square(arrays, own[0])]) > 1:
-        square = [own for own in square if re.search("adj|^indptr", own[0])][:1] or square
-    if len(square) > 1:
-        raise InputError(
-            f"it holds several matrices ({', '.join(own[0] for own in square)}); save one"
-        )
-    if square and (not edges or square[0][0] in ("indptr", "adj_indptr", "xadj")):
-        return _from_lists(arrays, *square[0]), [name for own in lists for name in own]
+    edges = first(_EDGES)
+    if columns is None and (lists := _adjacency(source, arrays, bool(edges))):
+        features = [own for own in _lists(arrays) if not _is_square(arrays, own[0])]
+        return _from_lists(arrays, *lists), [name for own in [lists, *features] for name in own]
     count, weights = first(_COUNTS), first(_WEIGHTS)
     count = count if count and arrays[count].size == 1 else ""
     n = whole_number(arrays[count].item(), count, 0, MAX_VERTICES) if count else 0
+    if (
+        not count
+        and (shape := arrays.get("shape", np.zeros(0))).shape == (2,)
+        and not np.ptp(shape)
+    ):
+        n = whole_number(shape[0].item(), "shape", 0, MAX_VERTICES)
     tables = [name for name in arrays if name not in (weights, count)]
     if key := edges or (tables[0] if len(tables) == 1 else ""):
         given, by_rows = arrays.get(weights), key == "edge_index"
@@ -110,9 +117,39 @@ def _from_arrays(
             rest
         )
         return graph, [key, weights, count]
-    listed = _edge_arrays(source, {k: v for k, v in arrays.items() if k != count}, names, columns)
+    others = {k: v for k, v in arrays.items() if k not in (count, *_METIS, *source.wanted)}
+    listed = _edge_arrays(source, others, names, columns)
     graph = plain.from_columns(source, [arrays[name] for name in listed], listed, columns, n)
     return graph, [*listed, count]
+
+
+def _adjacency(source: Source, arrays: Arrays, has_edges: bool) -> tuple[str, str, str] | None:
+    """The graph's lists. Under an unknown prefix they count only if no array is named as edges."""
+    found = _lists(arrays)
+    if not found or found[0][0] in _PLAIN_OFFSETS:
+        return found[0] if found else None
+    if has_edges or any(_has_ends(source, arrays, group) for group in _groups(arrays)):
+        return None
+    square = [own for own in found if _is_square(arrays, own[0])]
+    square = [own for own in square if "adj" in own[0]] or square
+    if len(square) > 1:
+        raise InputError(
+            f"it holds several matrices ({', '.join(own[0] for own in square)}); save one"
+        )
+    return square[0] if square else None
+
+
+def _groups(arrays: Arrays) -> list[list[str]]:
+    """Arrays of one length, of which two may be the ends. The largest group comes first."""
+    by_length = defaultdict(list)
+    for name, array in arrays.items():
+        if array.ndim == 1 and array.dtype.kind != "b":
+            by_length[len(array)].append(name)
+    return sorted((own for own in by_length.values() if len(own) > 1), key=len, reverse=True)
+
+
+def _has_ends(source: Source, arrays: Arrays, group: list[str]) -> bool:
+    return bool(end_columns(plain.as_table(source, [arrays[name][:99] for name in group], group)))
 
 
 def _is_square(arrays: Arrays, offsets: str) -> bool:
@@ -123,23 +160,14 @@ def _is_square(arrays: Arrays, offsets: str) -> bool:
 
 def _edge_arrays(source: Source, arrays: Arrays, names: list[str], columns: Chosen) -> list[str]:
     """Those of one length that hold the ends, and so have an entry for each edge."""
-    by_length = defaultdict(list)
-    for name, array in arrays.items():
-        if array.ndim == 1 and array.dtype.kind != "b":
-            by_length[len(array)].append(name)
-    groups = [group for group in by_length.values() if len(group) > 1]
-    if not groups:
+    if not (groups := _groups(arrays)):
         raise InputError(
             f"none of its arrays ({', '.join(names[:20])}) is known to hold edges as plain "
             "numbers; name it edges or edge_index, or save a matrix with scipy.sparse.save_npz"
         )
-
-    def has_ends(group: list[str]) -> bool:
-        if columns is not None:
-            return columns[0] in group
-        return bool(end_columns(plain.as_table(source, [arrays[n][:99] for n in group], group)))
-
-    if len(found := list(filter(has_ends, groups)) or groups) > 1:
+    if columns is not None:
+        return next((group for group in groups if columns[0] in group), groups[0])
+    if len(found := [group for group in groups if _has_ends(source, arrays, group)] or groups) > 1:
         choices = " or ".join(f"--columns {group[0]},{group[1]}" for group in found[:4])
         raise InputError(f"it is not clear which arrays are the ends; choose them, as in {choices}")
     return found[0]
@@ -164,9 +192,9 @@ def _with_the_rest(source: Source, graph: Graph, rest: Arrays) -> Graph:
     n, labels = graph.num_vertices, graph.labels
     is_in_order = labels is None or np.array_equal(labels, np.arange(n) + (labels[:1] == 1))
     for name in filter(rest.__contains__, _METIS if is_in_order and n else ()):
-        if (values := rest.pop(name)).size % n or not values.size:
-            raise InputError(f"{name} has {values.size} entries for {n} vertices")
-        graph = graph.replace(**{_METIS[name]: values.reshape(n, -1)})
+        if rest[name].size % n or not rest[name].size:
+            continue
+        graph = graph.replace(**{_METIS[name]: rest.pop(name).reshape(n, -1)})
         graph.reading = f"{graph.reading}, {_METIS[name].replace('_', ' ')} {name}"
     numbers = {name: own for name, own in rest.items() if own.dtype.kind in "iuf"}
     fields = {name: own for name, own in numbers.items() if own.shape[:1] == (n,) and is_in_order}
@@ -175,16 +203,15 @@ def _with_the_rest(source: Source, graph: Graph, rest: Arrays) -> Graph:
     def is_harmless(name: str) -> bool:
         """Text, masks, labels, single figures, and rows of features or coordinates."""
         own = numbers.get(name)
-        if (
-            own is None
-            or own.size == 1
-            or name.endswith("shape")
-            or not may_be_weight(name.removesuffix("s"))
-        ):
+        if own is None or own.size <= 1 or name.endswith("shape"):
             return True
-        return math.prod(own.shape[1:]) > 1 and (name in fields or 2 not in own.shape)
+        if own.ndim == 1:
+            return not may_be_weight(name.removesuffix("s"))
+        is_edges = own.dtype.kind != "f" and len(own) == 2 != n
+        fits = name in fields or len(own) == graph.num_edges
+        return fits and not (is_edges or is_named_weight(name) or own.shape[1:] == (1,))
 
     source.ledger.enter("array", fields, source.wanted, is_harmless, "--vertex-weights {} uses it")
-    remedy = "to use it, save it as edge_weight, or name it with the ends in --columns"
+    remedy = "a weight for each edge must be named edge_weight, and a count of vertices num_nodes"
     source.ledger.enter("array", rest, fields, is_harmless, remedy)
     return graph

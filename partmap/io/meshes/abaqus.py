@@ -62,26 +62,46 @@ class _Part:
     elements: list[Array] = field(default_factory=list)
     blocks: list[tuple[int, Array]] = field(default_factory=list)
     placement: Lists | None = None
-    sets: list[tuple[str, Array]] = field(default_factory=list)  # of elements; a name may recur
+    # What each set of elements holds, by its name. Its cards are read only if they are needed.
+    sets: dict[str, list[Array | _Card]] = field(default_factory=dict)
     sections: list[tuple[str, str]] = field(default_factory=list)  # a set, and its material
 
-    def groups(self, sections: list[tuple[str, str]], codes: dict[str, int]) -> Array:
-        """Each element's code, by the first of these sets that has it."""
+    def add_to_set(self, name: str, entry: Array | _Card) -> None:
+        self.sets[name] = [*self.sets.get(name, []), entry]  # an instance shares its part's lists
+
+    def is_in(self, name: str) -> Array:
         numbers = m.joined(self.elements)
-        found = np.full(len(numbers), np.nan)
-        for wanted, group in reversed(sections):
-            members = m.joined([own for name, own in self.sets if name == wanted])
-            found[np.isin(numbers, members)] = codes[group]
+        return np.isin(numbers, self._members(name, numbers, set()))
+
+    def materials(self, codes: dict[str, int]) -> Array:
+        found = np.full(sum(map(len, self.elements)), np.nan)
+        for name, material in self.sections:
+            found[self.is_in(name)] = codes[material]
         return found
 
-    def mesh(self, names: dict[str, dict[str, int]]) -> Mesh:
+    def _members(self, name: str, numbers: Array, seen: set[str]) -> Array:
+        """A set lists numbers, other sets, or rows of a first, a last and a step."""
+        found, entries = [], [] if name in seen else self.sets.get(name, [])
+        seen.add(name)
+        for entry in entries:
+            if not isinstance(entry, _Card):
+                found.append(entry)
+            elif "GENERATE" in entry.options:
+                found += [_span(row, numbers) for row in _each_row(entry)]
+            else:
+                text = b"\n".join(data.text for data in entry.data).decode().upper()
+                words = re.findall(r'[^\s,"]+', text)
+                found.append(np.array([int(word[:18]) for word in words if word.isdecimal()], int))
+                found += [self._members(word, numbers, seen) for word in words if word in self.sets]
+        return m.joined(found)
+
+    def mesh(self, materials: dict[str, int]) -> Mesh:
         points = _placed(np.concatenate([np.zeros((0, 3)), *self.points]), self.placement)
         mesh = m.numbered(m.from_blocks(points, self.blocks), m.joined(self.ids))
         mesh.labelled(m.joined(self.elements))
-        # A block is a set that has a section, or else any set.
-        blocks = [(name, name) for name in dict(self.sections) | dict(self.sets)]
-        for label, sections in (m.BLOCKS, blocks), (m.MATERIALS, self.sections):
-            mesh.fields[label] = partial(self.groups, sections, names[label])
+        mesh.fields |= {m.set_label(name): partial(self.is_in, name) for name in self.sets}
+        if self.sections:
+            mesh.fields[m.MATERIALS] = partial(self.materials, materials)
         # An element listed under two sets is one element.
         _, first, which = np.unique(m.joined(self.elements), return_index=True, return_inverse=True)
         keep = first[which] == np.arange(len(which))
@@ -110,18 +130,14 @@ def read(source: Source) -> Mesh:
         elif card.name == "ELEMENT":
             _add_elements(card, part)
         elif card.name == "ELSET" and "INSTANCE" not in card.options:
-            part.sets.append((card.label("ELSET"), _members(card, part)))
+            part.add_to_set(card.label("ELSET"), card)
         elif card.name.endswith("SECTION") and "MATERIAL" in card.options:
             part.sections.append((card.label("ELSET"), card.label("MATERIAL")))
         elif card.name in _GENERATORS:
             raise card.line.blame(f"*{card.name} is not supported; list each node and element")
     used = [part for part in [*(instances or parts.values()), model] if part.blocks]
-    sets_found = [name for part in used for name, _ in [*part.sets, *part.sections]]
-    materials = [material for part in used for _, material in part.sections]
-    codes = {
-        label: {name: -1 - i for i, name in enumerate(dict.fromkeys(found))}  # none is a number
-        for label, found in ((m.BLOCKS, sets_found), (m.MATERIALS, materials))
-    }
+    materials = dict.fromkeys(material for part in used for _, material in part.sections)
+    codes = {name: -1 - i for i, name in enumerate(materials)}  # below 0, since none is a number
     mesh = m.side_by_side(
         [part.mesh(codes) for part in used], "instances" if instances else "parts"
     )
@@ -132,7 +148,9 @@ def read(source: Source) -> Mesh:
         sets = (card.options.get(key, "") for card in cards for key in ("NSET", "ELSET", "NAME"))
         doubts += periodic.doubts(sets)
     structural = any(map(_STRUCTURAL.fullmatch, names))
-    return replace(mesh, structural=structural, doubts=mesh.doubts + doubts, names=codes)
+    return replace(
+        mesh, structural=structural, doubts=mesh.doubts + doubts, names={m.MATERIALS: codes}
+    )
 
 
 def _cards(source: Source) -> Iterator[_Card]:
@@ -166,30 +184,22 @@ def _instance(card: _Card, parts: dict[str, _Part]) -> _Part:
         [*part.elements],
         [*part.blocks],
         card.rows(),
-        [*part.sets],
+        dict(part.sets),
         [*part.sections],
     )
 
 
-def _members(card: _Card, part: _Part) -> Array:
-    """Of a set, which lists numbers, other sets, or rows of a first, a last and a step."""
-    text = b"\n".join(data.text for data in card.data).decode().upper()
-    if "GENERATE" in card.options:
-        numbers = m.joined(part.elements)
-        rows = (
-            [*map(int, re.findall(r"\d{1,18}", line)), 1, 1, 1]
-            for line in text.splitlines()
-            if line.strip()
-        )
-        spans = (
-            numbers[(a <= numbers) & (numbers <= b) & ((numbers - a) % max(1, c) == 0)]
-            for a, b, c, *_ in rows
-        )
-        return m.joined(list(spans))
-    words = re.findall(r'[^\s,"]+', text)
-    numbers = np.array([word for word in words if re.fullmatch("[0-9]{1,18}", word)], np.int64)
-    named = set(words)
-    return np.unique(m.joined([numbers, *(own for name, own in part.sets if name in named)]))
+def _each_row(card: _Card) -> list[Array]:
+    rows = card.rows()
+    return np.split(whole(rows.items), rows.offsets[1:-1]) if len(rows) else []
+
+
+def _span(row: Array, numbers: Array) -> Array:
+    """From a first number to a last, by a step; of a long span, only those among `numbers`."""
+    (first, last), step = np.resize(row, 2), max(1, row[2]) if len(row) > 2 else 1
+    if (last - first) // step < len(numbers):
+        return np.arange(first, last + 1, step)
+    return numbers[(first <= numbers) & (numbers <= last) & ((numbers - first) % step == 0)]
 
 
 def _names_instances(card: _Card) -> bool:
@@ -217,7 +227,8 @@ def _add_elements(card: _Card, part: _Part) -> None:
         raise card.line.blame(f"an element of type {card.label('TYPE')} must have {nodes} nodes")
     table = whole(table)
     part.elements.append(table[:, 0])
-    part.sets += [(card.label("ELSET"), table[:, 0])] * ("ELSET" in card.options)
+    if "ELSET" in card.options:
+        part.add_to_set(card.label("ELSET"), table[:, 0])
     # A beam lists its middle between its ends.
     part.blocks.append(
         (shape, np.roll(table[:, :0:-1], 1, axis=1) if shape == m.LINE else table[:, 1:])

@@ -6,24 +6,23 @@ import math
 import mmap
 import os
 import re
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 from partmap.errors import InputError, import_extra
 from partmap.io.graphs.matrices import MOST_EMPTY_ROWS
 from partmap.io.text.compression import MOST_RATIO, check_expansion
 
-_COUNT = rb"[ \t]+(\d{1,30})"
-# Each of these items takes at least a byte of the file.
-_LISTED = re.compile(
-    rb"^[ \t]*(?:POINTS|(?:CELLS|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS)(?:[ \t]+\d+)?|CELL_TYPES"
-    rb"|[XYZ]_COORDINATES|element[ \t]+\w+)%s" % _COUNT,
-    re.M | re.I,
-)
-_ARRAY = re.compile(rb"^\S{1,256}%s%s[ \t]+[a-z_]\w*[ \t\r]*$" % (_COUNT, _COUNT), re.M)
-_DIMENSIONS = re.compile(rb"^[ \t]*DIMENSIONS\s+(\d{1,30})\s+(\d{1,30})\s+(\d{1,30})", re.M | re.I)
+_COUNTS = re.compile(rb"\s+(\d{1,30})(?:\s+(\d{1,30}))?(?:\s+(\d{1,30}))?")
+# Each item that these count takes at least a byte of the file.
+_LISTS = b"POINTS CELLS POLYGONS LINES VERTICES TRIANGLE_STRIPS CELL_TYPES _COORDINATES".split()
+_ELEMENT = re.compile(rb"^element\s+\w+\s+(\d{1,30})", re.M)
+_RESULTS = re.compile(r"/(vals_|CHA/)")  # of Exodus and MED, which are loaded in part or not at all
 _XML_COUNT = re.compile(rb"""NumberOf\w+\s*=\s*["']\s*(\d{1,30})""")
 _EXTENT = re.compile(rb"""Extent\s*=\s*["']((?:\s*-?\d{1,30}){6})""")
 _PIECE = re.compile(rb"""\s(?:Source|file)\s*=\s*["']([^"']+)""")
+_READER_BYTES = 4 * 2**30  # for VTK itself, and for the largest regular grid that is allowed
 _DEFLATED = 2000  # no data shrinks more than about a thousandfold, so a smaller one was not written
 
 
@@ -34,10 +33,12 @@ def check(path: str, seen: frozenset[str] = frozenset()) -> None:
     with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         if data[:4] == b"\x89HDF":
             return _check_hdf(path)
+        if data[:3] == b"ply":
+            return _check_count(max(map(int, _ELEMENT.findall(data[:100_000])), default=0), size)
+        if b"vtk DataFile" in data[:4000]:
+            return _check_legacy(data, size)
         if b"<VTKFile" not in data[:4000]:
-            return (
-                _check_text(data, size) if re.search(rb"vtk DataFile|\Aply", data[:4000]) else None
-            )
+            return None
         pieces = _check_xml(data, size)
     for piece in (os.path.join(os.path.dirname(path), os.fsdecode(name)) for name in pieces):
         if os.path.realpath(piece) in seen:
@@ -61,27 +62,54 @@ def check_datasets(datasets: list[Any], size: int) -> None:
 def _check_hdf(path: str) -> None:
     h5py, found = import_extra("h5py", "mesh"), []
     with h5py.File(path, "r") as file:
-        file.visititems(lambda _, own: found.append(own))
+        file.visititems(lambda _, own: None if _RESULTS.search(own.name) else found.append(own))
         check_datasets(
             [own for own in found if isinstance(own, h5py.Dataset)], os.path.getsize(path)
         )
 
 
-def _check_text(data: mmap.mmap, size: int) -> None:
-    counts = [int(count) for count in _LISTED.findall(data)]
-    counts += [int(width) * int(rows) // 8 for width, rows in _ARRAY.findall(data)]  # of bits, too
-    if (count := max(counts, default=0)) > size:
+def _check_legacy(data: mmap.mmap, size: int) -> None:
+    start = data.find(b"\n", data.find(b"\n") + 1)  # below the title, which may say anything
+    for word in _LISTS:
+        for counts in _counts_after(data, word, start):
+            _check_count(max(counts[:2]), size)
+    for sides in _counts_after(data, b"DIMENSIONS", start):
+        _check_grid(math.prod(sides), size)
+    _limit_memory(size)
+
+
+def _counts_after(data: mmap.mmap, word: bytes, start: int) -> Iterator[list[int]]:
+    """Looking for a plain word is many times quicker than a pattern, in a file of numbers."""
+    for spelling in word, word.lower():
+        at = start
+        while (at := data.find(spelling, at + 1)) >= 0:
+            if found := _COUNTS.match(data, at + len(word)):
+                yield [int(count) for count in found.groups() if count]
+
+
+def _check_count(count: int, size: int, ratio: int = 1) -> None:
+    if count > ratio * size:
         raise InputError(f"it is cut short: it claims {count:,} items, but has {size:,} bytes")
-    for sides in _DIMENSIONS.findall(data):
-        _check_grid(math.prod(map(int, sides)), size)
+
+
+def _limit_memory(size: int) -> None:
+    """For what the checks miss, since VTK's old format has counts in many places."""
+    if sys.platform == "linux":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+        most = _READER_BYTES + MOST_RATIO * size
+        if soft == resource.RLIM_INFINITY or most < soft:
+            resource.setrlimit(resource.RLIMIT_DATA, (most, hard))
 
 
 def _check_xml(data: mmap.mmap, size: int) -> list[bytes]:
     """Return the names of its pieces."""
-    end = data.find(b"<AppendedData") % (size + 1)
+    end = data.find(b"<AppendedData")  # raw bytes follow that
+    end = size if end < 0 else end
     pieces = _PIECE.findall(data, 0, end)
-    if (count := max(map(int, _XML_COUNT.findall(data, 0, end)), default=0)) > _DEFLATED * size:
-        raise InputError(f"it is cut short: it claims {count:,} items, but has {size:,} bytes")
+    count = max(map(int, _XML_COUNT.findall(data, 0, end)), default=0)
+    _check_count(count, size, _DEFLATED)
     check_expansion(size, 8 * count)
     for extent in _EXTENT.findall(data, 0, end):
         ends = list(map(int, re.findall(rb"-?\d+", extent)))

@@ -114,6 +114,8 @@ class _File:
         if self.version == 2:
             return owners
         entities = [e for span in spans.get("Entities", []) for e in self._entities(*span)]
+        for span in spans.get("PartitionedEntities", []):
+            entities += self._entities(*span, are_parts=True)
         table = np.array([(4 * tag + d, own[0]) for d, tag, own in entities if own]).reshape(-1, 2)
         groups = m.by_number(4 * owners + dimensions, table[:, 0], table[:, 1:])
         return groups if len(table) else owners
@@ -133,12 +135,19 @@ class _File:
 
         return {name: partial(faces, group) for group, name in names.items()}
 
-    def _entities(self, start: int, stop: int) -> Iterator[tuple[int, int, list[int]]]:
+    def _entities(
+        self, start: int, stop: int, are_parts: bool = False
+    ) -> Iterator[tuple[int, int, list[int]]]:
         """The dimension, number and groups of each entity of format 4."""
         stream = self._stream(start, stop, "$Entities")
+        if are_parts:  # the number of partitions, and the ghost entities
+            stream.array("i4", 2 * stream.integers(self.size, 2)[1])
         for dimension, count in enumerate(stream.integers(self.size, 4)):
             for _ in range(count):
                 (tag,) = stream.integers("i4", 1)
+                if are_parts:  # its parent, and its partitions
+                    stream.array("i4", 2)
+                    stream.array("i4", stream.integers(self.size, 1)[0])
                 stream.array("f8", 6 if dimension or self.version == 4 else 3)
                 groups = stream.integers("i4", stream.integers(self.size, 1)[0])
                 if dimension:

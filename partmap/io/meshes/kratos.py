@@ -44,7 +44,8 @@ def read(source: Source) -> Mesh:
     parts = [_cells(block, rows(block), is_flat) for block in filled if block.kind == kind]
     mesh = m.numbered(m.end_to_end(nodes[:, 1:], parts), whole(nodes[:, 0]))
     mesh.structural = True  # its boundaries are conditions, so every element bears load
-    if conditions := sum(len(rows(b)) for b in filled if b.kind == "Conditions" != kind):
+    conditions = sum(len(rows(block)) for block in filled if block.kind == "Conditions")
+    if conditions and kind != "Conditions":
         mesh.notes.append(f"{conditions} conditions left out")
     for block in (block for block in blocks if block.kind == "ElementalData" and parts):
         mesh.fields[block.name] = partial(_field, mesh, partial(rows, block))

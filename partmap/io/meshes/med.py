@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from partmap.checks import Array
 from partmap.errors import InputError, import_extra
 from partmap.io.meshes import mesh as m
 from partmap.io.meshes import periodic
+from partmap.io.meshes.claims import check_datasets
 from partmap.io.meshes.mesh import Lists, Mesh
 
 # In the order in which MED numbers its cells.
@@ -30,17 +32,24 @@ def read(path: str, kind: str) -> Mesh:
         mesh = m.side_by_side(
             [_mesh(group, _fields(file, name)) for name, group in meshes], "meshes"
         )
-        mesh.doubts += periodic.doubts(_groups(file))
+        groups = _groups(file)
+        mesh.doubts += periodic.doubts(groups)
+        # A group that overlaps others is several families, and so no block.
+        mesh.names[m.BLOCKS] = {name: own[0] for name, own in groups.items() if len(own) == 1}
     return mesh
 
 
-def _groups(file: Any) -> list[str]:
+def _groups(file: Any) -> dict[str, list[int]]:
+    """The families that each named group is made of."""
     paths: list[str] = []
     if "FAS" in file:
         file["FAS"].visit(paths.append)
-    tables = (file["FAS"][path][()] for path in paths if path.endswith("GRO/NOM"))
-    names = (np.asarray(row).tobytes() for table in tables for row in table)
-    return [name.strip(b"\0 ").decode(errors="replace") for name in names]
+    groups: dict[str, list[int]] = {}
+    for table in (file["FAS"][path] for path in paths if path.endswith("GRO/NOM")):
+        for row in table[()]:
+            name = np.asarray(row).tobytes().strip(b"\0 ").decode(errors="replace")
+            groups.setdefault(name, []).append(int(table.parent.parent.attrs.get("NUM", 0)))
+    return groups
 
 
 def _fields(file: Any, mesh: str) -> dict[str, m.Fields]:
@@ -59,6 +68,7 @@ def _fields(file: Any, mesh: str) -> dict[str, m.Fields]:
 
 def _values(path: str, key: str, count: int) -> Array:
     with import_extra("h5py", "mesh").File(path, "r") as file:
+        check_datasets([file[key]], os.path.getsize(path))
         return file[key][()].reshape(-1, count).T
 
 

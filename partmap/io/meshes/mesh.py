@@ -215,6 +215,15 @@ class Mesh:
         return self
 
 
+def set_label(name: str) -> str:
+    """The field that is 1 for the cells of a set, in a format whose sets may overlap."""
+    return f"{BLOCKS} {name.upper()}"
+
+
+def is_label(name: str) -> bool:
+    return name.startswith("\0")
+
+
 def joined(arrays: Sequence[Array]) -> Array:
     return np.concatenate(arrays) if len(arrays) else np.zeros(0, np.int64)
 

@@ -44,7 +44,7 @@ class Source:
         self.path = os.fspath(path)
         self.name = "standard input" if self.path == "-" else self.path
         self.suffix = plain_suffix(self.path)
-        self.guessed_encoding = self.has_warned = False
+        self.guessed_encoding = self.has_questioned_columns = False
         self._encoding, self._quiet = encoding, False
         self._header_lines: int | None = None
         self.wanted: Sequence[str] = ()  # the fields to load
@@ -149,7 +149,7 @@ class Source:
 
     def warn(self, cause: str, line: int | None = None) -> None:
         if not self._quiet:
-            self.has_warned = True
+            self.has_questioned_columns |= "--columns" in cause
             warn(str(self.error(cause, line)))
 
     @contextlib.contextmanager
