@@ -118,7 +118,6 @@ _BY_BYTES = (
         sign_under=".inp",
     ),
     _library("an AVS mesh", "meshio_files", ".avs", _UCD, sign_under=". .txt .dat .mesh"),
-    _mesh("a Kratos mesh", "kratos", ".mdpa", rb"^\s*Begin (ModelPartData|Nodes)\b"),
     _cells("a mesh of Triangle or TetGen", "triangle", ".ele .node", shared=".node"),
     _cells(
         "an Abaqus deck",
@@ -175,6 +174,7 @@ _BY_BYTES = (
 )
 # These are looked for in its text, below any opening comments.
 _BY_TEXT = (
+    _mesh("a Kratos mesh", "kratos", ".mdpa", rb"^[ \t]*Begin (ModelPartData|Nodes)\b"),
     _closed(
         "a Matrix Market file",
         "mtx",
