@@ -13,6 +13,9 @@ from partmap.kernels.graphs.subgraphs import induced
 from partmap.multilevel.coarsening import heavy_edge_levels
 
 _COARSEST, _SMOOTHING = 2000, 20
+_MOST_SPECTRAL = 200  # components; with more, each is too small on the page to show a shape
+_LEAST_SPECTRAL = 8  # vertices; fewer are clearer on a ring
+_SPACING = 1.4  # a component's square with its margin, against the square alone
 _VIEW = np.array([[0.8, -0.6, 0], [0.3, 0.4, 0.87], [-0.52, -0.7, 0.5]])  # across, up, nearer
 
 
@@ -29,27 +32,45 @@ def layout(graph: Graph) -> tuple[Array, Array]:
 
 
 def _spectral(graph: Graph) -> Array:
-    """The largest component by two eigenvectors, and the others in rows beneath it."""
+    """Each component in a square of its own: a large one by two eigenvectors, others as rings."""
     from scipy.sparse.csgraph import connected_components
 
+    if graph.num_vertices == 0:
+        return np.zeros((0, 2))
     csr = to_csr(graph)._replace(edge_weights=np.ones(len(graph.adjncy)))
     labels = connected_components(_matrix(csr), directed=False)[1]
-    points, main = np.zeros((csr.n, 2)), labels == np.bincount(labels, minlength=1).argmax()
-    vertices, component = induced(csr, main)
-    points[vertices] = _connected(component)
-    rest = np.flatnonzero(~main)[np.argsort(labels[~main], kind="stable")]
-    width = max(20, int(4 * len(rest) ** 0.5))
-    rows, columns = np.divmod(np.arange(len(rest)), width)
-    points[rest] = np.column_stack([columns / width, -0.05 - rows / width])
-    return points
+    sizes = np.bincount(labels)
+    points = _rings(labels, sizes)
+    for label in np.argsort(-sizes, kind="stable")[:_MOST_SPECTRAL]:
+        if sizes[label] >= _LEAST_SPECTRAL:
+            vertices, component = induced(csr, labels == label)
+            points[vertices] = _connected(component)
+    sides = np.sqrt(sizes)
+    return _corners(sides * _SPACING)[labels] + points * sides[labels, None]
+
+
+def _rings(labels: Array, sizes: Array) -> Array:
+    """Each component's vertices on a circle in the unit square."""
+    places = np.argsort(labels, kind="stable").argsort()
+    angles = 2 * np.pi * places / sizes[labels]
+    return np.column_stack([np.cos(angles), np.sin(angles)]) / 2 + 0.5
+
+
+def _corners(sides: Array) -> Array:
+    """The lower left corners of squares that fill rows from the top, the largest first."""
+    order = np.argsort(-sides, kind="stable")
+    starts = np.cumsum(sides[order]) - sides[order]
+    width = np.linalg.norm(sides)
+    firsts, rows = np.unique(starts // width, return_index=True, return_inverse=True)[1:]
+    corners = np.empty((len(sides), 2))
+    corners[order, 0] = starts - starts[firsts][rows]
+    corners[order, 1] = -np.cumsum(sides[order][firsts])[rows]
+    return corners
 
 
 def _connected(graph: Csr) -> Array:
     from scipy.sparse.linalg import eigsh
 
-    if graph.n < 5:
-        angles = np.arange(graph.n) * 2 * np.pi / max(1, graph.n)
-        return np.column_stack([np.cos(angles), np.sin(angles)]) / 2 + 0.5
     rng = np.random.default_rng(0)
     levels = heavy_edge_levels(graph, _COARSEST, rng)
     matrix = _matrix(levels[-1].graph)

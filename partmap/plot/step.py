@@ -40,11 +40,10 @@ def step_time(
     Returns
     -------
     matplotlib.axes.Axes
-        Its ``child_axes`` are the two panels.
+        Its ``child_axes`` are the panel of ranks and, if any link is used, that of links.
     """
     graph, frame = as_graph(graph), axes(ax, 11, 3.8)
     frame.set_axis_off()
-    ax = frame.inset_axes([0, 0, 0.68, 1])
     result = evaluate(graph, getattr(assignment, "assignment", assignment), machine, step=step)
     k, pes = result.num_blocks, result.assignment
     machine = Machine.hierarchy([k]) if machine is None else as_machine(machine)
@@ -55,6 +54,8 @@ def step_time(
     if model.is_run:  # of the first profile, with a bar for each rank
         line, k = next(run_times(graph, model, as_step(step), pes)), len(pes)
     what = "run" if model.is_run else "step"
+    busiest = np.argsort(-line.busy)[: min(_LINKS, np.count_nonzero(line.busy))][::-1]
+    ax = frame.inset_axes([0, 0, 0.68 if len(busiest) else 1, 1])
 
     parts = {
         "computation": line.computation,
@@ -72,7 +73,7 @@ def step_time(
     ax.locator_params("x", integer=True)
     ax.legend(loc="lower left", ncols=2)
 
-    if len(busiest := np.argsort(-line.busy)[: min(_LINKS, np.count_nonzero(line.busy))][::-1]):
+    if len(busiest):
         side = frame.inset_axes([0.71, 0, 0.29, 1])
         names = [literal(link_name(machine, link)) for link in busiest]
         side.barh(range(len(names)), 1e6 * line.busy[busiest], color="C2", alpha=0.5)

@@ -40,6 +40,27 @@ def test_the_spectral_layout_keeps_neighbours_close():
     )
 
 
+def test_small_components_are_drawn_compact_and_apart():
+    sizes = np.random.default_rng(0).integers(1, 30, 400)
+    labels = np.repeat(np.arange(400), sizes)
+    tails = np.flatnonzero(labels[1:] == labels[:-1])
+    graph = pm.Graph.from_edges(np.column_stack([tails, tails + 1]), num_vertices=len(labels))
+    points = np.asarray(pm.plot.partition(graph, labels % 4).collections[-1].get_offsets())
+    low, high = (
+        np.array([f(points[labels == c], axis=0) for c in range(400)]) for f in (np.min, np.max)
+    )
+    assert ((high - low) < 0.1 * np.ptp(points, axis=0)).all()
+    overlaps = ((low[:, None] <= high) & (low <= high[:, None])).all(axis=2)
+    assert overlaps.sum() == 400  # each with itself
+
+
+def test_without_busy_links_the_ranks_fill_the_plot_of_a_step():
+    frame = pm.plot.step_time(MESH, np.arange(600) % 4, pm.Machine.hierarchy([4]))
+    frame.figure.canvas.draw()
+    (ranks,) = frame.child_axes
+    assert ranks.bbox.width == pytest.approx(frame.bbox.width)
+
+
 @settings(max_examples=10)
 @given(graphs())
 def test_any_graph_can_be_drawn(graph):
