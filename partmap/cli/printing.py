@@ -97,7 +97,8 @@ def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: Any) -
         rows["default order"] = f"{number(before)}; {change}"
     rows["cut"] = number(result.cut)
     if result.level_cuts is not None and len(result.level_cuts) > 1:
-        rows["cut by level"] = " : ".join(map(number, result.level_cuts)) + " (innermost first)"
+        cuts = " : ".join(map(number, result.level_cuts))
+        rows["cut by level"] = f"{cuts} (innermost first; each includes those after it)"
     rows["volume"] = f"{number(result.total_volume)} in all, {number(result.max_volume)} at most"
     verdict = "balanced" if result.balanced else "NOT BALANCED"
     if result.volume_cost is not None:

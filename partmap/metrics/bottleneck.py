@@ -30,8 +30,15 @@ def step_fields(
     if saving < presets.WORTH_REMAPPING:
         words += f" Remapping would not help: no mapping saves more than {saving:.1%}."
     else:
-        words += f" No mapping can save more than {saving:.0%}."
+        words += _room(least, line.seconds)
     return {"step_time": line.seconds, "bottleneck": words, "step_parts": parts}
+
+
+def _room(least: float, seconds: float) -> str:
+    """The lower bound in words, unless it is so near to zero that it says nothing."""
+    if round(100 * least / seconds) < 1:
+        return ""
+    return f" Even the best mapping would need at least {least / seconds:.0%} of this time."
 
 
 def _slowest_rank(

@@ -146,7 +146,10 @@ def _renamed(blocks: Array, wanted: Array, k: int) -> Array:
 
 
 def _with_ballast(problem: Split, shares: Array) -> Split:
-    """Level unequal targets with an isolated vertex for each block, too heavy to share one."""
+    """Give each block a dummy vertex, whose weight fills its target up to a common size.
+
+    The dummies have no edges, and are so heavy that no two fit into one block.
+    """
     xadj, adjncy, loads, weights = problem.graph
     targets = np.ceil(shares * int(loads.sum())).astype(np.int64)
     ballast = 2 * targets.max() + 1 - targets

@@ -107,6 +107,13 @@ def test_it_says_when_remapping_would_not_help():
     assert "would not help" not in quick.bottleneck
 
 
+def test_the_bound_is_told_as_a_share_unless_it_is_next_to_nothing():
+    grid, halves = pm.generate.grid([20, 20]), np.arange(400) // 100
+    some, none = (pm.evaluate(grid, halves, NODES, step=pm.Step(s, 8)) for s in (1e-7, 1e-14))
+    assert f"at least {some.step_parts.lower_bound / some.step_time:.0%} of" in some.bottleneck
+    assert "best mapping" not in none.bottleneck
+
+
 def test_typical_figures_are_named_and_follow_the_hosts():
     result = pm.partition(pm.generate.grid([9, 9]), 3, step=pm.Step(bytes="1kB"))
     assert result.step_parts.assumed == (

@@ -2,8 +2,9 @@
 
 A penalty on excess alone would have to outweigh the ties, and would then freeze the borders. So
 each block also has a pressure, the Lagrange multiplier of its capacity, which rises for as long as
-the block is overloaded. Where pressure and tie cancel, a move is judged by its edges alone, so the
-cut decides among the ways to move equally little. On a tree, each domain has a pressure as well.
+the block is overloaded. Once the pressure that a move relieves is as large as the price of
+migrating, the move is judged by its edges alone. So the cut decides among the ways to move equally
+little. On a tree, each domain has a pressure as well.
 """
 
 from __future__ import annotations
