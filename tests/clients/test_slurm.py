@@ -92,7 +92,7 @@ def test_ranks_run_where_they_were_mapped(slurm, shape):
 
 def test_the_wrapper_gives_sruns_ranks_their_gpus_and_cpus(slurm):
     seats = two_gpus("n1")[1]
-    write_teams([2, 2])
+    Path("ranks.csv").write_text("0,1,99,1\n1,0,1,99\n99,1,0,1\n1,99,1,0\n")  # not srun's own pairs
     show = shlex.quote(SHOW.replace("$0", "$SLURM_PROCID"))
     script = f"""
         partmap map ranks.csv --format traffic --hwloc node.xml --ranks-per-gpu 1 \\
