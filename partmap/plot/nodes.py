@@ -62,8 +62,8 @@ def _box(ax: Any, x: float, y: float, text: str, colour: str) -> None:
 
 def _draw_cores(ax: Any, tree: Tree, count: int, colours: dict[int, str]) -> None:
     faces = ["white"] * count
-    for pe in range(tree.node_firsts()[1]):
-        for core in tree.core_sets()[pe]:
+    for pe, cores in enumerate(tree.core_sets()[: tree.node_firsts()[1]]):
+        for core in cores:
             faces[core] = "lightgrey" if tree.gpus is None else colours[int(tree.gpus[pe])]
     ax.bar(range(count), 0.3, 1, _CORES - 0.15, align="edge", color=faces, edgecolor="grey", lw=0.5)
     memories = np.array(tree.hardware.memories or [-1] * count)
