@@ -167,7 +167,7 @@ def _peak_memory(*words):
 def costs(_):
     """What it costs in time and memory."""
     with scratch():
-        for name in "airfoil", "motorbike":
+        for name in "tank", "hull":
             yield {
                 "figure": f"seconds that a call adds beyond Python's, {name}",
                 "value": _added(unseen.GRAPHS[name]()),

@@ -37,11 +37,11 @@ PLATFORMS = {
 }
 # One graph for tuning, and one unseen graph for the manual.
 GRAPHS = {
-    "2D mesh": ("t60k.graph", unseen.motorbike),
-    "3D mesh": ("wing.graph", unseen.machine_part),
-    "stencil": (partial(pm.generate.grid, [48] * 3), partial(families.stencil, [41, 37, 30])),
-    "weighted mesh": (partial(families.weighted, 60_000, 2, 2), unseen.octree),
-    "skewed": ("PGPgiantcompo.graph", unseen.foldoc),
+    "2D mesh": ("t60k.graph", unseen.hull),
+    "3D mesh": ("wing.graph", unseen.assembly),
+    "stencil": (partial(pm.generate.grid, [48] * 3), partial(families.stencil, [46, 35, 28])),
+    "weighted mesh": (partial(families.weighted, 60_000, 2, 2), unseen.particles),
+    "skewed": ("PGPgiantcompo.graph", unseen.cross_references),
 }
 POOL = ThreadPoolExecutor(2)  # for the simulator
 MESHES = list(GRAPHS)[:-1]

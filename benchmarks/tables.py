@@ -3,6 +3,7 @@
 A part whose rows are already a table needs nothing here: the table has the part's name.
 """
 
+import itertools
 from collections import defaultdict
 from functools import partial
 
@@ -68,16 +69,22 @@ def cell(rows, summary=mean):
     return f"{summary(rows, 'cost'):.3f} / {summary(rows, 'time'):.2f}"
 
 
-def crossed(rows, down, across, summarized=True, corner=None):
-    """Cost / time for each value of two keys, then the mean and the worst of each column."""
-    table = [
-        {corner or down: name} | {c: cell(own) for c, own in grouped(line, across).items()}
-        for name, line in grouped(rows, down).items()
-    ]
-    columns = {c: means(own, down) for c, own in grouped(rows, across).items()}
-    for summary in (mean, worst) if summarized else ():
-        cells = {c: cell(own, summary) for c, own in columns.items()}
-        table.append({corner or down: summary.__name__} | cells)
+def crossed(rows, down, across, summarized=True, also=None):
+    """Cost / time for each value of two keys, then the mean and the worst of each column.
+
+    The worst is that of a mean over seeds. `also` is a key whose values get rows of their own.
+    """
+    instances, columns = means(rows, down, across, "target"), grouped(rows, across)
+
+    def line(name, own, summary=mean):
+        cells = {column: cell(some, summary) for column, some in grouped(own, across).items()}
+        return {down: name} | dict.fromkeys(columns) | cells
+
+    table = [line(name, own) for name, own in grouped(instances, down).items()]
+    if also:
+        table += [line(f"mean, {name}", own) for name, own in grouped(instances, also).items()]
+    if summarized:
+        table += [line(summary.__name__, instances, summary) for summary in (mean, worst)]
     return table
 
 
@@ -110,45 +117,49 @@ def balance(runs):
         yield row | (stopped if any(run["cost"] is None for run in runs) else {})
 
 
-@layout("wide.headline_partition", "wide.mapping", "wide.partition", "wide.strongest")
+@layout("wide.mapping")
+@layout("wide.partition", "wide.strongest", name="wide partitions")
 def by_preset(runs):
-    for preset, ratios in grouped(against_peers(runs), "preset").items():
-        yield preset, crossed(ratios, "graph", "target", corner=preset)
-    yield "balance", balance(runs)
+    yield "", crossed(against_peers(runs), "graph", "preset", also="target")
 
 
 @layout("wide.real")
 def real(runs):
     yield "", crossed(against_peers(runs), "graph", "preset")
-    yield "balance", balance(runs)
 
 
-@layout("wide.headline")
+@layout("wide.mapping", "wide.real", "wide.partition", "wide.strongest", name="wide balance")
+def balance_of_all(runs):
+    yield "", sorted(balance(runs), key=lambda row: row["entrant"] != "partmap")
+
+
+@layout("wide.headline", "wide.headline_partition", name="wide small graphs")
+@layout("wide.headline_large", name="wide large graphs")
 def headline(runs):
-    for target, ratios in grouped(against_peers(runs), "target").items():
-        yield target.split()[0], crossed(ratios, "graph", "preset", corner=target.split()[0])
-    yield "balance", balance(runs)
+    ratios = [
+        ours | {"call": ours["target"] if is_partition(ours) else ours["preset"]}
+        for ours in against_peers(runs)
+    ]
+    yield "", crossed(ratios, "graph", "call")
 
 
-@layout("wide.headline", "wide.headline_partition", name="readme")
-def readme(runs):
-    table = []
-    for (preset, rival), own in _by_rival(runs).items():
-        row = {"call": f"{'partition' if rival == 'metis' else 'mapping'}, {preset}"}
-        row["rival"] = "METIS" if rival == "metis" else f"{rival} {preset}"
-        ratios = against_peers(own)
+def is_partition(run):
+    return run["target"].startswith("k = ")
+
+
+@layout("wide.headline", "wide.headline_partition", "wide.headline_large", name="wide headline")
+def summary_by_size(runs):
+    table, kinds = [], [run | {"partitions": is_partition(run)} for run in runs]
+    for (size, partitions, preset), own in grouped(kinds, "size", "partitions", "preset").items():
+        row = {"graphs": size or "small"}
+        row["call"] = f"{'partition' if partitions else 'mapping'}, {preset}"
+        row["rival"] = "METIS" if partitions else f"SharedMap {preset}"
+        ratios = means(against_peers(own), "graph", "target")
         for figure, digits in ("cost", 3), ("time", 2):
             row[figure] = f"{mean(ratios, figure):.{digits}f} ({worst(ratios, figure):.{digits}f})"
         theirs, ours = (f"{side['unbalanced']} of {side['runs']}" for side in balance(own))
         table.append(row | {"unbalanced": ours, "rival unbalanced": theirs})
-    yield "headline", table
-
-
-def _by_rival(runs):
-    groups = defaultdict(list)
-    for pair in grouped(runs, "preset", "graph", "target", "seed").values():
-        groups[pair[0]["preset"], pair[0]["entrant"]] += pair
-    return groups
+    yield "", table
 
 
 def against_baseline(baseline, runs):
@@ -185,19 +196,18 @@ def large(runs):
 
 @layout("ranks.orders")
 def orders(runs):
-    table, ratios = [], defaultdict(list)
-    for run in runs:
-        best = min(run["costs"], key=run["costs"].get)
-        row = {key: run[key] for key in ("traffic", "ranks", "node", "numbering")}
-        row |= {"best peer": best, "Scotch, s": run["Scotch, s"]}
-        for preset in "fast", "eco":
-            cost, time = np.divide(run[preset], [run["costs"][best], run["Scotch, s"]])
-            ratios[preset].append({"cost": cost, "time": time})
-            row[preset] = cell(ratios[preset][-1:])
-        table.append(row)
-    for summary in mean, worst:
-        cells = {preset: cell(own, summary) for preset, own in ratios.items()}
-        table.append(dict.fromkeys(table[0]) | {"traffic": summary.__name__} | cells)
+    ratios = []
+    for run, preset in itertools.product(runs, ("fast", "eco")):
+        cost, time = np.divide(run[preset], [min(run["costs"].values()), run["Scotch, s"]])
+        case = {"traffic": run["traffic"], "target": run["numbering"], "preset": preset}
+        ratios.append(case | {"cost": cost, "time": time})
+    cases, table = grouped(runs, "traffic"), []
+    for row in crossed(ratios, "traffic", "preset"):
+        own = cases.get(row["traffic"], [])
+        best = dict.fromkeys(min(run["costs"], key=run["costs"].get) for run in own)
+        facts = {key: own[0][key] if own else None for key in ("ranks", "node")}
+        facts |= {"best peer": ", ".join(best) or None, "Scotch, s": mean(own, "Scotch, s")}
+        table.append({"traffic": row["traffic"]} | facts | row)
     yield "", table
 
 
@@ -250,28 +260,27 @@ def rules(runs):
 
 @layout("copartition.quality")
 def copartition(runs):
-    summary = []
+    table = []
     for number, experiment in grouped(runs, "experiment").items():
         methods = grouped(experiment, "method")
-        yield str(number), [_beside_the_paper(method, own) for method, own in methods.items()]
-        lean, aware = (mean(methods[method], "totZ") for method in ("lean", "aware"))
-        papers = [
+        lean = methods.pop("lean")
+        row = {"experiment": number} | {
+            name: _to_paper(own, "totZ") for name, own in methods.items()
+        }
+        best = [
             min(run["paper's totZ"] or np.inf for run in own)
             for own in grouped(experiment, "blocks").values()
         ]
-        ratios = {"lean / paper's best": lean / geomean(papers), "lean / our aware": lean / aware}
-        summary.append({"experiment": number} | ratios)
-    yield "lean", summary
+        row["lean / paper's best"] = mean(lean, "totZ") / geomean(best)
+        row["cut of B"] = _to_paper([run for run in experiment if run["paper's cut B"]], "cut B")
+        aware = [run for run in experiment if run["method"] != "naive"]
+        row["imbalance, naive"] = worst(methods["naive"], "imbalance")
+        table.append(row | {"imbalance, others": worst(aware, "imbalance")})
+    yield "", table
 
 
-def _beside_the_paper(method, runs):
-    row = {"totZ (paper's)": method}
-    for run in runs:
-        paper = run["paper's totZ"]
-        row[str(run["blocks"])] = f"{run['totZ']} ({paper})" if paper else str(run["totZ"])
-    paper = runs[0]["paper's cut B"] and mean(runs, "paper's cut B")
-    row["cut B / paper's"] = paper and mean(runs, "cut B") / paper
-    return row | {"worst imbalance": worst(runs, "imbalance")}
+def _to_paper(runs, figure):
+    return mean(runs, figure) / mean(runs, f"paper's {figure}") if runs else None
 
 
 @layout("core_tree.cost")

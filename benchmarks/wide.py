@@ -14,7 +14,7 @@ import partmap as pm
 MACHINES = [("4:4:5", "1:10:100"), ("64:2:8", "1:10:100"), ("64:2:8", "1:2:5")]
 HEADLINE_MACHINES = [("4:4:5", "1:10:100"), ("24:2:6", "1:10:100")]
 BLOCKS = 8, 64, 512
-PATIENCE = 60  # seconds for one run of a backend
+PATIENCE = 60  # seconds for one run of a backend's strongest mode
 # What each preset's partitions are held to. Of several, the best cut and the longest time count.
 PEERS = {
     "fast": ["metis"],
@@ -64,7 +64,8 @@ class Runs:
     def backend(self, family, k, name, seed):
         """Its own answer, without our repair. Only the time inside the backend counts."""
         pm.partition(pm.generate.grid([9, 9]), 2, name, threads=2)
-        options = {"threads": 2, "seed": seed, "timeout": PATIENCE, "repair": False}
+        timeout = PATIENCE if name in PEERS["strong"] else None
+        options = {"threads": 2, "seed": seed, "timeout": timeout, "repair": False}
         try:
             result = pm.partition(self.graphs[family], k, name, **options)
         except pm.BackendTimeoutError:
@@ -94,18 +95,27 @@ def miss(result):
     return 0 if result.balanced else result.imbalance
 
 
-def _unseen_graphs():
-    return {name: make() for name, make in unseen.GRAPHS.items()}
+def _built(makers):
+    return {name: make() for name, make in makers.items()}
 
 
 def headline(arguments):
     """Cost / time relative to SharedMap's preset of the same name, on the unseen graphs."""
-    yield from Runs(arguments, _unseen_graphs()).rows(HEADLINE_MACHINES, fast=1, eco=1, strong=1)
+    yield from Runs(arguments, _built(unseen.GRAPHS)).rows(
+        HEADLINE_MACHINES, fast=3, eco=3, strong=3
+    )
 
 
 def headline_partition(arguments):
     """Cut / time relative to METIS, on the unseen graphs."""
-    yield from Runs(arguments, _unseen_graphs()).rows(BLOCKS, fast=1)
+    yield from Runs(arguments, _built(unseen.GRAPHS)).rows(BLOCKS, fast=3)
+
+
+def headline_large(arguments):
+    """Both of those on the large unseen graphs, where a run takes up to minutes."""
+    runs = Runs(arguments, _built(unseen.LARGE))
+    rows = *runs.rows(HEADLINE_MACHINES[1:], fast=3, eco=3), *runs.rows(BLOCKS, fast=1)
+    yield from (row | {"size": "large"} for row in rows)
 
 
 def mapping(arguments):
@@ -116,7 +126,7 @@ def mapping(arguments):
 def real(arguments):
     """The same for five real graphs on 4:4:5."""
     runs = Runs(arguments, read(arguments, families.REAL[arguments.half]))
-    yield from runs.rows(MACHINES[:1], fast=3, eco=3, strong=1)
+    yield from runs.rows(MACHINES[:1], fast=3, eco=3, strong=3)
 
 
 def small(_):
@@ -150,5 +160,14 @@ def strongest(arguments):
 
 
 if __name__ == "__main__":
-    parser = parser_for(__doc__)
-    main(parser, headline, headline_partition, mapping, real, small, partition, strongest)
+    main(
+        parser_for(__doc__),
+        headline,
+        headline_partition,
+        headline_large,
+        mapping,
+        real,
+        small,
+        partition,
+        strongest,
+    )
