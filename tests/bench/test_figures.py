@@ -65,18 +65,26 @@ def test_every_part_of_every_script_has_a_result_that_the_manual_shows():
     assert {part for part in stored if not {part, part.split(".")[0]} & shown} == set()
 
 
-@pytest.mark.parametrize("preset", ["fast", "eco", "strong"])
-def test_the_headline_is_the_mean_and_the_worst_of_the_stored_runs(preset):
-    runs = [row for row in rows_of("wide.headline") if row["preset"] == preset]
-    ours, theirs = (
-        {(row["graph"], row["target"]): row for row in runs if row["entrant"] == entrant}
-        for entrant in ("partmap", "SharedMap")
-    )
-    (line,) = re.findall(rf"^\| mapping, {preset} .*", texts(ROOT)["README.md"], re.M)
+@pytest.mark.parametrize(
+    ("part", "size", "preset"),
+    [("headline", "small", preset) for preset in ("fast", "eco", "strong")]
+    + [("headline_large", "large", preset) for preset in ("fast", "eco")],
+)
+def test_the_headline_is_the_mean_and_the_worst_of_the_stored_runs(part, size, preset):
+    runs = [row for row in rows_of(f"wide.{part}") if row["preset"] == preset]
+    theirs = [row for row in runs if row["entrant"] == "SharedMap"]
+    cases = {(row["graph"], row["target"]) for row in theirs}
+
+    def over_seeds(entrant, case, key):
+        own = [r for r in runs if (r["entrant"], r["graph"], r["target"]) == (entrant, *case)]
+        assert len(own) == 3
+        return statistics.geometric_mean(row[key] for row in own)
+
+    (line,) = re.findall(rf"^\| {size} +\| mapping, {preset} .*", texts(ROOT)["README.md"], re.M)
     for key, digits in ("cost", 3), ("seconds", 2):
-        ratios = [ours[case][key] / theirs[case][key] for case in theirs]
+        ratios = [over_seeds("partmap", c, key) / over_seeds("SharedMap", c, key) for c in cases]
         assert f"{statistics.geometric_mean(ratios):.{digits}f} ({max(ratios):.{digits}f})" in line
-    assert f" {sum(row['miss'] > 0 for row in theirs.values())} of {len(theirs)} " in line
+    assert f" {sum(row['miss'] > 0 for row in theirs)} of {len(theirs)} " in line
 
 
 def test_measuring_again_replaces_the_result_and_the_table(copy):
