@@ -154,7 +154,7 @@ class Result(Report):
         The predicted seconds of one step of the program; see `Step`. For a profile, those of the
         whole run.
     bottleneck : str
-        What holds the step up, in words, and how much any other mapping could save at most.
+        What holds the step up, in words, and what share of it even the best mapping would need.
     step_parts : StepParts
         The same in figures, and which of the model's figures were assumed.
     raw_assignment : ndarray or None

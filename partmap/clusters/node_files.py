@@ -25,14 +25,8 @@ _HEADINGS = re.compile(r"(?i)(host|node)(s|names?|list)?\W+(slots|cpus|cores|cou
 # Grid Engine's lines go on to a queue and a binding, and those of Charm++ start with a keyword.
 _GRID_ENGINE = re.compile(r"\s*(\S+\s+\d+)\s+\S+@\S+(\s+\S+)?\s*")
 _CHARM = re.compile(r"\s*(?:group\s+\S+|host\s+(\S+))((?:\s+\+\+.*)?)\s*")
-_SLOT_KEYS = (
-    "slots",
-    "np",
-    "cpu",
-    "count",
-    "max_slots",
-    "max-slots",
-)  # the first that is given holds
+# The first of these that is given holds.
+_SLOT_KEYS = "slots", "np", "cpu", "count", "max_slots", "max-slots"
 _OTHER_KEYS = "binding", "user", "username", "ifhn", "port"
 
 

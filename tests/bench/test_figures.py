@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import statistics
+import subprocess
 import sys
 from pathlib import Path
 
@@ -61,8 +62,10 @@ def test_every_part_of_every_script_has_a_result_that_the_manual_shows():
             if isinstance(node, ast.Call) and ast.unparse(node.func) == "main":
                 parts |= {f"{path.stem}.{part.id}" for part in node.args[1:]}
     assert parts == stored
-    shown = set(re.findall(r"<!-- table: (\S+)", "".join(texts(ROOT).values())))
-    assert {part for part in stored if not {part, part.split(".")[0]} & shown} == set()
+    shown = set(re.findall(r"<!-- table: (.*) -->", "".join(texts(ROOT).values())))
+    listing = "import renew; print(*renew.stored()[1], sep='\\n')"
+    given = subprocess.check_output([sys.executable, "-c", listing], cwd=RESULTS.parent, text=True)
+    assert set(given.splitlines()) == shown
 
 
 @pytest.mark.parametrize(
