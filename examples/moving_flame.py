@@ -1,4 +1,4 @@
-"""A solver that rebalances itself as its load moves. Run it with ``mpirun -n 4 python``.
+"""A solver that rebalances itself as its load moves. Run it with ``mpirun -n 2 python``.
 
 Heat spreads on a periodic grid, and a flame circles on it. A burning cell costs eight times as much
 as any other. In the end, the answer is compared with that of one process, which never moves a cell.

@@ -134,11 +134,17 @@ def command(
         warn("a host file can neither spread ranks nor spare cores; launch with --wrapper too")
     if not launching.sets_cores:
         more["launched_cost"] = reached.cost
-        rows["binding"] = (
-            f"the host file sets nodes only, and reaches a cost of {number(reached.cost or 0)}; "
-            f"--wrapper or --rankfile sets cores too, and reaches {number(result.cost or 0)}"
-        )
+        rows["binding"] = _binding(number(reached.cost or 0), number(result.cost or 0))
     report(result if writing.as_json else shown, rows, writing.as_json, output, loaded, **more)
+
+
+def _binding(with_nodes: str, with_cores: str) -> str:
+    if with_nodes == with_cores:
+        return "the host file sets nodes only, which is enough to reach this cost"
+    return (
+        f"the host file sets nodes only, and reaches a cost of {with_nodes}; "
+        f"--wrapper or --rankfile sets cores too, and reaches {with_cores}"
+    )
 
 
 def _as_launched(graph: Any, result: Any, machine: Any, shared: dict[str, Any]) -> "pm.Result":

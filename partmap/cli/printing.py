@@ -99,7 +99,8 @@ def quality(result: "pm.Result", machine: "pm.Machine | None", imbalance: Any) -
     if result.level_cuts is not None and len(result.level_cuts) > 1:
         cuts = " : ".join(map(number, result.level_cuts))
         rows["cut by level"] = f"{cuts} (innermost first; each includes those after it)"
-    rows["volume"] = f"{number(result.total_volume)} in all, {number(result.max_volume)} at most"
+    total, most = number(result.total_volume), number(result.max_volume)
+    rows["volume"] = f"{total} in all, {most} from the busiest block"
     verdict = "balanced" if result.balanced else "NOT BALANCED"
     if result.volume_cost is not None:
         rows["volume"] += f", {number(result.volume_cost)} priced by distance"

@@ -19,6 +19,7 @@ from partmap.compiled.records import Record, Status
 from partmap.compiled.seating import Seating, find_seating
 from partmap.compiled.settings import Asker
 from partmap.graph import Graph, is_unit
+from partmap.kernels import jit
 from partmap.machine import changed
 from partmap.metrics.pieces import has_split_blocks
 from partmap.objectives import objective_of
@@ -72,6 +73,7 @@ class Entry(NamedTuple):
 
 def answer(pieces: list[Record], asker: Asker, rival: Callable[[], list[Record]]) -> dict[str, Any]:
     """The reply. `rival` waits for the real library's answer, so it is called late."""
+    compiled_before = jit.num_compiled()
     question = question_of(pieces)
     contest = Contest.of(question, asker)
     ours = contest.solved(contest.problem)
@@ -85,9 +87,12 @@ def answer(pieces: list[Record], asker: Asker, rival: Callable[[], list[Record]]
     parts = contest.seating.parts[best.assignment]
     if "eptr" in pieces[0]:
         parts = with_other_parts(pieces[0], rival()[0], question.base, parts, is_ours)
+    text = contest.account(ours, real, is_ours) + _unused_machine(question, asker)
+    if jit.num_compiled() > compiled_before:
+        text += "; kernels had to be compiled, so the next run is quicker"
     return {
         "status": Status.ANSWERED,
-        "text": contest.account(ours, real, is_ours) + _unused_machine(question, asker),
+        "text": text,
         "objective": int(best.total_volume if question.objective == "volume" else best.cut),
         "parts": (parts + question.base).astype(np.int32),
     }

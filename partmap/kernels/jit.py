@@ -31,8 +31,8 @@ entries: dict[str, bytes] = {}
 
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NOTICE = (
-    "compiling kernels for this first run (about 20 s); later runs start at once, "
-    "and `partmap compile` does this ahead of time"
+    "compiling kernels that no earlier run has needed (up to 20 s); each is compiled once, "
+    "and `partmap compile` does all of them ahead of time"
 )
 
 
@@ -43,7 +43,7 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
     Kernels use none of Numba's runtime, which is all that a cached function could need of that.
     """
 
-    has_compiled = False  # any kernel, in this process
+    compiled = 0  # kernels, in this process
 
     def __init__(self, dispatcher: Any) -> None:
         self._function, self._compile = dispatcher.py_func, dispatcher.compile
@@ -58,13 +58,13 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
         name = self._name(signature)
         if loaded := self._load(name, context):
             return loaded
-        if not _Cache.has_compiled:
+        if not _Cache.compiled:
             time.sleep(waits.HEAD_START)
         self._turn.enter_context(cache.turn(name))
         if loaded := self._load(name, context):
             return loaded
-        if not _Cache.has_compiled:
-            _Cache.has_compiled = True
+        _Cache.compiled += 1
+        if _Cache.compiled == 1:
             _announce()
         return None
 
@@ -86,6 +86,11 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
     def _name(self, signature: Any) -> str:
         types = ", ".join(map(str, sigutils.normalize_signature(signature)[0]))
         return cache.entry_name(self._function.__module__, self._function.__name__, types)
+
+
+def num_compiled() -> int:
+    """How many kernels this process has had to compile, because no cache held them."""
+    return _Cache.compiled
 
 
 def kernel(function: F) -> F:

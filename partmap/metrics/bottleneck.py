@@ -28,7 +28,7 @@ def step_fields(
     parts, words = (_slowest_rank if by_rank else _slowest_message)(model, line, messages, least)
     saving = max(0.0, 1 - least / line.seconds) if line.seconds else 0.0
     if saving < presets.WORTH_REMAPPING:
-        words += f" Remapping would not help: no mapping saves more than {saving:.1%}."
+        words += f" Remapping would not help: no other mapping saves more than {saving:.1%}."
     else:
         words += _room(least, line.seconds)
     return {"step_time": line.seconds, "bottleneck": words, "step_parts": parts}
@@ -76,9 +76,9 @@ def _slowest_message(
     rank = rank_of(model.machine, rank)
     parts = StepParts(rank, name, *times, least, model.assumed)
     what = (
-        f"The link {name} is the bottleneck"
+        f"The last message to arrive waits for the link {name}"
         if name
-        else f"Rank {rank}'s last message is the bottleneck"
+        else f"The last message to arrive is from rank {rank}"
     )
     return parts, (
         f"{what}: {shown(computation, 's')} of computation on rank {rank}, "

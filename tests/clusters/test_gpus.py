@@ -262,6 +262,9 @@ def test_the_summaries_name_unused_gpus_and_what_a_host_file_reaches():
     hosts = Path("hosts").read_text().split()
     pes = [machine.hosts.index(host) + hosts[:rank].count(host) for rank, host in enumerate(hosts)]
     assert said["cost"] < said["launched_cost"] == pytest.approx(cost(graph, pes, machine.distance))
+    assert "--rankfile sets cores too" in " ".join(run(*PARTMAP, *words[:-1]).stdout.split())
+    flat = "map", "ranks.graph", "--hosts", "g[1-2]", "--cores-per-node", 4, "--hostfile", "hosts"
+    assert "nodes only, which is enough" in run(*PARTMAP, *flat).stdout
 
 
 def test_more_ranks_than_the_gpus_take_are_refused():

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import signal
 import socket
 import stat
@@ -210,6 +211,16 @@ def test_after_the_launcher_it_says_where_it_belongs():
     call = Call(KWAY, *[of_graph(MESH, 9)] * 2)
     lines = run(*launcher(*"aa"), *RUN, *command(PLAIN, [call])).stderr.splitlines()
     check_fallback(call, lines, "must come before the launcher")
+
+
+@pytest.mark.timeout(900)
+def test_a_call_that_waited_for_kernels_says_so(compiled_cache):
+    shutil.copytree(compiled_cache, "full")
+    for k, cache in (8, "empty"), (9, "full"):
+        env = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath(cache)}
+        _, [line] = made(PLAIN, [Call(KWAY, of_graph(MESH, k))], env=env)
+        assert "answered, judged by" in line
+        assert ("kernels had to be compiled" in line) == (cache == "empty")
 
 
 @pytest.mark.parametrize("hosts", ["a", "aab"])
