@@ -5,7 +5,6 @@ import json
 import re
 import shutil
 import statistics
-import subprocess
 import sys
 from pathlib import Path
 
@@ -64,7 +63,7 @@ def test_every_part_of_every_script_has_a_result_that_the_manual_shows():
     assert parts == stored
     shown = set(re.findall(r"<!-- table: (.*) -->", "".join(texts(ROOT).values())))
     listing = "import renew; print(*renew.stored()[1], sep='\\n')"
-    given = subprocess.check_output([sys.executable, "-c", listing], cwd=RESULTS.parent, text=True)
+    given = run(sys.executable, "-c", listing, cwd=RESULTS.parent).stdout
     assert set(given.splitlines()) == shown
 
 

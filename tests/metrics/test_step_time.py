@@ -35,7 +35,9 @@ def test_one_message_within_a_node_and_between_nodes():
     parts = far.step_parts
     assert parts.computation + parts.messages + parts.bytes == pytest.approx(far.step_time)
     assert (parts.rank, parts.link, parts.assumed) == (0, "out of PEs 0-1", ())
-    assert "waits for the link out of PEs 0-1: 5 us of computation" in far.bottleneck
+    assert far.bottleneck.startswith(
+        "The last message to arrive waits for the link out of PEs 0-1: 5 us of computation"
+    )
 
 
 def test_a_mesh_sends_each_border_vertex_once_to_each_block():
