@@ -136,4 +136,4 @@ def _repairs(grid: pm.Graph) -> None:
 def _spread_graphs(grid: pm.Graph) -> None:
     xadj, heads = grid.xadj.astype(np.int64), grid.adjncy.astype(np.int64)
     rows.asymmetry(0, xadj, heads, None)
-    rows.local_numbers(np.arange(2), rows.take_rows(xadj, heads, np.arange(2)))
+    rows.local_numbers(np.arange(2), rows.take_rows(xadj, heads, np.array([1, 0])))

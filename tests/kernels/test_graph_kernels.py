@@ -116,6 +116,8 @@ def test_symmetry_is_recognized(case, spoil):
 
 @given(cases)
 def test_rows_are_taken_in_order(case):
-    xadj, values, rows = case.csr.xadj, case.csr.edge_weights, case.rng.integers(case.n, size=9)
-    expected = [value for row in rows for value in values[xadj[row] : xadj[row + 1]]]
-    assert take_rows(xadj, values, rows).tolist() == pytest.approx(expected)
+    xadj, values = case.csr.xadj, case.csr.edge_weights
+    consecutive = np.arange(*np.sort(case.rng.integers(case.n + 1, size=2)))
+    for rows in case.rng.integers(case.n, size=9), consecutive:
+        expected = [value for row in rows for value in values[xadj[row] : xadj[row + 1]]]
+        assert take_rows(xadj, values, rows).tolist() == pytest.approx(expected)

@@ -16,7 +16,9 @@ def asymmetry(first: int, xadj: Array, adjncy: Array, weights: Array | None) -> 
 
 
 def take_rows(xadj: Array, values: Array, rows: Array) -> Array:
-    """The entries of these rows, one row after another. `values` has 8 bytes an entry."""
+    """The entries of these rows in turn, perhaps as a view. `values` has 8 bytes an entry."""
+    if len(rows) and (np.diff(rows) == 1).all():  # a solver's rows mostly stay where they are
+        return values[xadj[rows[0]] : xadj[rows[-1] + 1]]
     taken = np.empty(int(np.diff(xadj)[rows].sum()), values.dtype)
     _take_rows(xadj, values.view(np.int64), rows.astype(np.int64), taken.view(np.int64))
     return taken
